@@ -1,0 +1,1 @@
+"""Machinery that every subject shares."""

@@ -1,0 +1,116 @@
+"""Design matrices: from a formula and a data frame to centred, scaled, full-rank columns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .columns import numbers, refuse, unknown_column
+from .errors import FitError, FormulaError
+from .formula import TRANSFORMS, Factor, Term, parse
+
+MAX_COLUMNS = 200
+_COLLINEAR = 1e-10  # share of a column's variance left after the earlier columns
+
+
+@dataclass(frozen=True)
+class Design:
+    """How a fit's columns were built, so that new rows get the same ones."""
+
+    terms: list[Term]
+    levels: dict[Factor, list]
+    all_names: list[str]
+    kept: np.ndarray
+    centre: np.ndarray
+    spread: np.ndarray
+
+    @property
+    def names(self) -> list[str]:
+        return [name for name, keep in zip(self.all_names, self.kept, strict=True) if keep]
+
+    @property
+    def notes(self) -> list[str]:
+        dropped = [name for name, keep in zip(self.all_names, self.kept, strict=True) if not keep]
+        return [f"{name} is constant or follows from the terms before it" for name in dropped]
+
+    def matrix(self, frame: pd.DataFrame) -> np.ndarray:
+        _, raw = _columns(frame, self.terms, self.levels)
+        return (raw[:, self.kept] - self.centre) / self.spread
+
+
+def build_design(frame: pd.DataFrame, formula: str) -> tuple[Design, np.ndarray]:
+    """The design and its matrix. There is no intercept column; each column spans a range of 1."""
+    if frame.empty:
+        raise FitError("there are no rows to fit")
+    terms = parse(formula)
+    levels = {}
+    for factor in dict.fromkeys(factor for term in terms for factor in term):
+        if _is_categorical(frame, factor):
+            levels[factor] = sorted(frame[factor.column].dropna().unique())
+    names, matrix = _columns(frame, terms, levels)
+    centre, spread = matrix.mean(axis=0), np.ptp(matrix, axis=0)
+    matrix -= centre
+    matrix /= np.where(spread > 0, spread, np.inf)
+    kept = _independent(matrix.T @ matrix)
+    design = Design(terms, levels, names, kept, centre[kept], spread[kept])
+    return design, matrix if kept.all() else matrix[:, kept]
+
+
+def _is_categorical(frame: pd.DataFrame, factor: Factor) -> bool:
+    if factor.column not in frame.columns:
+        raise FormulaError(unknown_column(factor.column, [str(name) for name in frame.columns]))
+    numeric = pd.api.types.is_numeric_dtype(frame[factor.column])
+    return factor.function == "factor" or (factor.function is None and not numeric)
+
+
+def _columns(frame: pd.DataFrame, terms: list[Term], levels: dict[Factor, list]) -> tuple[list[str], np.ndarray]:
+    present = {frozenset(term) for term in terms} | {frozenset()}
+    built: list[tuple[str, np.ndarray]] = []
+    for term in terms:
+        products: list[tuple[str, np.ndarray]] = []
+        for factor in term:
+            if factor in levels:
+                # A level serves as the baseline only where the rest of the term is in the model to absorb it.
+                parts = _indicators(frame, factor, levels[factor], frozenset(term) - {factor} in present)
+            else:
+                parts = [(factor.label, _numeric(frame, factor))]
+            if len(built) + max(len(products), 1) * len(parts) > MAX_COLUMNS:
+                raise FitError(f"the formula has over {MAX_COLUMNS} coefficients; group levels or drop terms")
+            products = [(f"{a}:{b}", x * y) for a, x in products for b, y in parts] if products else parts
+        built += products
+    matrix = np.empty((len(frame), len(built)), order="F")
+    for position, (_, values) in enumerate(built):
+        matrix[:, position] = values
+    return [name for name, _ in built], matrix
+
+
+def _numeric(frame: pd.DataFrame, factor: Factor) -> np.ndarray:
+    values = numbers(frame, factor.column)
+    if factor.function:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            values = TRANSFORMS[factor.function](values)
+        refuse(frame, ~np.isfinite(values), f"{factor.label} is undefined")
+    return values
+
+
+def _indicators(
+    frame: pd.DataFrame, factor: Factor, levels: list, has_baseline: bool
+) -> list[tuple[str, np.ndarray]]:
+    position = pd.Index(levels).get_indexer(frame[factor.column])
+    refuse(frame, position < 0, f"column {factor.column!r} is missing or has a level that was not fitted")
+    if len(levels) > MAX_COLUMNS:
+        raise FitError(f"column {factor.column!r} has {len(levels)} different values; group them or drop it")
+    labels = [f"{level:.12g}" if isinstance(level, float) else level for level in levels]
+    first = int(has_baseline and len(levels) > 1)
+    return [(f"{factor.column}[{labels[k]}]", position == k) for k in range(first, len(levels))]
+
+
+def _independent(gram: np.ndarray) -> np.ndarray:
+    """Mark the columns that the earlier ones do not explain, by sweeping the Gram matrix."""
+    left = gram.copy()
+    kept = np.zeros(len(gram), dtype=bool)
+    for k in range(len(gram)):
+        kept[k] = left[k, k] > _COLLINEAR * gram[k, k]
+        if kept[k]:
+            left -= np.outer(left[:, k], left[k]) / left[k, k]
+    return kept

@@ -1,0 +1,31 @@
+"""Confidence limits and normal p-values."""
+
+import numpy as np
+from scipy import special
+
+FEW_CLUSTERS = 30
+
+
+def tails(confidence: float) -> tuple[float, float]:
+    if not 0 < confidence < 1:
+        raise ValueError(f"confidence must lie between 0 and 1, not {confidence}")
+    return (1 - confidence) / 2, (1 + confidence) / 2
+
+
+def critical_value(confidence: float, clusters: int | None = None) -> float:
+    """The normal quantile, or Student's where a variance rests on few clusters."""
+    upper = tails(confidence)[1]
+    if clusters is not None and clusters < FEW_CLUSTERS:
+        return float(special.stdtrit(clusters - 1, upper))
+    return float(special.ndtri(upper))
+
+
+def log_limits(value: np.ndarray, std_error: np.ndarray, z: float) -> tuple[np.ndarray, np.ndarray]:
+    """Limits for a positive quantity, symmetric on the log scale."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        factor = np.exp(z * std_error / value)
+        return value / factor, value * factor
+
+
+def two_sided_p(z: float) -> float:
+    return float(2 * special.ndtr(-abs(z)))

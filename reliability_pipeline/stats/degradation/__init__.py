@@ -1,0 +1,1 @@
+"""Wear measured over time."""

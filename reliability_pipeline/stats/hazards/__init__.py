@@ -1,0 +1,1 @@
+"""Semiparametric hazard regression."""

@@ -1,0 +1,55 @@
+"""Standard distributions of z = (log T - location) / sigma, all on the log scale so that tails stay finite."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+Curve = Callable[[np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Distribution:
+    log_density: Curve
+    slope: Curve  # first derivative of log_density
+    bend: Curve  # its second derivative
+    log_survival: Curve
+    log_cdf: Curve
+    hazard: Curve
+    from_log_survival: Curve  # the inverse of log_survival
+
+
+def _log_normal_density(z: np.ndarray) -> np.ndarray:
+    return -0.5 * (z**2 + np.log(2 * np.pi))
+
+
+DISTRIBUTIONS = {
+    "weibull": Distribution(
+        log_density=lambda z: z - np.exp(z),
+        slope=lambda z: 1 - np.exp(z),
+        bend=lambda z: -np.exp(z),
+        log_survival=lambda z: -np.exp(np.minimum(z, 700)),
+        log_cdf=lambda z: np.where(z < -30, z, np.log(-np.expm1(-np.exp(np.clip(z, -30, 700))))),
+        hazard=np.exp,
+        from_log_survival=lambda log_s: np.log(-log_s),
+    ),
+    "lognormal": Distribution(
+        log_density=_log_normal_density,
+        slope=np.negative,
+        bend=lambda z: np.full_like(z, -1.0),
+        log_survival=lambda z: special.log_ndtr(-z),
+        log_cdf=special.log_ndtr,
+        hazard=lambda z: np.sqrt(2 / np.pi) / special.erfcx(z / np.sqrt(2)),
+        from_log_survival=lambda log_s: -special.ndtri_exp(log_s),
+    ),
+    "loglogistic": Distribution(
+        log_density=lambda z: special.log_expit(z) + special.log_expit(-z),
+        slope=lambda z: -np.tanh(z / 2),
+        bend=lambda z: -2 * special.expit(z) * special.expit(-z),
+        log_survival=lambda z: special.log_expit(-z),
+        log_cdf=special.log_expit,
+        hazard=special.expit,
+        from_log_survival=lambda log_s: np.log(-np.expm1(log_s)) - log_s,
+    ),
+}

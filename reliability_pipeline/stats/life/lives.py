@@ -1,0 +1,55 @@
+"""Censored lives in one form: each is known to lie in (lower, upper]."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..core.columns import column, counts, numbers, refuse
+
+KINDS = ("failure", "censored", "left", "interval")
+
+
+@dataclass(frozen=True)
+class Lives:
+    """`lower == upper` for an exact failure, and `upper` is infinite for a survivor."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+    entry: np.ndarray
+    count: np.ndarray
+
+    @property
+    def failed(self) -> np.ndarray:
+        return np.isfinite(self.upper)
+
+    @property
+    def last_seen(self) -> np.ndarray:
+        return np.where(self.failed, self.upper, self.lower)
+
+
+def read_lives(
+    frame: pd.DataFrame, time: str, event: str, upper: str | None, entry: str | None, count: str | None
+) -> Lives:
+    age, entered = numbers(frame, time), numbers(frame, entry)
+    status = column(frame, event)
+    if pd.api.types.is_numeric_dtype(status):
+        flag = numbers(frame, event)
+        refuse(frame, (flag != 0) & (flag != 1), f"column {event!r} is neither 0 nor 1")
+        failure, censored, left, interval = flag == 1, flag == 0, *np.zeros((2, len(frame)), dtype=bool)
+    else:
+        failure, censored, left, interval = (status.isin([kind]).to_numpy() for kind in KINDS)
+        known = failure | censored | left | interval
+        refuse(frame, ~known, f"column {event!r} is not one of {', '.join(KINDS)}")
+
+    end = np.where(censored, np.inf, age)
+    if interval.any():
+        if upper is None:
+            raise ValueError("interval-censored rows need the argument `upper`")
+        end[interval] = numbers(frame[interval], upper)
+    refuse(frame, end < age, f"column {upper!r} is below column {time!r}")
+    refuse(frame, (age < 0) | (entered < 0), "an age is negative")
+    # A unit was alive at entry, so an interval that begins earlier is cut there.
+    lives = Lives(np.maximum(np.where(left, 0, age), entered), end, entered, counts(frame, count))
+    refuse(frame, np.where(censored, age, end) <= entered, f"column {time!r} is 0 or not after entry")
+    return lives

@@ -1,0 +1,1 @@
+"""Repeat failures of repairable units."""
