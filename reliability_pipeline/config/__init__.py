@@ -1,0 +1,6 @@
+"""fleet.toml as typed models."""
+
+from .load import load_fleet
+from .models import Fleet, Source
+
+__all__ = ["Fleet", "Source", "load_fleet"]

@@ -1,0 +1,72 @@
+"""Read fleet.toml, and turn whatever is wrong with it into one message."""
+
+import codecs
+import re
+import tomllib
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from ..errors import InputError
+from .models import Fleet, UnknownKey
+
+_UNSUPPORTED = ("conditions", "shipments")
+
+
+def load_fleet(path: Path) -> Fleet:
+    """Load a fleet.toml, given it or its folder."""
+    if path.is_dir():
+        path = path / "fleet.toml"
+    try:
+        content = path.read_bytes()
+        text = content.decode("utf-16" if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
+        given = tomllib.loads(text)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Give the path of a fleet.toml.") from None
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: this is not UTF-8 text. Save the file as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path}: this is not valid TOML: {error}. Put text in double quotes and use / in paths."
+        ) from None
+
+    for name in _UNSUPPORTED:
+        if name in given:
+            place = _place(path, text, [name])
+            raise InputError(f"{place}: this version cannot read a [{name}] source. Remove that section.")
+    try:
+        fleet = Fleet.model_validate({"name": path.resolve().parent.name or "Fleet"} | given)
+    except ValidationError as errors:
+        raise InputError(_explain(path, text, errors)) from None
+    fleet._file = path
+    return fleet
+
+
+def _explain(path: Path, text: str, errors: ValidationError) -> str:
+    first = errors.errors()[0]
+    keys = [key for key in first["loc"] if isinstance(key, str)]
+    setting = f"{'.'.join(keys)}: " if keys else ""
+    cause = first.get("ctx", {}).get("error")
+    if isinstance(cause, UnknownKey):
+        keys.append(cause.key)
+    if cause:
+        problem = str(cause)
+    elif first["type"] == "missing":
+        problem = "this setting is missing; add it"
+    elif first["type"] == "model_type":
+        problem = f"this is a section; write [{keys[-1]}] with its settings below it"
+    else:
+        problem = f"{first['msg'].replace('Input', 'the value')}, not {first['input']!r}"
+    return f"{_place(path, text, keys)}: {setting}{problem}{'' if problem.endswith(('.', '?')) else '.'}"
+
+
+def _place(path: Path, text: str, keys: list[str]) -> str:
+    """The file, and the line of the deepest of these nested keys that is written in it."""
+    position = None
+    for key in keys:
+        written = re.compile(rf"^[^#\n]*?(?<![\w-])([\"']?{re.escape(key)}[\"']?)\s*[=\].]", re.MULTILINE)
+        line_start = 0 if position is None else text.rfind("\n", 0, position) + 1
+        if match := written.search(text, line_start):
+            position = match.start(1)
+    return str(path) if position is None else f"{path}, line {text.count(chr(10), 0, position) + 1}"

@@ -1,0 +1,71 @@
+"""The as-of date: its default, and leaving out all that came after it."""
+
+from datetime import date, timedelta
+
+from ..warehouse.store import Connection, scalar
+
+_EPOCH = date(1970, 1, 1)
+
+
+def to_days(day: date) -> float:
+    return float((day - _EPOCH).days)
+
+
+def _record_dates(dated: dict[str, bool], table_prefix: str, where: str) -> str:
+    """A query for the dates on which something was recorded."""
+    columns = [("events", "reported")] + [(name, '"time"') for name in dated if dated[name] and name != "units"]
+    if dated.get("lifetimes"):
+        columns.append(("lifetimes", "if(kind = 'interval', \"upper\", NULL)"))
+    return " UNION ".join(f"SELECT {c} AS day FROM staged.{table_prefix}{name} WHERE {where}" for name, c in columns)
+
+
+def last_plausible_day(db: Connection, dated: dict[str, bool]) -> float | None:
+    """The day before any future date that stands over a year clear of the rest, like 2052 for 2025."""
+    return scalar(
+        db,
+        f"""SELECT min(day) - 1 FROM (
+            SELECT day, day - lag(day) OVER (ORDER BY day) AS gap FROM ({_record_dates(dated, "typed_", "true")})
+        ) WHERE day > ? AND gap > 366""",
+        [to_days(date.today())],
+    )
+
+
+def latest_date(db: Connection, dated: dict[str, bool]) -> date:
+    """The latest date in the accepted rows, or today if they have none.
+
+    A unit's start or end after today is a plan, not a record, and does not count.
+    """
+    days = [scalar(db, f"SELECT max(day) FROM ({_record_dates(dated, '', 'status = ' + repr('used'))})")]
+    if dated.get("units") and any(is_dated for name, is_dated in dated.items() if name != "units"):
+        listed = "SELECT unnest([start, entry, \"end\"]) AS day FROM staged.units WHERE status = 'used'"
+        days.append(scalar(db, f"SELECT max(day) FROM ({listed}) WHERE day <= ?", [to_days(date.today())]))
+    known = [day for day in days if day is not None]
+    return _EPOCH + timedelta(days=max(known)) if known else date.today()
+
+
+def leave_out_later_rows(db: Connection, dated: dict[str, bool], as_of: date) -> None:
+    day = to_days(as_of)
+    later = {"events": "reported > $day"}
+    if dated.get("events"):
+        later["events"] += ' OR "time" > $day'
+    if dated.get("readings"):
+        later["readings"] = '"time" > $day'
+    if dated.get("units"):
+        later["units"] = "coalesce(entry, start) > $day"
+    if dated.get("lifetimes"):
+        # A life that ended later was still running at the as-of date; one not yet watched is left out.
+        started = "unit IN (SELECT unit FROM staged.units WHERE start >= $day OR status = 'ignored')"
+        later["lifetimes"] = f"\"time\" > $day AND (kind = 'left' OR entry >= $day OR {started})"
+    for name, condition in later.items():
+        db.execute(f"UPDATE staged.{name} SET status = 'ignored' WHERE {condition}", {"day": day})
+    if dated.get("lifetimes"):
+        db.execute(
+            """UPDATE staged.lifetimes SET kind = 'censored', "time" = least("time", $day), "upper" = NULL, mode = NULL
+            WHERE status = 'used' AND if(kind = 'interval', "upper", "time") > $day""",
+            {"day": day},
+        )
+        db.execute(
+            """UPDATE staged.lifetimes AS l SET status = 'ignored' FROM staged.units AS u
+            WHERE l.unit = u.unit AND u.status = 'used' AND l.status = 'used' AND l.kind = 'censored'
+                AND l."time" <= coalesce(l.entry, u.start)"""
+        )

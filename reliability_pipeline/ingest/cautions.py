@@ -1,0 +1,129 @@
+"""Tell the reader which rules for time touched the data, and what in it looks like a trap."""
+
+from datetime import date
+
+from ..config import Fleet
+from ..warehouse.store import Connection, quoted, scalar
+from .load import raw_headers
+from .notes import Notes
+
+# Each is a topic, a query for a count, and what to say when it is not 0.
+_EVENT_REMARKS = (
+    (
+        "same day",
+        "SELECT count(*) FROM staged.events JOIN staged.places USING (source_row) WHERE status = 'merged'",
+        "Failures merged into another on the same unit and day, with their costs added: {}.",
+    ),
+    (
+        "superseded",
+        "SELECT count(*) FROM staged.events ANTI JOIN staged.places USING (source_row) WHERE status = 'merged'",
+        "Rows merged into a later row with the same unit and id, which alone counts: {}.",
+    ),
+    (
+        "no start",
+        "SELECT count(*) FROM staged.spans WHERE NOT start_is_known AND origin IS NOT NULL",
+        "Units with no known start: {}. Their age counts from their first row, which is not counted as a failure.",
+    ),
+    (
+        "first day",
+        "SELECT count(*) FROM clean.counting_process WHERE events > 0 AND getvariable('events_dated') AND stop % 1 > 0",
+        "Failures on a first day of service, placed half a day in: {}.",
+    ),
+    (
+        "no time at risk",
+        "SELECT count(*) FROM staged.spans ANTI JOIN clean.counting_process USING (unit)",
+        "Units with no time at risk, which add nothing to the fits: {}. A start and an end in [units] would give them some.",
+    ),
+    (
+        "no cost",
+        "SELECT count(*) FILTER (cost IS NULL) * (count(cost) > 0)::INTEGER FROM clean.counting_process WHERE events > 0",
+        "Failures with no cost, which are given the average: {}.",
+    ),
+    (
+        "credits",
+        "SELECT count(*) FROM clean.events WHERE kind = 'failure' AND cost < 0",
+        "Negative costs, taken as credits: {}.",
+    ),
+)
+
+
+def note_cautions(db: Connection, fleet: Fleet, dated: dict[str, bool], notes: Notes) -> None:
+    as_of = scalar(db, "SELECT as_of FROM meta.run")
+    if as_of > date.today():
+        notes.add(next(iter(fleet.sources)), "future", f"The as-of date {as_of} is in the future. Check the dates.", warning=True)
+    if not fleet.events:
+        return
+    for topic, query, message in _EVENT_REMARKS:
+        if count := scalar(db, query):
+            notes.add("events", topic, message.format(f"{count:,}"))
+    _note_duplicates(db, fleet, notes)
+
+    open_ended, units = db.execute(
+        "SELECT count(*) FILTER (ends_observation), count(DISTINCT unit) FROM clean.counting_process"
+    ).fetchall()[0]
+    if open_ended:
+        failures = scalar(db, "SELECT sum(events) FROM clean.counting_process")
+        message = (
+            f"Observation of {open_ended:,} of {units:,} units ends at their last failure. Any running since is "
+            "unknown, so rates may be too high. Give each unit an end, in [units] or as a row of kind end."
+        )
+        notes.add("events", "no end", message, warning=open_ended > 0.1 * failures)
+    if dated["events"]:
+        _note_silence(db, fleet, as_of, notes)
+
+
+def _note_duplicates(db: Connection, fleet: Fleet, notes: Notes) -> None:
+    mapped, unmapped = raw_headers(db, "events", fleet.sources["events"])
+    cells = ", ".join(quoted(header) for header in dict.fromkeys([*mapped.values(), *unmapped]))
+    accepted = "SELECT source_row FROM staged.events JOIN staged.places USING (source_row) WHERE status <> 'rejected'"
+    repeats, across_files = db.execute(
+        f"""SELECT sum(copies - 1), bool_or(across) FROM (
+            SELECT count(*) AS copies, min(source_file) <> max(source_file) AS across
+            FROM raw.events WHERE source_row IN ({accepted}) GROUP BY {cells})"""
+    ).fetchall()[0]
+    if repeats:
+        message = (
+            f"Rows that repeat another in every column: {repeats:,}. They are kept; if they are copies, "
+            "remove them or map a work-order id."
+        )
+        notes.add("events", "duplicates", message, warning=across_files)
+
+
+def _note_silence(db: Connection, fleet: Fleet, as_of: date, notes: Notes) -> None:
+    longest = scalar(db, "SELECT longest FROM staged.silence")
+    if fleet.events and fleet.events.observed == "first_to_last":
+        silent = scalar(
+            db,
+            "SELECT count(*) FROM clean.units WHERE NOT in_service AND unit IN (SELECT unit FROM staged.windows WHERE NOT has_end)",
+        )
+        if silent:
+            message = f"Units with no row in the last {longest:,.0f} days, taken as retired and given no forecast: {silent:,}."
+            notes.add("events", "retired", message)
+        return
+
+    # With this many failures expected at the unit's own past rate, silence is all but impossible.
+    silent = scalar(
+        db,
+        """SELECT count(*) FROM (
+            SELECT count(*) FILTER (failures > 0) AS seen, max("time") AS last_seen, any_value(age) AS age
+            FROM clean.events JOIN clean.units USING (unit) WHERE in_service GROUP BY unit
+        ) WHERE age - last_seen > ? AND seen * ln(age / greatest(last_seen, 1)) > 12""",
+        [longest],
+    )
+    if silent:
+        message = (
+            f"Units that failed often and then fell silent, yet count as running without failure: {silent:,}. "
+            'If they were retired, give their end in [units] or set observed = "first_to_last".'
+        )
+        notes.add("events", "silent units", message, warning=True)
+    last, usual = db.execute(
+        """SELECT max("date"), quantile_disc(gap, 0.99) FROM (
+            SELECT "date", "date" - lag("date") OVER (ORDER BY "date") AS gap
+            FROM (SELECT DISTINCT "date" FROM clean.events))"""
+    ).fetchall()[0]
+    if usual and (as_of - last).days > max(14, 3 * usual):
+        message = (
+            f"The last event is dated {last}, {(as_of - last).days:,} days before the as-of date. That time counts "
+            "as free of failures; if the export is old, renew it or give an earlier --as-of."
+        )
+        notes.add("events", "stale", message, warning=True)

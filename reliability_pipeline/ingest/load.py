@@ -1,0 +1,94 @@
+"""Step 1: every source's files into `raw`, as text, with file and line."""
+
+import glob
+import hashlib
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from ..config import Fleet, Source
+from ..errors import InputError
+from ..warehouse.store import Connection, column_names, registered
+from .decode import GUESSED_ENCODING, decode
+from .delimited import read_cells
+from .layout import find_layout, header_key
+from .notes import Notes
+
+ORIGIN_COLUMNS = ("source_row", "source_file", "source_line", "source_fault")
+
+
+def load_sources(db: Connection, fleet: Fleet) -> dict[str, int]:
+    """Returns the number of rows read from each source."""
+    notes, rows = Notes(db, "load"), {}
+    for name, source in fleet.sources.items():
+        spelling: dict[str, str] = {}
+        tables = [_read_file(db, fleet, name, path, spelling, notes) for path in _files(fleet, name, source)]
+        table = pa.concat_tables(tables, promote_options="default")
+        table = table.add_column(0, "source_row", pa.array(np.arange(1, len(table) + 1)))
+        with registered(db, table) as view:
+            db.execute(f"CREATE OR REPLACE TABLE raw.{name} AS FROM {view}")
+        rows[name] = len(table)
+    return rows
+
+
+def raw_headers(db: Connection, name: str, source: Source) -> tuple[dict[str, str], list[str]]:
+    """The raw column behind each of our names, and the raw columns that are not mapped."""
+    present = {header_key(header): header for header in column_names(db, f"raw.{name}")[len(ORIGIN_COLUMNS) :]}
+    mapped = {ours: present[header_key(_unreserved(theirs))] for ours, theirs in source.headers.items()}
+    # Left as a covariate, a column of kinds would have every row counted as a failure.
+    if source.KINDS and "kind" in present and present["kind"] not in mapped.values():
+        mapped.setdefault("kind", present["kind"])
+    return mapped, [header for header in present.values() if header not in mapped.values()]
+
+
+def _files(fleet: Fleet, name: str, source: Source) -> list[Path]:
+    folder = fleet.file.parent
+    exact = folder / source.path
+    matches = [exact] if exact.is_file() else [folder / m for m in glob.glob(source.path, root_dir=folder, recursive=True)]  # noqa: PTH207
+    files = sorted(path for path in matches if path.is_file())
+    if not files:
+        raise InputError(
+            f"{fleet.file}: [{name}] path {source.path!r} matches no file. "
+            f"Paths are relative to {folder.resolve()}; correct it, or put the export there."
+        )
+    return files
+
+
+def _read_file(db: Connection, fleet: Fleet, name: str, path: Path, spelling: dict[str, str], notes: Notes) -> pa.Table:
+    source, folder = fleet.sources[name], fleet.file.parent
+    shown = (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix()
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Check that it can be read.") from None
+    text, encoding = decode(content, shown, source.encoding)
+    layout = find_layout(text, shown, name, source.headers)
+    cells = read_cells(text, layout, shown)
+    rows = len(cells.line)
+
+    if encoding == GUESSED_ENCODING and not source.encoding:
+        message = f"{shown} is not UTF-8 and was read as Windows-1252. If names look wrong, set encoding in [{name}]."
+        notes.add(name, "encoding", message)
+    if any(line.strip(" \t,;|") for line in text.split("\n", layout.header_line)[: layout.header_line - 1]):
+        notes.add(name, "title", f"In {shown}, the text above the header on line {layout.header_line} is not data.")
+    if not rows:
+        notes.add(name, "empty file", f"{shown} has a header and no rows.", warning=True)
+    db.execute(
+        "INSERT INTO meta.files VALUES (?, ?, ?, ?, ?, ?)",
+        [name, shown, rows, encoding, layout.delimiter, hashlib.sha256(content).hexdigest()],
+    )
+
+    columns = {"source_file": pa.repeat(shown, rows), "source_line": pa.array(cells.line), "source_fault": cells.fault}
+    for position, (header, column) in enumerate(zip(layout.headers, cells.columns, strict=True), start=1):
+        if header or column.null_count < rows:
+            header = _unreserved(header) if header_key(header) else f"column {position}"
+            # Files of one source may spell a header differently; the first spelling stands.
+            while (header := spelling.setdefault(header_key(header), header)) in columns:
+                header = f"{header} {position}"
+            columns[header] = column
+    return pa.table(columns)
+
+
+def _unreserved(header: str) -> str:
+    return f"{header} in file" if header_key(header) in map(header_key, ORIGIN_COLUMNS) else header

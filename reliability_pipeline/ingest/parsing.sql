@@ -1,0 +1,58 @@
+-- Text to values. Each macro gives NULL for text that it cannot read in full.
+
+CREATE OR REPLACE MACRO staged.present(cell) AS
+    CASE WHEN lower(cell) NOT IN ('na', 'n/a', '#n/a', 'nan', 'null', '\n', '-', '–', '—') THEN cell END;
+
+-- 101.0 is unit 101, saved by a program that took ids for numbers.
+CREATE OR REPLACE MACRO staged.as_id(cell) AS regexp_replace(cell, '^(\d+)\.0*$', '\1');
+
+-- Without its currency sign, and with (5) as -5.
+CREATE OR REPLACE MACRO staged.bare(cell) AS
+    regexp_replace(
+        regexp_replace(replace(cell, '−', '-'), '[\s\x{a0}\x{202f}]*\p{Sc}[\s\x{a0}\x{202f}]*', '', 'g'),
+        '^\((.*)\)$', '-\1'
+    );
+
+CREATE OR REPLACE MACRO staged.finite(number) AS CASE WHEN isfinite(number) THEN number END;
+
+CREATE OR REPLACE MACRO staged.as_number(cell, mark) AS
+    CASE
+        WHEN mark = '.' AND regexp_full_match(cell, '-?\d{1,18}(\.\d*)?') THEN TRY_CAST(cell AS DOUBLE)
+        WHEN mark = '.' AND regexp_full_match(
+            staged.bare(cell), '[+-]?([1-9]\d{0,2}([, ''’\x{a0}\x{202f}]\d{3})+|\d*)(\.\d*)?([eE][+-]?\d+)?'
+        ) THEN staged.finite(TRY_CAST(regexp_replace(staged.bare(cell), '[^\d.eE+-]', '', 'g') AS DOUBLE))
+        WHEN mark = ',' AND regexp_full_match(
+            staged.bare(cell), '[+-]?([1-9]\d{0,2}([. ''’\x{a0}\x{202f}]\d{3})+|\d*)(,\d*)?([eE][+-]?\d+)?'
+        ) THEN staged.finite(
+            TRY_CAST(replace(regexp_replace(staged.bare(cell), '[^\d,eE+-]', '', 'g'), ',', '.') AS DOUBLE)
+        )
+    END;
+
+-- Without the time of day, and with - between the parts.
+CREATE OR REPLACE MACRO staged.date_part_of(cell) AS
+    regexp_replace(regexp_replace(cell, '[T ,]+\d{1,2}:\d{2}.*$', ''), '[-/., ]+', '-', 'g');
+
+-- date_order settles dates that are all digits and do not begin with a four-digit year.
+CREATE OR REPLACE MACRO staged.dashed_date(day, date_order) AS
+    CASE
+        WHEN regexp_full_match(day, '\d{4}-\d{1,2}-\d{1,2}') THEN try_strptime(day, '%Y-%m-%d')
+        WHEN regexp_full_match(day, '(19|20)\d{6}') THEN try_strptime(day, '%Y%m%d')
+        WHEN regexp_full_match(day, '\d{1,2}-\d{1,2}-\d{4}') THEN CASE date_order
+            WHEN 'dmy' THEN try_strptime(day, '%d-%m-%Y')
+            WHEN 'mdy' THEN try_strptime(day, '%m-%d-%Y')
+        END
+        WHEN regexp_full_match(day, '\d{1,2}-\d{1,2}-\d{2}') THEN CASE date_order
+            WHEN 'dmy' THEN try_strptime(day, '%d-%m-%y')
+            WHEN 'mdy' THEN try_strptime(day, '%m-%d-%y')
+            WHEN 'ymd' THEN try_strptime(day, '%y-%m-%d')
+        END
+        WHEN regexp_full_match(day, '.*\pL.*-\d{4}')
+            THEN try_strptime(day, ['%d-%b-%Y', '%d-%B-%Y', '%b-%d-%Y', '%B-%d-%Y'])
+        WHEN regexp_full_match(day, '\d{1,2}-\pL+-\d{2}') THEN try_strptime(day, ['%d-%b-%y', '%d-%B-%y'])
+    END;
+
+-- Until the clean tables, a date is a number of days, so that dates and ages share all later SQL.
+CREATE OR REPLACE MACRO staged.as_days(cell, date_order) AS
+    (staged.dashed_date(staged.date_part_of(cell), date_order)::DATE - DATE '1970-01-01')::DOUBLE;
+
+CREATE OR REPLACE MACRO staged.as_date(days) AS DATE '1970-01-01' + floor(days)::INTEGER;

@@ -1,0 +1,42 @@
+"""Step 4: validated rows to the clean tables, with ages and covariates."""
+
+from ..config import Fleet
+from ..warehouse.store import Connection, create_table, scalar
+from .as_of import to_days
+from .cautions import note_cautions
+from .covariates import WITH_COVARIATES, stage_covariates
+from .notes import Notes
+from .scripts import run_script
+from .typed import SOURCE_TYPES
+from .validate import dated_sources
+
+_ORDER = {"units": "unit", "counting_process": "unit, stop", "lifetimes": "source_row", "readings": 'unit, "time"'}
+
+
+def build_clean_tables(db: Connection, fleet: Fleet) -> dict[str, int]:
+    """Returns the number of rows in each table."""
+    dated, notes = dated_sources(db), Notes(db, "reshape")
+    run_script(
+        db,
+        "reshape",
+        as_of=to_days(scalar(db, "SELECT as_of FROM meta.run")),
+        to_as_of=bool(fleet.events and dated["events"] and fleet.events.observed == "to_as_of"),
+        **{f"{name}_dated": dated.get(name, False) for name in SOURCE_TYPES},
+    )
+    create_table(db, "clean.events")
+    db.execute("INSERT INTO clean.events BY NAME FROM staged.clean_events")
+
+    covariates = stage_covariates(db, fleet, notes)
+    for table in WITH_COVARIATES:
+        keys = {name: "unit" for name in ("units", "events") if name in fleet.sources}
+        if table == "lifetimes" and not (fleet.lifetimes and "unit" in fleet.lifetimes.columns):
+            keys = {}
+        by_row = table in ("lifetimes", "readings")
+        if by_row and table in fleet.sources:
+            keys[table] = "source_row"
+        create_table(db, f"clean.{table}", {c.name: c.type for c in covariates if c.source in keys})
+        joins = " ".join(f"LEFT JOIN staged.covariates_{name} USING ({key})" for name, key in keys.items())
+        columns = "* EXCLUDE (source_row)" if by_row else "*"
+        db.execute(f"INSERT INTO clean.{table} BY NAME SELECT {columns} FROM staged.clean_{table} {joins} ORDER BY {_ORDER[table]}")
+    note_cautions(db, fleet, dated, notes)
+    return {table: scalar(db, f"SELECT count(*) FROM clean.{table}") for table in ("events", *WITH_COVARIATES)}

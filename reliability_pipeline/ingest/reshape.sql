@@ -1,0 +1,110 @@
+-- Validated rows to ages. Variables: as_of (as days), to_as_of, and events_dated, units_dated,
+-- lifetimes_dated and readings_dated.
+
+CREATE OR REPLACE TEMP TABLE listed AS SELECT unit, start, entry, "end" FROM staged.units WHERE status = 'used';
+
+-- A failure merged into a visit adds its cost and no count.
+CREATE OR REPLACE TABLE staged.clean_events AS
+SELECT unit, moment - origin AS "time", if(getvariable('events_dated'), staged.as_date("time"), NULL) AS "date", kind,
+    if(kind = 'failure' AND status = 'used' AND place = 'inside', "count", 0) AS failures,
+    cost, mode, id, staged.as_date(reported) AS reported,
+    if(getvariable('events_dated') AND back_in_service > getvariable('as_of'), NULL, back_in_service - origin)
+        AS back_in_service,
+    damage, "text", source_file, source_line
+FROM staged.events JOIN staged.places USING (source_row) JOIN staged.spans USING (unit)
+WHERE status IN ('used', 'merged')  -- superseded versions of a work order have no place
+ORDER BY unit, moment, source_row;
+
+-- Cut each unit's time wherever observation or downtime begins or ends and wherever it fails,
+-- and keep the pieces in which it is observed and not down.
+CREATE OR REPLACE TABLE staged.clean_counting_process AS
+WITH changes AS (
+    SELECT unit, unnest([start, stop]) - origin AS age, unnest([1, -1]) AS observed, 0 AS down, 0 AS events,
+        NULL::DOUBLE AS cost
+    FROM staged.windows JOIN staged.spans USING (unit)
+    UNION ALL
+    SELECT unit, unnest([start, stop]) - origin, 0, unnest([1, -1]), 0, NULL
+    FROM staged.downtime JOIN staged.spans USING (unit)
+    UNION ALL
+    SELECT unit, "time", 0, 0, sum(failures), sum(cost)
+    FROM staged.clean_events WHERE kind = 'failure' GROUP BY unit, "time" HAVING sum(failures) > 0
+), cuts AS (
+    SELECT unit, age, sum(observed) AS observed, sum(down) AS down, sum(events) AS events, sum(cost) AS cost
+    FROM changes GROUP BY unit, age
+), pieces AS (
+    SELECT unit, lag(age) OVER (PARTITION BY unit ORDER BY age) AS start, age AS stop, events, cost,
+        sum(observed) OVER earlier > 0 AND sum(down) OVER earlier = 0 AS at_risk
+    FROM cuts
+    WINDOW earlier AS (PARTITION BY unit ORDER BY age ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING)
+), open_ends AS (
+    SELECT unit, stop - origin AS stop, true AS is_open_end
+    FROM staged.windows JOIN staged.spans USING (unit) WHERE NOT has_end AND NOT getvariable('to_as_of')
+)
+SELECT unit, start, stop, events, cost, events > 0 AND coalesce(is_open_end, false) AS ends_observation
+FROM pieces LEFT JOIN open_ends USING (unit, stop)
+WHERE at_risk
+ORDER BY unit, stop;
+
+-- Where observation ends at a unit's last row, it counts as in service unless it has since been silent
+-- for longer than 99% of the gaps between rows, and for over 30 days.
+CREATE OR REPLACE TABLE staged.silence AS
+SELECT greatest(30, quantile_disc(gap, 0.99)) AS longest FROM (
+    SELECT "time" - lag("time") OVER (PARTITION BY unit ORDER BY "time") AS gap
+    FROM (SELECT DISTINCT unit, "time" FROM staged.events WHERE status = 'used')
+);
+
+CREATE OR REPLACE TABLE staged.clean_units AS
+WITH last_window AS (
+    SELECT unit, max(stop) AS stop, arg_max(has_end, (stop, start)) AS has_end FROM staged.windows GROUP BY unit
+), everyone AS (
+    SELECT unit FROM listed
+    UNION SELECT unit FROM staged.clean_events
+    UNION SELECT unit FROM staged.readings WHERE status = 'used'
+), judged AS (
+    SELECT unit, w.stop, origin,
+        CASE WHEN getvariable('events_dated') THEN origin WHEN getvariable('units_dated') THEN l.start END AS started,
+        CASE
+            WHEN getvariable('units_dated') AND l."end" < getvariable('as_of') THEN false
+            WHEN NOT getvariable('events_dated') OR w.stop IS NULL THEN true
+            WHEN has_end THEN w.stop >= getvariable('as_of')
+            ELSE getvariable('as_of') - w.stop <= (SELECT longest FROM staged.silence)
+        END AS in_service
+    FROM everyone LEFT JOIN listed AS l USING (unit) LEFT JOIN staged.spans USING (unit)
+    LEFT JOIN last_window AS w USING (unit)
+)
+SELECT unit, staged.as_date(started) AS start_date,
+    greatest(stop, if(getvariable('events_dated') AND in_service, getvariable('as_of'), NULL)) - origin AS age,
+    in_service
+FROM judged ORDER BY unit;
+
+CREATE OR REPLACE TABLE staged.clean_lifetimes AS
+WITH lives AS (
+    SELECT l.*, if(getvariable('lifetimes_dated'), u.start, 0) AS origin,
+        coalesce(l.entry, origin) AS opens,
+        getvariable('units_dated') AND u."end" < getvariable('as_of') AS is_retired
+    FROM staged.lifetimes AS l LEFT JOIN listed AS u USING (unit) WHERE status = 'used'
+)
+-- Only dated lives are accepted with an end on their first day; it is then half a day in.
+SELECT source_row, unit,
+    "time" - origin + if("time" = opens AND kind <> 'interval', 0.5, 0) AS "time",
+    if(kind = 'interval', "upper" - origin + if("upper" = opens, 0.5, 0), NULL) AS "upper",
+    opens - origin AS entry, kind, "count", mode,
+    kind = 'censored' AND NOT coalesce(is_retired, false) AS in_service, source_file, source_line
+FROM lives ORDER BY source_row;
+
+-- Readings of a unit at one time are averaged.
+CREATE OR REPLACE TABLE staged.clean_readings AS
+WITH averaged AS (
+    SELECT unit, "time", avg(value) AS value, min(source_row) AS source_row,
+        arg_min(source_file, source_row) AS source_file, arg_min(source_line, source_row) AS source_line
+    FROM staged.readings WHERE status IN ('used', 'merged') GROUP BY unit, "time"
+)
+SELECT source_row, unit,
+    "time" - if(
+        getvariable('readings_dated'),
+        least(start_date - DATE '1970-01-01', min("time") OVER (PARTITION BY unit)),
+        0
+    ) AS "time",
+    if(getvariable('readings_dated'), staged.as_date(averaged."time"), NULL) AS "date", value, source_file, source_line
+FROM averaged JOIN staged.clean_units USING (unit)
+ORDER BY unit, averaged."time";

@@ -1,0 +1,109 @@
+"""Step 2: raw text to typed columns. Each value keeps its text beside it, for the messages."""
+
+import pandas as pd
+
+from ..config import Fleet, Source
+from ..config.models import Events, Lifetimes, Readings, Units
+from ..errors import InputError
+from ..warehouse.store import Connection, append, create_table, quoted
+from .formats import Sample, date_order, decimal_mark, holds_dates
+from .layout import header_key
+from .load import raw_headers
+from .notes import Notes
+from .scripts import run_script
+
+SOURCE_TYPES: dict[str, type[Source]] = {"units": Units, "events": Events, "lifetimes": Lifetimes, "readings": Readings}
+_DEFAULTS = {"kind": "'failure'", "count": "1.0::DOUBLE"}
+_WORTH_MAPPING = ("count", "cost", "start", "entry", "end", "upper", "reported", "back_in_service")
+
+
+def type_sources(db: Connection, fleet: Fleet) -> dict[str, str]:
+    """Build `staged.typed_*`, empty for absent sources. Returns the unit of time of each source."""
+    run_script(db, "parsing")
+    notes = Notes(db, "type")
+    dated = _clocks(db, fleet)
+    for name, source_type in SOURCE_TYPES.items():
+        if name in fleet.sources:
+            _type_source(db, name, fleet.sources[name], dated[name], notes)
+        else:
+            columns = ", ".join(_expression(column, kind, None, False) for column, kind in source_type.COLUMNS.items())
+            db.execute(
+                f"CREATE OR REPLACE TABLE staged.typed_{name} AS SELECT 0::BIGINT AS source_row, '' AS source_file, "
+                f"0::BIGINT AS source_line, '' AS source_fault, {columns} LIMIT 0"
+            )
+
+    units = {name: "days" if is_dated else fleet.time_unit or "time units" for name, is_dated in dated.items()}
+    for name in dated.keys() - {"units"}:
+        if not dated[name] and fleet.time_unit is None:
+            notes.add(name, "time unit", f"The times in [{name}] are numbers, so they are ages. Set time_unit to label them.")
+    create_table(db, "clean.sources")
+    append(db, "clean.sources", pd.DataFrame({"source": list(dated), "dated": dated.values(), "time_unit": units.values()}))
+    return units
+
+
+def _clocks(db: Connection, fleet: Fleet) -> dict[str, bool]:
+    """Which sources hold dates. The others hold ages."""
+    found = {}
+    for name, source in fleet.sources.items():
+        mapped, _ = raw_headers(db, name, source)
+        columns = ["time"] if "time" in mapped else [c for c in mapped if source.COLUMNS[c] == "time"]
+        found[name] = holds_dates(Sample(db, name, [mapped[column] for column in columns]))
+    if found.get("units") is not None and found.get("events") not in (None, found["units"]):
+        dates, ages = ("units", "events") if found["units"] else ("events", "units")
+        raise InputError(
+            f"{fleet.file}: [{dates}] has dates and [{ages}] has numeric ages, which cannot be lined up. "
+            "Give both the same way, or remove start, entry and end from the columns of [units]."
+        )
+    if found.get("lifetimes") and not (
+        found.get("units") and "start" in fleet.sources["units"].columns and "unit" in fleet.sources["lifetimes"].columns
+    ):
+        raise InputError(
+            f"{fleet.file}: [lifetimes] has dates, and a life needs a start. Give ages instead, "
+            "or map unit there and add a [units] source with a start date."
+        )
+    return {name: bool(dated) for name, dated in found.items()}
+
+
+def _type_source(db: Connection, name: str, source: Source, dated: bool, notes: Notes) -> None:
+    mapped, unmapped = raw_headers(db, name, source)
+    for header in unmapped:
+        ours = header_key(header).replace(" ", "_")
+        if ours in _WORTH_MAPPING and ours in source.COLUMNS and ours not in mapped:
+            message = f"Column {header!r} is not mapped, so it is not read as {ours}. If it should be, add it to columns in [{name}]."
+            notes.add(name, f"unmapped {ours}", message, warning=ours != "cost")
+
+    date_types = ("date", "time") if dated else ("date",)
+    dates = [header for column, header in mapped.items() if source.COLUMNS[column] in date_types]
+    numbers = [h for column, h in mapped.items() if source.COLUMNS[column] in ("number", "time") and h not in dates]
+    db.execute("CREATE OR REPLACE TABLE staged.formats (file VARCHAR, mark VARCHAR, date_order VARCHAR)")
+    for file, delimiter in db.execute("SELECT file, delimiter FROM meta.files WHERE source = ?", [name]).fetchall():
+        mark = source.decimal or (decimal_mark(Sample(db, name, numbers, file), delimiter) if numbers else ".")
+        order = source.date_order or (date_order(Sample(db, name, dates, file)) if dates else "dmy")
+        db.execute("INSERT INTO staged.formats VALUES (?, ?, ?)", [file, mark, order])
+    db.execute(
+        "CREATE OR REPLACE TABLE staged.kinds AS SELECT unnest(?::VARCHAR[]) AS value, unnest(?::VARCHAR[]) AS kind",
+        [list(source.kind_of_value), list(source.kind_of_value.values())],
+    )
+
+    columns = ", ".join(_expression(column, kind, mapped.get(column), dated) for column, kind in source.COLUMNS.items())
+    kind = f"staged.as_id(lower(coalesce(r.{quoted(mapped['kind'])}, '')))" if "kind" in mapped else "NULL"
+    db.execute(
+        f"""CREATE OR REPLACE TABLE staged.typed_{name} AS
+        SELECT r.source_row, r.source_file, r.source_line, r.source_fault, {columns}
+        FROM raw.{name} AS r
+        JOIN staged.formats AS f ON f.file = r.source_file
+        LEFT JOIN staged.kinds AS k ON k.value = {kind}"""
+    )
+
+
+def _expression(column: str, kind: str, header: str | None, dated: bool) -> str:
+    if header is None:
+        text, value = "NULL::VARCHAR", _DEFAULTS.get(column, "NULL::VARCHAR" if kind in ("id", "text") else "NULL::DOUBLE")
+    elif kind in ("id", "text", "kind"):
+        text = f"r.{quoted(header)}"
+        value = {"id": f"staged.as_id({text})", "text": text, "kind": "k.kind"}[kind]
+    else:
+        text = f"staged.present(r.{quoted(header)})"
+        is_date = kind == "date" or (kind == "time" and dated)
+        value = f"staged.as_days({text}, f.date_order)" if is_date else f"staged.as_number({text}, f.mark)"
+    return f'{value} AS "{column}", {text} AS {column}_text'

@@ -1,0 +1,151 @@
+"""Step 3: give every row one status: used, merged, ignored or rejected."""
+
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+
+from .. import __version__
+from ..config import Fleet
+from ..warehouse.schema import FORMAT_VERSION
+from ..warehouse.store import Connection, create_table, quoted, scalar
+from . import rules
+from .as_of import last_plausible_day, latest_date, leave_out_later_rows, to_days
+from .expectations import enforce, has_rows
+from .load import raw_headers
+from .scripts import run_script
+from .typed import SOURCE_TYPES
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One check's result. With `stop`, the run ends and `example` is the message."""
+
+    check: str
+    failed_rows: int
+    example: str | None
+    stop: bool = False
+
+    @property
+    def passed(self) -> bool:
+        return self.example is None
+
+
+def dated_sources(db: Connection) -> dict[str, bool]:
+    return dict(db.execute("SELECT source, dated FROM clean.sources").fetchall())
+
+
+def validate_sources(db: Connection, fleet: Fleet, as_of: date | None) -> list[Outcome]:
+    """Fill `clean.rejected` and the row accounting, and report on every check."""
+    dated = dated_sources(db)
+    latest = None if as_of else last_plausible_day(db, dated)
+    for name, source_type in SOURCE_TYPES.items():
+        status = "if(kind = 'ignore', 'ignored', 'used')" if source_type.KINDS else "'used'"
+        db.execute(
+            f"CREATE OR REPLACE TABLE staged.{name} AS "
+            f"SELECT *, {status} AS status, NULL::VARCHAR AS rule, NULL::VARCHAR AS reason FROM staged.typed_{name}"
+        )
+    for name, source in fleet.sources.items():
+        enforce(db, name, rules.row_rules(fleet, name, raw_headers(db, name, source)[0], dated[name], latest))
+        if name == "units":
+            _merge_repeated_units(db, fleet)
+            enforce(db, name, [rules.REPEATED_UNIT])
+
+    as_of = as_of or latest_date(db, dated)
+    leave_out_later_rows(db, dated, as_of)
+    _record_run(db, fleet, as_of)
+    _place_events(db, fleet, dated.get("events", False), as_of)
+    if fleet.readings and dated.get("units") == dated["readings"]:
+        enforce(db, "readings", [rules.READING_PLACEMENT])
+    _merge(db, "readings", 'unit, "time"', "source_row")
+    _account(db, fleet)
+    return _outcomes(db, fleet)
+
+
+def _merge(db: Connection, source: str, same: str, order: str, where: str = "true") -> None:
+    """Among used rows that agree on `same`, the first in `order` stands for the others."""
+    db.execute(
+        f"""UPDATE staged.{source} SET status = 'merged' WHERE source_row IN (
+            SELECT source_row FROM staged.{source} WHERE status = 'used' AND {where}
+            QUALIFY row_number() OVER (PARTITION BY {same} ORDER BY {order}) > 1)"""
+    )
+
+
+def _merge_repeated_units(db: Connection, fleet: Fleet) -> None:
+    mapped, unmapped = raw_headers(db, "units", fleet.sources["units"])
+    cells = ", ".join(quoted(header) for header in [*mapped.values(), *unmapped])
+    db.execute(
+        f"""UPDATE staged.units SET status = 'merged' WHERE status = 'used' AND source_row IN (
+            SELECT source_row FROM raw.units QUALIFY row_number() OVER (PARTITION BY {cells} ORDER BY source_row) > 1)"""
+    )
+
+
+def _place_events(db: Connection, fleet: Fleet, dated: bool, as_of: date) -> None:
+    events = fleet.events
+    _merge(db, "events", "unit, id", "reported DESC NULLS LAST, source_row DESC", "id IS NOT NULL")
+    run_script(
+        db,
+        "windows",
+        has_events=events is not None,
+        dated=dated,
+        as_of=to_days(as_of) if dated else None,
+        to_as_of=dated and events is not None and events.observed == "to_as_of",
+    )
+    enforce(db, "events", [rules.OVERLAP, *rules.EVENT_PLACEMENT], "JOIN staged.places USING (source_row)")
+    if dated and events and events.same_day == "merge":
+        _merge(db, "events", 'unit, "time"', '"count" DESC, source_row', "kind = 'failure'")
+
+
+def _record_run(db: Connection, fleet: Fleet, as_of: date) -> None:
+    create_table(db, "meta.run")
+    now = datetime.now(UTC).replace(tzinfo=None)
+    settings = fleet.model_dump_json(exclude_defaults=True)
+    db.execute("INSERT INTO meta.run VALUES (?, ?, ?, ?, ?, ?)", [fleet.name, as_of, now, __version__, FORMAT_VERSION, settings])
+
+
+def _account(db: Connection, fleet: Fleet) -> None:
+    create_table(db, "clean.rejected")
+    statuses = ("used", "merged", "ignored", "rejected")
+    for name in fleet.sources:
+        db.execute(
+            f"""INSERT INTO clean.rejected SELECT ?, source_file, source_line, reason, rule
+            FROM staged.{name} WHERE status = 'rejected' ORDER BY source_row""",
+            [name],
+        )
+        counts = ", ".join(f"{s} = (SELECT count(*) FROM staged.{name} WHERE status = '{s}')" for s in statuses)
+        db.execute(f'UPDATE clean.sources SET "read" = (SELECT count(*) FROM raw.{name}), {counts} WHERE source = ?', [name])
+
+
+def _outcomes(db: Connection, fleet: Fleet) -> list[Outcome]:
+    outcomes = {check: Outcome(check, 0, None) for check in rules.CHECKS}
+    described = "file || ', line ' || line || ': ' || reason"
+    for check, count, example in db.execute(
+        f"SELECT rule, count(*), arg_min({described}, rowid) FROM clean.rejected GROUP BY rule"
+    ).fetchall():
+        outcomes[check] = Outcome(check, count, example)
+
+    for name, source in reversed(fleet.sources.items()):  # so that the first source at fault is the one named
+        used, ignored, rejected, read = db.execute(
+            'SELECT used, ignored, rejected, "read" FROM clean.sources WHERE source = ?', [name]
+        ).fetchall()[0]
+        if not has_rows(db, name):
+            message = f"{source.path} has a header and no rows. Export it again, or remove [{name}] from {fleet.file}."
+            outcomes["rows_present"] = Outcome("rows_present", 0, message, stop=True)
+        elif rejected > fleet.max_rejected * (read - ignored):
+            commonest = scalar(
+                db,
+                f"""SELECT arg_min({described}, rowid) FROM clean.rejected WHERE source = ?
+                GROUP BY rule ORDER BY count(*) DESC, rule LIMIT 1""",
+                [name],
+            )
+            message = (
+                f"{rejected:,} of {read - ignored:,} rows of [{name}] cannot be used, more than the "
+                f"{fleet.max_rejected * 100:g}% that max_rejected allows. The commonest fault is like {commonest}."
+            )
+            outcomes["rejected_share"] = Outcome("rejected_share", rejected, message, stop=True)
+        elif not used and (name == "units" or len(fleet.sources) == 1):
+            as_of = scalar(db, "SELECT as_of FROM meta.run")
+            message = (
+                f"No row of {source.path} is left to analyse: all are set aside, of kind ignore or after {as_of}. "
+                f"Check kinds in [{name}] and the as-of date."
+            )
+            outcomes["rows_present"] = Outcome("rows_present", 0, message, stop=True)
+    return list(outcomes.values())

@@ -1,0 +1,104 @@
+-- When each unit was observed, and where each event falls. Times are still dates (as days) or ages.
+-- Variables: has_events, dated, as_of (NULL for ages), to_as_of.
+
+CREATE OR REPLACE TEMP VIEW accepted AS FROM staged.events WHERE status = 'used';
+
+-- Start and end rows in order. Where two share a time, the k-th start comes before the k-th end.
+CREATE OR REPLACE TABLE staged.markers AS
+WITH numbered AS (
+    SELECT source_row, unit, "time", kind,
+        row_number() OVER (PARTITION BY unit, kind ORDER BY "time", source_row)
+            + (kind = 'start' AND sum(if(kind = 'end', 1, -1)) OVER (PARTITION BY unit) > 0)::INTEGER AS nth
+    FROM accepted WHERE kind IN ('start', 'end')
+)
+SELECT source_row, unit, "time", kind, row_number() OVER in_order AS position,
+    coalesce(if(kind = 'start', lag(kind) OVER in_order, lead(kind) OVER in_order) = kind, false) AS overlaps_another
+FROM numbered
+WINDOW in_order AS (PARTITION BY unit ORDER BY "time", nth, kind DESC);
+
+-- A NULL start or stop is one that no row gives.
+CREATE OR REPLACE TEMP TABLE marked AS
+WITH alternating AS (
+    SELECT unit, "time", kind, lag("time") OVER in_order AS previous, lead("time") OVER in_order AS following
+    FROM staged.markers WHERE NOT overlaps_another
+    WINDOW in_order AS (PARTITION BY unit ORDER BY position)
+)
+SELECT unit, "time" AS start, following AS stop FROM alternating WHERE kind = 'start'
+UNION ALL
+SELECT unit, NULL, "time" FROM alternating WHERE kind = 'end' AND previous IS NULL;
+
+-- origin is the time at which the unit's age is 0.
+CREATE OR REPLACE TABLE staged.spans AS
+WITH logged AS (
+    SELECT unit, min("time") AS first_row, max("time") AS last_row FROM accepted GROUP BY unit
+), first_window AS (
+    SELECT unit, if(count(*) = count(start), min(start), NULL) AS first_start FROM marked GROUP BY unit
+), listed AS (
+    SELECT unit, start, entry, if("end" > getvariable('as_of'), NULL, "end") AS "end"
+    FROM staged.units WHERE status = 'used' AND getvariable('has_events')
+)
+SELECT unit, last_row, "end",
+    NOT getvariable('dated') OR coalesce(start, entry, first_start) IS NOT NULL AS start_is_known,
+    if(getvariable('dated'), coalesce(start, entry, first_start, first_row), 0) AS origin,
+    coalesce(entry, start, origin) AS opens,
+    coalesce("end", if(getvariable('to_as_of'), getvariable('as_of'), NULL), last_row) AS closes
+FROM listed FULL JOIN logged USING (unit) LEFT JOIN first_window USING (unit);
+
+CREATE OR REPLACE TEMP TABLE whole_days AS
+FROM (
+    SELECT unit,
+        greatest(m.start, opens) AS start,
+        least(coalesce(m.stop, closes), "end") AS stop,
+        coalesce(m.stop, "end") IS NOT NULL AS has_end,
+        start_is_known OR m.start IS NOT NULL AS start_is_known
+    FROM staged.spans LEFT JOIN marked AS m USING (unit)
+) WHERE start <= stop;
+
+-- A failure dated the day on which its unit begins or returns to service happened half a day in.
+CREATE OR REPLACE TEMP TABLE half_days AS
+(
+    SELECT unit, start AS "time" FROM whole_days WHERE start_is_known
+    EXCEPT SELECT unit, stop FROM whole_days WHERE start < stop
+    UNION SELECT unit, back_in_service FROM accepted WHERE back_in_service > "time"
+)
+INTERSECT SELECT unit, "time" FROM accepted WHERE kind = 'failure' AND "count" > 0 AND getvariable('dated');
+
+CREATE OR REPLACE TABLE staged.windows AS
+SELECT w.unit, start, stop + if(h.unit IS NULL, 0, 0.5) AS stop, has_end, start_is_known
+FROM whole_days AS w LEFT JOIN half_days AS h ON h.unit = w.unit AND h."time" = w.stop;
+
+CREATE OR REPLACE TEMP TABLE moments AS
+SELECT a.source_row, a.unit, a."time" + if(h.unit IS NULL, 0, 0.5) AS moment, a.back_in_service,
+    a.kind = 'failure' AND a."count" > 0 AS is_failure, a.kind IN ('start', 'end') AS is_marker
+FROM accepted AS a LEFT JOIN half_days AS h USING (unit, "time");
+
+CREATE OR REPLACE TEMP TABLE observed_moments AS
+SELECT m.*,
+    coalesce(m.moment <= earlier.stop, false) AS is_inside,
+    opening.unit IS NOT NULL AS is_at_opening,
+    opening.start_is_known
+FROM moments AS m
+ASOF LEFT JOIN (SELECT unit, start, max(stop) AS stop FROM staged.windows GROUP BY ALL) AS earlier
+    ON earlier.unit = m.unit AND earlier.start < m.moment
+LEFT JOIN (SELECT unit, start, bool_or(start_is_known) AS start_is_known FROM staged.windows GROUP BY ALL) AS opening
+    ON opening.unit = m.unit AND opening.start = m.moment;
+
+-- stop is the latest return to service of any outage begun so far.
+CREATE OR REPLACE TABLE staged.downtime AS
+SELECT unit, moment AS start, max(max(back_in_service)) OVER (PARTITION BY unit ORDER BY moment) AS stop
+FROM observed_moments
+WHERE back_in_service > moment AND (is_inside OR is_at_opening)
+GROUP BY unit, moment;
+
+CREATE OR REPLACE TABLE staged.places AS
+SELECT source_row, moment,
+    CASE
+        WHEN is_marker THEN 'marker'
+        WHEN is_inside AND is_failure AND moment <= outage.stop THEN 'down'
+        WHEN is_inside THEN 'inside'
+        WHEN NOT is_at_opening THEN 'outside'
+        WHEN is_failure AND start_is_known THEN 'at_opening'
+        ELSE 'opens'
+    END AS place
+FROM observed_moments AS m
+ASOF LEFT JOIN staged.downtime AS outage ON outage.unit = m.unit AND outage.start < m.moment;

@@ -1,0 +1,1 @@
+"""The DuckDB store: declared tables, the working database, history and publishing."""

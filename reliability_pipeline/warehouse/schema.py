@@ -1,0 +1,120 @@
+"""Every declared table, what one row of it means, and its columns."""
+
+from dataclasses import dataclass
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Table:
+    row: str
+    declaration: str
+
+    @property
+    def columns(self) -> dict[str, str]:
+        pairs = (column.split() for column in self.declaration.split(","))
+        return dict(pairs)
+
+
+_LIMITS = "lower DOUBLE, upper DOUBLE"
+_ORIGIN = "source_file VARCHAR, source_line BIGINT"
+
+META = {
+    "run": Table(
+        "The run that made this warehouse.",
+        "fleet VARCHAR, as_of DATE, run_at TIMESTAMP, version VARCHAR, format_version INTEGER, settings VARCHAR",
+    ),
+    "files": Table(
+        "A file that was read.",
+        "source VARCHAR, file VARCHAR, rows BIGINT, encoding VARCHAR, delimiter VARCHAR, sha256 VARCHAR",
+    ),
+}
+
+# `units`, `counting_process`, `lifetimes` and `readings` also get a column for each covariate.
+CLEAN = {
+    "units": Table("A unit.", "unit VARCHAR, start_date DATE, age DOUBLE, in_service BOOLEAN"),
+    "events": Table(
+        "An accepted row of the event log; failures is what it adds to the count.",
+        "unit VARCHAR, time DOUBLE, date DATE, kind VARCHAR, failures BIGINT, cost DOUBLE, mode VARCHAR, "
+        f"id VARCHAR, reported DATE, back_in_service DOUBLE, damage DOUBLE, text VARCHAR, {_ORIGIN}",
+    ),
+    "counting_process": Table(
+        "A unit at risk on (start, stop], with the failures at stop.",
+        "unit VARCHAR, start DOUBLE, stop DOUBLE, events BIGINT, cost DOUBLE, ends_observation BOOLEAN",
+    ),
+    "lifetimes": Table(
+        "A unit, or count like units, with one life.",
+        "unit VARCHAR, time DOUBLE, upper DOUBLE, entry DOUBLE, kind VARCHAR, count BIGINT, mode VARCHAR, "
+        f"in_service BOOLEAN, {_ORIGIN}",
+    ),
+    "readings": Table("A unit's wear at one age.", f"unit VARCHAR, time DOUBLE, date DATE, value DOUBLE, {_ORIGIN}"),
+    "covariates": Table(
+        "An unmapped column; one that is not usable changes within units.",
+        "name VARCHAR, source VARCHAR, header VARCHAR, type VARCHAR, usable BOOLEAN",
+    ),
+    "rejected": Table(
+        "A row that was set aside.", "source VARCHAR, file VARCHAR, line BIGINT, reason VARCHAR, rule VARCHAR"
+    ),
+    "sources": Table(
+        "A source and its row accounting: read = used + merged + ignored + rejected.",
+        "source VARCHAR, dated BOOLEAN, time_unit VARCHAR, read BIGINT, used BIGINT, merged BIGINT, "
+        "ignored BIGINT, rejected BIGINT",
+    ),
+    "notes": Table(
+        "Something that was assumed or noticed about the input.",
+        "source VARCHAR, topic VARCHAR, message VARCHAR, warning BOOLEAN, step VARCHAR",
+    ),
+}
+
+_MADE_BY = "source VARCHAR, analysis VARCHAR"
+
+RESULTS = {
+    "summary": Table(
+        "A headline figure.", f"figure VARCHAR, scope VARCHAR, value DOUBLE, {_LIMITS}, {_MADE_BY}"
+    ),
+    "tests": Table(
+        "A hypothesis test.",
+        "question VARCHAR, test VARCHAR, scope VARCHAR, setting DOUBLE, statistic DOUBLE, p_value DOUBLE, "
+        "p_method VARCHAR, recommended BOOLEAN, p_adjusted DOUBLE, effect DOUBLE, effect_lower DOUBLE, "
+        f"effect_upper DOUBLE, effect_per DOUBLE, observed DOUBLE, expected DOUBLE, note VARCHAR, {_MADE_BY}",
+    ),
+    "fits": Table(
+        "A model that was tried.",
+        "model VARCHAR, scope VARCHAR, status VARCHAR, log_likelihood DOUBLE, aic DOUBLE, selected BOOLEAN, "
+        f"formula VARCHAR, note VARCHAR, {_MADE_BY}",
+    ),
+    "estimates": Table(
+        "A term of a fitted model.",
+        f"model VARCHAR, scope VARCHAR, term VARCHAR, estimate DOUBLE, std_error DOUBLE, {_LIMITS}, {_MADE_BY}",
+    ),
+    "curves": Table(
+        "A point of a curve.",
+        f"curve VARCHAR, scope VARCHAR, time DOUBLE, value DOUBLE, std_error DOUBLE, {_LIMITS}, "
+        f"at_risk DOUBLE, {_MADE_BY}",
+    ),
+    "predictions": Table(
+        "A forecast from the current age.",
+        f"quantity VARCHAR, scope VARCHAR, horizon DOUBLE, value DOUBLE, {_LIMITS}, model VARCHAR, "
+        f"extrapolated BOOLEAN, age DOUBLE, units BIGINT, {_MADE_BY}",
+    ),
+    "backtests": Table(
+        "A forecast remade at an earlier cut-off, with what then happened.",
+        f"quantity VARCHAR, scope VARCHAR, cutoff DOUBLE, horizon DOUBLE, model VARCHAR, predicted DOUBLE, "
+        f"{_LIMITS}, observed DOUBLE, cutoff_date DATE, {_MADE_BY}",
+    ),
+    "alerts": Table(
+        "Something that needs attention.", f"scope VARCHAR, kind VARCHAR, message VARCHAR, since DATE, {_MADE_BY}"
+    ),
+    "skipped": Table(
+        "An analysis that could not be done.", "analysis VARCHAR, scope VARCHAR, reason VARCHAR, source VARCHAR"
+    ),
+}
+
+SCHEMAS = {"meta": META, "clean": CLEAN, "results": RESULTS}
+
+# Each `history` table holds the rows of another table from every run, with the run's as-of date.
+HISTORY = {name: f"results.{name}" for name in RESULTS} | {
+    "runs": "meta.run",
+    "files": "meta.files",
+    "sources": "clean.sources",
+}

@@ -1,0 +1,75 @@
+"""Connections, and reading and writing declared tables."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import pandas as pd
+
+from .schema import SCHEMAS
+
+Connection = duckdb.DuckDBPyConnection
+
+
+def connect(path: Path | str) -> Connection:
+    offline = {"autoinstall_known_extensions": "false", "autoload_known_extensions": "false"}
+    connection = duckdb.connect(path, config=dict(offline))
+    connection.execute("SET enable_progress_bar = false")
+    return connection
+
+
+def quoted(name: str) -> str:
+    """Any text as an SQL identifier."""
+    return '"' + name.replace('"', '""') + '"'
+
+
+def literal(text: str) -> str:
+    """Any text as an SQL string, for the statements that take no parameters."""
+    return "'" + text.replace("'", "''") + "'"
+
+
+def scalar(db: Connection, query: str, parameters: Sequence[Any] = ()) -> Any:
+    rows = db.execute(query, parameters).fetchall()
+    return rows[0][0] if rows else None
+
+
+def column_names(db: Connection, table: str) -> list[str]:
+    return [column[0] for column in db.execute(f"DESCRIBE {table}").fetchall()]
+
+
+def create_table(db: Connection, table: str, extra: dict[str, str] | None = None) -> None:
+    """Create or empty a declared table, given as "schema.name"."""
+    schema, name = table.split(".")
+    columns = SCHEMAS[schema][name].columns | (extra or {})
+    db.execute(f"CREATE OR REPLACE TABLE {table} ({', '.join(f'{quoted(c)} {t}' for c, t in columns.items())})")
+
+
+def create_tables(db: Connection) -> None:
+    for schema in ("raw", "staged", "history", *SCHEMAS):
+        db.execute(f"CREATE SCHEMA IF NOT EXISTS {schema}")
+    for schema, tables in SCHEMAS.items():
+        for name in tables:
+            create_table(db, f"{schema}.{name}")
+
+
+@contextmanager
+def registered(db: Connection, rows: Any) -> Iterator[str]:
+    """Make a data frame or Arrow table visible to SQL, under the name that this yields."""
+    db.register("given_rows", rows)
+    try:
+        yield "given_rows"
+    finally:
+        db.unregister("given_rows")
+
+
+def append(db: Connection, table: str, rows: pd.DataFrame) -> None:
+    """Insert by column name. Absent columns and NaN become NULL."""
+    if len(rows):
+        with registered(db, rows) as view:
+            db.execute(f"INSERT INTO {table} BY NAME FROM {view}")
+
+
+def read(db: Connection, table: str) -> pd.DataFrame:
+    return db.execute(f"FROM {table}").df()
