@@ -13,10 +13,14 @@ def to_days(day: date) -> float:
 
 def _record_dates(dated: dict[str, bool], table_prefix: str, where: str) -> str:
     """A query for the dates on which something was recorded."""
-    columns = [("events", "reported")] + [(name, '"time"') for name in dated if dated[name] and name != "units"]
+    columns = [("events", "reported")] + [
+        (name, '"time"') for name in dated if dated[name] and name != "units"
+    ]
     if dated.get("lifetimes"):
         columns.append(("lifetimes", "if(kind = 'interval', \"upper\", NULL)"))
-    return " UNION ".join(f"SELECT {c} AS day FROM staged.{table_prefix}{name} WHERE {where}" for name, c in columns)
+    return " UNION ".join(
+        f"SELECT {c} AS day FROM staged.{table_prefix}{name} WHERE {where}" for name, c in columns
+    )
 
 
 def last_plausible_day(db: Connection, dated: dict[str, bool]) -> float | None:

@@ -50,7 +50,12 @@ _EVENT_REMARKS = (
 def note_cautions(db: Connection, fleet: Fleet, dated: dict[str, bool], notes: Notes) -> None:
     as_of = scalar(db, "SELECT as_of FROM meta.run")
     if as_of > date.today():
-        notes.add(next(iter(fleet.sources)), "future", f"The as-of date {as_of} is in the future. Check the dates.", warning=True)
+        notes.add(
+            next(iter(fleet.sources)),
+            "future",
+            f"The as-of date {as_of} is in the future. Check the dates.",
+            warning=True,
+        )
     if not fleet.events:
         return
     for topic, query, message in _EVENT_REMARKS:

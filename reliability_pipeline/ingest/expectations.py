@@ -31,7 +31,9 @@ def enforce(db: Connection, source: str, rules: list[Rule], joins: str = "") -> 
     frame = db.execute(f"SELECT source_row, {columns} FROM {rows}").df()
     if frame.empty:
         return
-    results = _validate(source, frame, [(r.expectation, {"column": f"rule_{k}", **r.arguments}) for k, r in enumerate(rules)])
+    results = _validate(
+        source, frame, [(r.expectation, {"column": f"rule_{k}", **r.arguments}) for k, r in enumerate(rules)]
+    )
     for rule, result in zip(rules, results, strict=True):
         if not result.success:
             with registered(db, frame.loc[result.result["unexpected_index_list"], ["source_row"]]) as failed:
@@ -61,11 +63,21 @@ def _validate(name: str, frame: pd.DataFrame, expectations: list[tuple[str, dict
     asset = context.data_sources.add_pandas("staged").add_dataframe_asset(name)
     batch = asset.add_batch_definition_whole_dataframe("rows").get_batch({"dataframe": frame})
     suite = gx.ExpectationSuite(
-        name, [getattr(gx.expectations, kind)(**arguments, meta={"position": k}) for k, (kind, arguments) in enumerate(expectations)]
+        name,
+        [
+            getattr(gx.expectations, kind)(**arguments, meta={"position": k})
+            for k, (kind, arguments) in enumerate(expectations)
+        ],
     )
-    detail = {"result_format": "COMPLETE", "return_unexpected_index_query": False, "partial_unexpected_count": 0}
+    detail = {
+        "result_format": "COMPLETE",
+        "return_unexpected_index_query": False,
+        "partial_unexpected_count": 0,
+    }
     results: list[Any] = batch.validate(suite, result_format=detail).results
     for result in results:
         if not result.success and not result.result:
-            raise RuntimeError(f"a check on {name} crashed, which says nothing about the data: {result.exception_info}")
+            raise RuntimeError(
+                f"a check on {name} crashed, which says nothing about the data: {result.exception_info}"
+            )
     return sorted(results, key=lambda result: result.expectation_config.meta["position"])

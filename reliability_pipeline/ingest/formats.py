@@ -31,7 +31,9 @@ class Sample:
 
 def holds_dates(sample: Sample) -> bool | None:
     """Whether most cells are dates rather than numbers; None if there are no cells."""
-    is_date = f"coalesce({', '.join(f'staged.as_days(cell, {order!r})' for order in _DATE_ORDERS)}) IS NOT NULL"
+    is_date = (
+        f"coalesce({', '.join(f'staged.as_days(cell, {order!r})' for order in _DATE_ORDERS)}) IS NOT NULL"
+    )
     is_number = "coalesce(staged.as_number(cell, '.'), staged.as_number(cell, ',')) IS NOT NULL"
     dates, numbers = sample.ask(
         f"sum(copies) FILTER ({is_date}), sum(copies) FILTER ({is_number} AND NOT {is_date})"
@@ -62,7 +64,9 @@ def date_order(sample: Sample) -> str:
     days = {order: f"staged.as_days(cell, {order!r})" for order in _DATE_ORDERS}
     numeric = r"regexp_matches(cell, '^\d{1,2}[-/. ]')"
     *readable, dotted = sample.ask(
-        ", ".join(f"count({day})" for day in days.values()) + r", bool_and(regexp_matches(cell, '^\d+\.\d+\.'))", numeric
+        ", ".join(f"count({day})" for day in days.values())
+        + r", bool_and(regexp_matches(cell, '^\d+\.\d+\.'))",
+        numeric,
     )
     best = _DATE_ORDERS[readable.index(max(readable))]
     if dotted and best == "dmy":

@@ -10,7 +10,12 @@ from .scripts import run_script
 from .typed import SOURCE_TYPES
 from .validate import dated_sources
 
-_ORDER = {"units": "unit", "counting_process": "unit, stop", "lifetimes": "source_row", "readings": 'unit, "time"'}
+_ORDER = {
+    "units": "unit",
+    "counting_process": "unit, stop",
+    "lifetimes": "source_row",
+    "readings": 'unit, "time"',
+}
 
 
 def build_clean_tables(db: Connection, fleet: Fleet) -> dict[str, int]:
@@ -37,6 +42,10 @@ def build_clean_tables(db: Connection, fleet: Fleet) -> dict[str, int]:
         create_table(db, f"clean.{table}", {c.name: c.type for c in covariates if c.source in keys})
         joins = " ".join(f"LEFT JOIN staged.covariates_{name} USING ({key})" for name, key in keys.items())
         columns = "* EXCLUDE (source_row)" if by_row else "*"
-        db.execute(f"INSERT INTO clean.{table} BY NAME SELECT {columns} FROM staged.clean_{table} {joins} ORDER BY {_ORDER[table]}")
+        db.execute(
+            f"INSERT INTO clean.{table} BY NAME SELECT {columns} FROM staged.clean_{table} {joins} ORDER BY {_ORDER[table]}"
+        )
     note_cautions(db, fleet, dated, notes)
-    return {table: scalar(db, f"SELECT count(*) FROM clean.{table}") for table in ("events", *WITH_COVARIATES)}
+    return {
+        table: scalar(db, f"SELECT count(*) FROM clean.{table}") for table in ("events", *WITH_COVARIATES)
+    }

@@ -20,7 +20,14 @@ _MAX_COUNT = 10**9
 
 
 def _never(check: str, condition: str, reason: str, shows: str = "NULL") -> Rule:
-    return Rule(check, f"coalesce({condition}, false)", "ExpectColumnValuesToBeInSet", reason, shows, {"value_set": [False]})
+    return Rule(
+        check,
+        f"coalesce({condition}, false)",
+        "ExpectColumnValuesToBeInSet",
+        reason,
+        shows,
+        {"value_set": [False]},
+    )
 
 
 def _filled(check: str, column: str, reason: str, shows: str = "NULL") -> Rule:
@@ -31,7 +38,9 @@ def _within(expression: str, reason: str, shows: str, **bounds: float) -> Rule:
     return Rule("ranges", expression, "ExpectColumnValuesToBeBetween", reason, shows, bounds)
 
 
-def row_rules(fleet: Fleet, name: str, headers: dict[str, str], dated: bool, latest: float | None) -> list[Rule]:
+def row_rules(
+    fleet: Fleet, name: str, headers: dict[str, str], dated: bool, latest: float | None
+) -> list[Rule]:
     """The rules that need no window of observation. `latest` is the last date that is not a slip."""
     source = fleet.sources[name]
     rules = [Rule("row_shape", "source_fault", "ExpectColumnValuesToBeNull", "{}", "source_fault")]
@@ -41,8 +50,15 @@ def row_rules(fleet: Fleet, name: str, headers: dict[str, str], dated: bool, lat
     if name == "units":
         begin = 'coalesce("entry", "start")'
         rules += [
-            _within('"entry" - "start"', "entry {} is before the start; correct one of them", "entry_text", min_value=0),
-            _within(f'"end" - {begin}', "end {} is before observation begins; correct it", "end_text", min_value=0),
+            _within(
+                '"entry" - "start"',
+                "entry {} is before the start; correct one of them",
+                "entry_text",
+                min_value=0,
+            ),
+            _within(
+                f'"end" - {begin}', "end {} is before observation begins; correct it", "end_text", min_value=0
+            ),
         ]
     elif fleet.units and "unit" in headers and (name != "lifetimes" or dated or len(fleet.sources) == 2):
         listed = "unit IN (SELECT unit FROM staged.units WHERE status = 'used')"
@@ -56,16 +72,29 @@ def row_rules(fleet: Fleet, name: str, headers: dict[str, str], dated: bool, lat
     return rules
 
 
-def _column_rules(source: Source, name: str, column: str, header: str, dated: bool, latest: float | None) -> list[Rule]:
+def _column_rules(
+    source: Source, name: str, column: str, header: str, dated: bool, latest: float | None
+) -> list[Rule]:
     kind, value, text = source.COLUMNS[column], f'"{column}"', f"{column}_text"
     header = header.replace("{}", "{ }")
     if kind == "kind":
-        return [_filled("known_kinds", value, f"{header} '{{}}' is not a listed kind; add it to kinds in [{name}]", text)]
+        return [
+            _filled(
+                "known_kinds",
+                value,
+                f"{header} '{{}}' is not a listed kind; add it to kinds in [{name}]",
+                text,
+            )
+        ]
     rules = []
     if column in source.REQUIRED:
         rules.append(_filled("required_values", text, f"{header} is empty; fill it in"))
     if column == "count":
-        rules.append(_never("required_values", f"{text} IS NULL AND {_counted(name)}", f"{header} is empty; fill it in"))
+        rules.append(
+            _never(
+                "required_values", f"{text} IS NULL AND {_counted(name)}", f"{header} is empty; fill it in"
+            )
+        )
     if kind in ("id", "text"):
         return rules
 
@@ -76,7 +105,11 @@ def _column_rules(source: Source, name: str, column: str, header: str, dated: bo
         unreadable += " AND kind = 'interval'"
     rules.append(_never("readable_values", unreadable, f"{header} '{{}}' is not {expected}", text))
     if is_date:
-        rules.append(_within(value, f"{header} {{}} is a placeholder; give the real date", text, min_value=_DAYS_TO_1901))
+        rules.append(
+            _within(
+                value, f"{header} {{}} is a placeholder; give the real date", text, min_value=_DAYS_TO_1901
+            )
+        )
         if latest is not None and column in ("time", "reported"):
             reason = f"{header} {{}} is in the future, over a year after all other dates; correct it"
             rules.append(_within(value, reason, text, max_value=latest))
@@ -84,7 +117,15 @@ def _column_rules(source: Source, name: str, column: str, header: str, dated: bo
         rules.append(_within(value, f"{header} {{}} is negative; ages start at 0", text, min_value=0))
     elif column == "count":
         reason = f"{header} {{}} is not a count; give a whole number from 0 up"
-        rules.append(_within(f"if({value} = round({value}) OR {value} IS NULL, {value}, -1)", reason, text, min_value=0, max_value=_MAX_COUNT))
+        rules.append(
+            _within(
+                f"if({value} = round({value}) OR {value} IS NULL, {value}, -1)",
+                reason,
+                text,
+                min_value=0,
+                max_value=_MAX_COUNT,
+            )
+        )
     return rules
 
 
@@ -93,21 +134,53 @@ def _counted(name: str) -> str:
 
 
 def _life_rules(dated: bool) -> list[Rule]:
-    last = "if(kind = 'interval', \"upper\", \"time\")"
+    last = 'if(kind = \'interval\', "upper", "time")'
     rules = [
-        _never("required_values", "kind = 'interval' AND \"upper\" IS NULL", "an interval has no upper end; fill it in and map upper"),
-        _never("ranges", "kind = 'interval' AND \"upper\" < \"time\"", "the upper end {} is below the lower; correct it", "upper_text"),
+        _never(
+            "required_values",
+            "kind = 'interval' AND \"upper\" IS NULL",
+            "an interval has no upper end; fill it in and map upper",
+        ),
+        _never(
+            "ranges",
+            'kind = \'interval\' AND "upper" < "time"',
+            "the upper end {} is below the lower; correct it",
+            "upper_text",
+        ),
     ]
     if dated:
         start = "(SELECT any_value(u.start) FROM staged.units AS u WHERE u.unit = lifetimes.unit AND u.status = 'used')"
         too_early = f"{last} < {start} OR ({last} = {start} AND kind = 'censored') OR \"entry\" < {start}"
-        rules.append(_filled("required_values", start, "unit '{}' has no start in [units]; fill it in", "unit_text"))
-        rules.append(_never("ranges", too_early, "{} is not after the unit's start, so there is no life to measure", "time_text"))
-        after_entry = f"{last} < \"entry\" OR ({last} = \"entry\" AND kind = 'censored')"
+        rules.append(
+            _filled("required_values", start, "unit '{}' has no start in [units]; fill it in", "unit_text")
+        )
+        rules.append(
+            _never(
+                "ranges",
+                too_early,
+                "{} is not after the unit's start, so there is no life to measure",
+                "time_text",
+            )
+        )
+        after_entry = f'{last} < "entry" OR ({last} = "entry" AND kind = \'censored\')'
     else:
-        rules.append(_never("ranges", f"{last} = 0", "a life of 0 has no time at risk; give the age reached, however small"))
+        rules.append(
+            _never(
+                "ranges",
+                f"{last} = 0",
+                "a life of 0 has no time at risk; give the age reached, however small",
+            )
+        )
         after_entry = f'{last} <= "entry"'
-    return [*rules, _never("inside_observation", after_entry, "the life ends no later than its entry at {}; correct one of them", "entry_text")]
+    return [
+        *rules,
+        _never(
+            "inside_observation",
+            after_entry,
+            "the life ends no later than its entry at {}; correct one of them",
+            "entry_text",
+        ),
+    ]
 
 
 REPEATED_UNIT = _never(

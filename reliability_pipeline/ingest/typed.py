@@ -12,7 +12,12 @@ from .load import raw_headers
 from .notes import Notes
 from .scripts import run_script
 
-SOURCE_TYPES: dict[str, type[Source]] = {"units": Units, "events": Events, "lifetimes": Lifetimes, "readings": Readings}
+SOURCE_TYPES: dict[str, type[Source]] = {
+    "units": Units,
+    "events": Events,
+    "lifetimes": Lifetimes,
+    "readings": Readings,
+}
 _DEFAULTS = {"kind": "'failure'", "count": "1.0::DOUBLE"}
 _WORTH_MAPPING = ("count", "cost", "start", "entry", "end", "upper", "reported", "back_in_service")
 
@@ -26,18 +31,30 @@ def type_sources(db: Connection, fleet: Fleet) -> dict[str, str]:
         if name in fleet.sources:
             _type_source(db, name, fleet.sources[name], dated[name], notes)
         else:
-            columns = ", ".join(_expression(column, kind, None, False) for column, kind in source_type.COLUMNS.items())
+            columns = ", ".join(
+                _expression(column, kind, None, False) for column, kind in source_type.COLUMNS.items()
+            )
             db.execute(
                 f"CREATE OR REPLACE TABLE staged.typed_{name} AS SELECT 0::BIGINT AS source_row, '' AS source_file, "
                 f"0::BIGINT AS source_line, '' AS source_fault, {columns} LIMIT 0"
             )
 
-    units = {name: "days" if is_dated else fleet.time_unit or "time units" for name, is_dated in dated.items()}
+    units = {
+        name: "days" if is_dated else fleet.time_unit or "time units" for name, is_dated in dated.items()
+    }
     for name in dated.keys() - {"units"}:
         if not dated[name] and fleet.time_unit is None:
-            notes.add(name, "time unit", f"The times in [{name}] are numbers, so they are ages. Set time_unit to label them.")
+            notes.add(
+                name,
+                "time unit",
+                f"The times in [{name}] are numbers, so they are ages. Set time_unit to label them.",
+            )
     create_table(db, "clean.sources")
-    append(db, "clean.sources", pd.DataFrame({"source": list(dated), "dated": dated.values(), "time_unit": units.values()}))
+    append(
+        db,
+        "clean.sources",
+        pd.DataFrame({"source": list(dated), "dated": dated.values(), "time_unit": units.values()}),
+    )
     return units
 
 
@@ -55,7 +72,9 @@ def _clocks(db: Connection, fleet: Fleet) -> dict[str, bool]:
             "Give both the same way, or remove start, entry and end from the columns of [units]."
         )
     if found.get("lifetimes") and not (
-        found.get("units") and "start" in fleet.sources["units"].columns and "unit" in fleet.sources["lifetimes"].columns
+        found.get("units")
+        and "start" in fleet.sources["units"].columns
+        and "unit" in fleet.sources["lifetimes"].columns
     ):
         raise InputError(
             f"{fleet.file}: [lifetimes] has dates, and a life needs a start. Give ages instead, "
@@ -74,10 +93,16 @@ def _type_source(db: Connection, name: str, source: Source, dated: bool, notes: 
 
     date_types = ("date", "time") if dated else ("date",)
     dates = [header for column, header in mapped.items() if source.COLUMNS[column] in date_types]
-    numbers = [h for column, h in mapped.items() if source.COLUMNS[column] in ("number", "time") and h not in dates]
+    numbers = [
+        h for column, h in mapped.items() if source.COLUMNS[column] in ("number", "time") and h not in dates
+    ]
     db.execute("CREATE OR REPLACE TABLE staged.formats (file VARCHAR, mark VARCHAR, date_order VARCHAR)")
-    for file, delimiter in db.execute("SELECT file, delimiter FROM meta.files WHERE source = ?", [name]).fetchall():
-        mark = source.decimal or (decimal_mark(Sample(db, name, numbers, file), delimiter) if numbers else ".")
+    for file, delimiter in db.execute(
+        "SELECT file, delimiter FROM meta.files WHERE source = ?", [name]
+    ).fetchall():
+        mark = source.decimal or (
+            decimal_mark(Sample(db, name, numbers, file), delimiter) if numbers else "."
+        )
         order = source.date_order or (date_order(Sample(db, name, dates, file)) if dates else "dmy")
         db.execute("INSERT INTO staged.formats VALUES (?, ?, ?)", [file, mark, order])
     db.execute(
@@ -85,7 +110,9 @@ def _type_source(db: Connection, name: str, source: Source, dated: bool, notes: 
         [list(source.kind_of_value), list(source.kind_of_value.values())],
     )
 
-    columns = ", ".join(_expression(column, kind, mapped.get(column), dated) for column, kind in source.COLUMNS.items())
+    columns = ", ".join(
+        _expression(column, kind, mapped.get(column), dated) for column, kind in source.COLUMNS.items()
+    )
     kind = f"staged.as_id(lower(coalesce(r.{quoted(mapped['kind'])}, '')))" if "kind" in mapped else "NULL"
     db.execute(
         f"""CREATE OR REPLACE TABLE staged.typed_{name} AS
@@ -98,7 +125,10 @@ def _type_source(db: Connection, name: str, source: Source, dated: bool, notes: 
 
 def _expression(column: str, kind: str, header: str | None, dated: bool) -> str:
     if header is None:
-        text, value = "NULL::VARCHAR", _DEFAULTS.get(column, "NULL::VARCHAR" if kind in ("id", "text") else "NULL::DOUBLE")
+        text, value = (
+            "NULL::VARCHAR",
+            _DEFAULTS.get(column, "NULL::VARCHAR" if kind in ("id", "text") else "NULL::DOUBLE"),
+        )
     elif kind in ("id", "text", "kind"):
         text = f"r.{quoted(header)}"
         value = {"id": f"staged.as_id({text})", "text": text, "kind": "k.kind"}[kind]

@@ -98,7 +98,10 @@ def _record_run(db: Connection, fleet: Fleet, as_of: date) -> None:
     create_table(db, "meta.run")
     now = datetime.now(UTC).replace(tzinfo=None)
     settings = fleet.model_dump_json(exclude_defaults=True)
-    db.execute("INSERT INTO meta.run VALUES (?, ?, ?, ?, ?, ?)", [fleet.name, as_of, now, __version__, FORMAT_VERSION, settings])
+    db.execute(
+        "INSERT INTO meta.run VALUES (?, ?, ?, ?, ?, ?)",
+        [fleet.name, as_of, now, __version__, FORMAT_VERSION, settings],
+    )
 
 
 def _account(db: Connection, fleet: Fleet) -> None:
@@ -110,8 +113,13 @@ def _account(db: Connection, fleet: Fleet) -> None:
             FROM staged.{name} WHERE status = 'rejected' ORDER BY source_row""",
             [name],
         )
-        counts = ", ".join(f"{s} = (SELECT count(*) FROM staged.{name} WHERE status = '{s}')" for s in statuses)
-        db.execute(f'UPDATE clean.sources SET "read" = (SELECT count(*) FROM raw.{name}), {counts} WHERE source = ?', [name])
+        counts = ", ".join(
+            f"{s} = (SELECT count(*) FROM staged.{name} WHERE status = '{s}')" for s in statuses
+        )
+        db.execute(
+            f'UPDATE clean.sources SET "read" = (SELECT count(*) FROM raw.{name}), {counts} WHERE source = ?',
+            [name],
+        )
 
 
 def _outcomes(db: Connection, fleet: Fleet) -> list[Outcome]:

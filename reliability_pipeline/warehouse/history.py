@@ -4,6 +4,7 @@ import shutil
 from pathlib import Path
 
 import duckdb
+import pandas as pd
 
 from ..errors import InputError
 from .schema import FORMAT_VERSION, HISTORY
@@ -36,6 +37,12 @@ def record_run(db: Connection) -> None:
         db.execute(f"INSERT INTO history.{name} BY NAME {_with_as_of(db, table)}")
 
 
+def previous_run(db: Connection, name: str) -> pd.DataFrame:
+    """The rows of a `history` table from the latest run with an earlier as-of date."""
+    latest = "SELECT max(as_of) FROM history.runs WHERE as_of < (SELECT as_of FROM meta.run)"
+    return db.execute(f"FROM history.{name} WHERE as_of = ({latest})").df()
+
+
 def _with_as_of(db: Connection, table: str) -> str:
     if "as_of" in column_names(db, table):
         return f"SELECT * FROM {table}"
@@ -46,7 +53,12 @@ def _check_format(db: Connection, copy: Path, published: Path) -> None:
     try:
         db.execute(f"ATTACH {literal(str(copy))} AS previous (READ_ONLY, TYPE duckdb)")
         version = scalar(db, "SELECT format_version FROM previous.meta.run")
-    except (duckdb.IOException, duckdb.CatalogException, duckdb.BinderException, duckdb.SerializationException):
+    except (
+        duckdb.IOException,
+        duckdb.CatalogException,
+        duckdb.BinderException,
+        duckdb.SerializationException,
+    ):
         version = None
     if version is None:
         raise InputError(

@@ -1,6 +1,6 @@
 """Connections, and reading and writing declared tables."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -43,7 +43,9 @@ def create_table(db: Connection, table: str, extra: dict[str, str] | None = None
     """Create or empty a declared table, given as "schema.name"."""
     schema, name = table.split(".")
     columns = SCHEMAS[schema][name].columns | (extra or {})
-    db.execute(f"CREATE OR REPLACE TABLE {table} ({', '.join(f'{quoted(c)} {t}' for c, t in columns.items())})")
+    db.execute(
+        f"CREATE OR REPLACE TABLE {table} ({', '.join(f'{quoted(c)} {t}' for c, t in columns.items())})"
+    )
 
 
 def create_tables(db: Connection) -> None:
@@ -73,3 +75,10 @@ def append(db: Connection, table: str, rows: pd.DataFrame) -> None:
 
 def read(db: Connection, table: str) -> pd.DataFrame:
     return db.execute(f"FROM {table}").df()
+
+
+def replace_results(db: Connection, analysis: str, tables: Mapping[str, pd.DataFrame]) -> None:
+    """Replace one analysis's rows in the named `results` tables."""
+    for name, rows in tables.items():
+        db.execute(f"DELETE FROM results.{name} WHERE analysis = ?", [analysis])
+        append(db, f"results.{name}", rows.assign(analysis=analysis))

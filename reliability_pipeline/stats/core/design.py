@@ -63,7 +63,9 @@ def _is_categorical(frame: pd.DataFrame, factor: Factor) -> bool:
     return factor.function == "factor" or (factor.function is None and not numeric)
 
 
-def _columns(frame: pd.DataFrame, terms: list[Term], levels: dict[Factor, list]) -> tuple[list[str], np.ndarray]:
+def _columns(
+    frame: pd.DataFrame, terms: list[Term], levels: dict[Factor, list]
+) -> tuple[list[str], np.ndarray]:
     present = {frozenset(term) for term in terms} | {frozenset()}
     built: list[tuple[str, np.ndarray]] = []
     for term in terms:

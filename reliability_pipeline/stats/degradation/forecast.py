@@ -47,7 +47,11 @@ def forecast_wear(
     low, high = tails(confidence)
     life = [np.maximum(crossing.age_at(level, units) - age, 0) for level in (0.5, low, high)]
     span = fit._model.span
-    tables = [forecast_rows("remaining_life", np.nan, (life[0], life[1], life[2]), age + life[0] > span, labels, age)]
+    tables = [
+        forecast_rows(
+            "remaining_life", np.nan, (life[0], life[1], life[2]), age + life[0] > span, labels, age
+        )
+    ]
     for horizon in horizons:
         drawn = crossing.chance_by(age + horizon, units)
         chance, beyond = drawn.mean(axis=1), age + horizon > span
@@ -56,10 +60,14 @@ def forecast_wear(
         any_crossing = (total.chance_of_any.mean(), *quantiles(total.chance_of_any, confidence))
         each_count = (chance, *single_failure_limits(chance, confidence))
         tables += [
-            forecast_rows("expected_failures", horizon, (chance.sum(), *total.count_limits(confidence, rng)), flagged),
+            forecast_rows(
+                "expected_failures", horizon, (chance.sum(), *total.count_limits(confidence, rng)), flagged
+            ),
             forecast_rows("failure_probability", horizon, any_crossing, flagged),
             forecast_rows("expected_failures", horizon, each_count, beyond, labels, age),
-            forecast_rows("failure_probability", horizon, (chance, *quantiles(drawn, confidence)), beyond, labels, age),
+            forecast_rows(
+                "failure_probability", horizon, (chance, *quantiles(drawn, confidence)), beyond, labels, age
+            ),
         ]
     return pd.concat(tables, ignore_index=True)
 
@@ -72,7 +80,9 @@ class _Crossing:
         best = fit._maximum
         normal = stats.qmc.MultivariateNormalQMC(np.zeros(len(best.point)), rng=rng).random(draws // 2)
         self.thetas = best.point + np.vstack([normal, -normal]) @ np.linalg.cholesky(best.covariance).T
-        self.effects = [self.model.unit_effects(theta) if self.model.frailty else None for theta in self.thetas]
+        self.effects = [
+            self.model.unit_effects(theta) if self.model.frailty else None for theta in self.thetas
+        ]
 
     def chance_by(self, age: np.ndarray, units: np.ndarray) -> np.ndarray:
         """One row for each unit and one column for each draw."""

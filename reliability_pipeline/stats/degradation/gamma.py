@@ -108,9 +108,15 @@ def fit_gamma_process(
     covariance = jacobian @ best.covariance @ jacobian.T
     estimates = estimates_table(terms, values, covariance, critical_value(confidence), positive)
     estimates = estimates.reindex(["rate", *design.all_names, *positive[1:]])
-    notes = design.notes + [f"{paths.bridged} readings showed no new wear and were bridged"] * bool(paths.bridged)
-    name = "gamma_process" + "_power" * power + "_frailty" * frailty
+    notes = design.notes + [f"{paths.bridged} readings showed no new wear and were bridged"] * bool(
+        paths.bridged
+    )
+    name = model_name(mean_curve, frailty)
     return GammaFit(name, estimates, best.value, aic(best.value, len(terms)), notes, model, best)
+
+
+def model_name(mean_curve: str, frailty: bool) -> str:
+    return "gamma_process" + "_power" * (mean_curve == "power") + "_frailty" * frailty
 
 
 def _maximize(model: GammaModel, start: np.ndarray) -> Maximum:

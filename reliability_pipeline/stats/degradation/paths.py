@@ -28,6 +28,8 @@ class Paths:
 
 
 def read_paths(frame: pd.DataFrame, unit: str, time: str, value: str) -> Paths:
+    if frame.empty:
+        raise FitError("there are no readings")
     code, labels = codes(frame, unit)
     age, wear = numbers(frame, time), numbers(frame, value)
     refuse(frame, age < 0, f"column {time!r} is negative")

@@ -24,6 +24,11 @@ class AftFit(Fit):
     _likelihood: LifeLikelihood
     _maximum: Maximum
 
+    @property
+    def is_finite(self) -> bool:
+        """Whether no coefficient runs to infinity, which forecasts require."""
+        return bool(self.estimates.loc[["intercept", *self._design.names], "estimate"].notna().all())
+
 
 def fit_aft(
     frame: pd.DataFrame,
@@ -69,7 +74,9 @@ def fit_aft(
     notes = design.notes + blank_runaways(estimates, np.abs(drift) > RUNAWAY_STEP)
     estimates = estimates.reindex(["intercept", *design.all_names, "sigma"])
     name = f"aft_{distribution}"
-    return AftFit(name, estimates, best.value, aic(best.value, len(theta)), notes, design, lives, likelihood, best)
+    return AftFit(
+        name, estimates, best.value, aic(best.value, len(theta)), notes, design, lives, likelihood, best
+    )
 
 
 def _start(lives: Lives, log_centre: float, coefficients: int) -> np.ndarray:

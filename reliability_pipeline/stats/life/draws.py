@@ -51,7 +51,7 @@ def best_fit(fits: Sequence[AftFit], frame: pd.DataFrame) -> tuple[LifeDraws, np
     best = min(fits, key=lambda fit: fit.aic)
     if any(fit._design.terms != best._design.terms for fit in fits):
         raise ValueError("the fits must share one formula")
-    if any(fit.estimates.loc[fit._design.names].isna().any(axis=None) for fit in fits):
+    if not all(fit.is_finite for fit in fits):
         raise FitError("a coefficient has no finite estimate; drop that term to forecast")
     return LifeDraws([(best, best._maximum.point[:, None])]), best._design.matrix(frame)
 

@@ -49,7 +49,9 @@ def forecast_life(
     draws = draw_models(fits, int(np.clip(1e7 / len(alike), 200, 4000)), rng)
     oldest = fits[0]._lives.last_seen.max()
 
-    life = np.hstack([_remaining_life(best, draws, block, confidence, rng) for block in _blocks(alike)])[:, row]
+    life = np.hstack([_remaining_life(best, draws, block, confidence, rng) for block in _blocks(alike)])[
+        :, row
+    ]
     tables = [forecast_rows("remaining_life", np.nan, tuple(life), ages + life[0] > oldest, labels, ages)]
     for horizon in horizons:
         total = FailureTotal(draws.size)
@@ -73,7 +75,9 @@ def forecast_life(
         each_chance = (chance[:, 0], *np.hstack(chance_limits)[:, row])
         each_count = (expected, *np.hstack(count_limits)[:, row])
         tables += [
-            forecast_rows("expected_failures", horizon, (expected.sum(), *total.count_limits(confidence, rng)), flagged),
+            forecast_rows(
+                "expected_failures", horizon, (expected.sum(), *total.count_limits(confidence, rng)), flagged
+            ),
             forecast_rows("failure_probability", horizon, any_failure, flagged),
             forecast_rows("expected_failures", horizon, each_count, beyond, labels, ages),
             forecast_rows("failure_probability", horizon, each_chance, beyond, labels, ages),

@@ -91,18 +91,29 @@ def forecast_failures(
         future = Exposure(np.arange(len(age)), age, age + horizon)
         each, total = future_counts(fit, position, future, burst_dispersion(fit, horizon))
         beyond = age + horizon > fit._likelihood.oldest
-        for counts, where in ((total, (total_is_extrapolated(each.mean, beyond),)), (each, (beyond, labels, age))):
+        for counts, where in (
+            (total, (total_is_extrapolated(each.mean, beyond),)),
+            (each, (beyond, labels, age)),
+        ):
             tables.append(forecast_rows("expected_failures", horizon, counts.count(confidence), *where))
-            tables.append(forecast_rows("failure_probability", horizon, counts.chance_of_any(confidence), *where))
+            tables.append(
+                forecast_rows("failure_probability", horizon, counts.chance_of_any(confidence), *where)
+            )
             if amounts is not None:
-                tables.append(forecast_rows("expected_cost", horizon, counts.cost(amounts, confidence), *where))
+                tables.append(
+                    forecast_rows("expected_cost", horizon, counts.cost(amounts, confidence), *where)
+                )
     return pd.concat(tables, ignore_index=True)
 
 
-def future_counts(fit: RateFit, position: np.ndarray, future: Exposure, dispersion: float) -> tuple[Counts, Counts]:
+def future_counts(
+    fit: RateFit, position: np.ndarray, future: Exposure, dispersion: float
+) -> tuple[Counts, Counts]:
     """The counts over `future` for each unit and in total. `position` is -1 for a unit with no history."""
     theta, likelihood = fit._theta, fit._likelihood
-    base, base_slope, _ = np.exp(theta[LEVEL]) * future.integrals(theta[LOG_SHAPE], likelihood.oldest, len(position))
+    base, base_slope, _ = np.exp(theta[LEVEL]) * future.integrals(
+        theta[LOG_SHAPE], likelihood.oldest, len(position)
+    )
     mean, gradient, own = base, np.zeros((4, len(position))), np.zeros(len(position))
     gradient[LEVEL], gradient[LOG_SHAPE] = base, base_slope
     if fit._free[LOG_UNIT_VARIANCE]:

@@ -32,7 +32,9 @@ class Exposure:
         for sign, age in ((1, self.stop), (-1, self.start)):
             power = np.exp(log_shape) * np.log(np.where(age > 0, age, oldest) / oldest)
             value = sign * np.exp(power) * (age > 0)
-            total += [np.bincount(self.unit, v, units) for v in (value, value * power, value * power * (1 + power))]
+            total += [
+                np.bincount(self.unit, v, units) for v in (value, value * power, value * power * (1 + power))
+            ]
         return total
 
 

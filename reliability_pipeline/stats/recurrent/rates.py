@@ -57,8 +57,12 @@ def fit_rate(histories: Histories, model: str = "power_law", *, confidence: floa
         terms["unit_variance"] = (np.exp(theta[LOG_UNIT_VARIANCE]), axes[LOG_UNIT_VARIANCE])
     values = np.array([value for value, _ in terms.values()])
     jacobian = np.array([value * slope for value, slope in terms.values()])
-    estimates = estimates_table(list(terms), values, jacobian @ covariance @ jacobian.T, critical_value(confidence), terms)
+    estimates = estimates_table(
+        list(terms), values, jacobian @ covariance @ jacobian.T, critical_value(confidence), terms
+    )
     if frailty and not free[LOG_UNIT_VARIANCE]:
         estimates.loc["unit_variance"] = [0.0, np.nan, 0.0, np.nan]
     criterion = aic(best.value, len(estimates))
-    return RateFit(model, estimates, best.value, criterion, [], histories, likelihood, free, theta, covariance)
+    return RateFit(
+        model, estimates, best.value, criterion, [], histories, likelihood, free, theta, covariance
+    )

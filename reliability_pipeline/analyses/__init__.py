@@ -1,0 +1,1 @@
+"""Clean tables and settings to result tables: one module for each question."""

@@ -1,0 +1,86 @@
+"""What needs attention, and since when?"""
+
+from dataclasses import dataclass
+from datetime import date
+
+import pandas as pd
+
+from ..phrases import duration, number, p_phrase, percent
+from .results import Results
+
+_LIKELY = 0.5
+_NOTABLE_REJECTED_SHARE = 0.01
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Tables of the present run, and the alerts of the one before it."""
+
+    tests: pd.DataFrame
+    predictions: pd.DataFrame
+    summary: pd.DataFrame
+    sources: pd.DataFrame
+    notes: pd.DataFrame
+    earlier: pd.DataFrame
+
+
+def raise_alerts(evidence: Evidence, as_of: date, confidence: float) -> Results:
+    time_unit = evidence.sources.set_index("source")["time_unit"]
+    rows = [
+        *_from_tests(evidence.tests, 1 - confidence, time_unit),
+        *_from_wear(evidence, time_unit),
+        *_from_input(evidence),
+    ]
+    alerts = pd.DataFrame(rows, columns=["source", "scope", "kind", "message"], dtype=object)
+    earlier = evidence.earlier.astype({"scope": object, "kind": object})[["scope", "kind", "since"]]
+    alerts = alerts.merge(earlier, how="left", on=["scope", "kind"])
+    results = Results(source=None)
+    results.add("alerts", alerts.assign(since=alerts["since"].fillna(pd.Timestamp(as_of))))
+    return results
+
+
+def _from_tests(tests: pd.DataFrame, level: float, time_unit: pd.Series) -> list[tuple]:
+    raised = tests[tests["recommended"] & (tests["p_adjusted"] < level) & (tests["statistic"] > 0)]
+    rows = []
+    for test in (
+        raised.sort_values(["p_adjusted", "p_value"]).drop_duplicates(["question", "scope"]).itertuples()
+    ):
+        if test.question == "trend":
+            finding = "Failures are becoming more frequent with age"
+        else:
+            finding = f"Failures repeat within {duration(test.setting, time_unit['events'])}"
+        rows.append(("events", test.scope, test.question, f"{finding} ({p_phrase(test.p_adjusted)})."))
+    return rows
+
+
+def _from_wear(evidence: Evidence, time_unit: pd.Series) -> list[tuple]:
+    past = evidence.summary[evidence.summary["figure"] == "past_threshold"]
+    rows = [
+        ("readings", r.scope, "wear", f"Wear is past the limit, at {number(r.value)}.")
+        for r in past.itertuples()
+    ]
+    chances = evidence.predictions.query("source == 'readings' and quantity == 'failure_probability'")
+    soonest = chances[
+        chances["scope"].str.startswith("unit=") & (chances["horizon"] == chances["horizon"].min())
+    ]
+    for row in soonest[soonest["value"] >= _LIKELY].itertuples():
+        message = f"Wear is likely to reach the limit within {duration(row.horizon, time_unit['readings'])} ({percent(row.value)})."
+        rows.append(("readings", row.scope, "wear", message))
+    return rows
+
+
+def _from_input(evidence: Evidence) -> list[tuple]:
+    rows = []
+    for source in evidence.sources.itertuples():
+        messages = list(
+            evidence.notes.loc[
+                evidence.notes["warning"] & (evidence.notes["source"] == source.source), "message"
+            ]
+        )
+        if source.rejected > _NOTABLE_REJECTED_SHARE * (source.read - source.ignored):
+            messages.insert(
+                0, f"{source.rejected:,} of {source.read:,} rows of [{source.source}] were set aside."
+            )
+        if messages:
+            rows.append((source.source, f"source={source.source}", "data_quality", " ".join(messages)))
+    return rows

@@ -1,0 +1,111 @@
+"""The clean tables as data frames, and the scopes into which they divide."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+
+import pandas as pd
+
+from ..config import Fleet
+from ..stats import Histories
+from ..warehouse.store import Connection, read, scalar
+from .results import Results
+
+MIN_UNIT_FAILURES = 10
+
+
+@dataclass(frozen=True)
+class EventScope:
+    name: str
+    rows: pd.DataFrame  # of the counting process
+    units: pd.DataFrame
+
+    @cached_property
+    def histories(self) -> Histories:
+        rows = self.rows.assign(cost=self.rows["cost"].fillna(self.mean_cost * self.rows["events"]).fillna(0))
+        return Histories.from_frame(rows, cost="cost", ends_observation="ends_observation")
+
+    @cached_property
+    def costs(self) -> pd.Series:
+        """The cost of each failure that has one."""
+        known = self.rows.dropna(subset="cost")
+        return (known["cost"] / known["events"]).repeat(known["events"])
+
+    @property
+    def mean_cost(self) -> float:
+        return self.costs.mean()
+
+    @property
+    def failures(self) -> int:
+        return int(self.rows["events"].sum())
+
+
+@dataclass(frozen=True)
+class CleanData:
+    fleet: Fleet
+    as_of: date
+    dated: dict[str, bool]
+    covariates: pd.DataFrame
+    units: pd.DataFrame
+    counting_process: pd.DataFrame
+    lifetimes: pd.DataFrame
+    readings: pd.DataFrame
+
+    @classmethod
+    def read(cls, db: Connection, fleet: Fleet) -> "CleanData":
+        dated = dict(db.execute("SELECT source, dated FROM clean.sources").fetchall())
+        names = ("covariates", "units", "counting_process", "lifetimes", "readings")
+        return cls(
+            fleet,
+            scalar(db, "SELECT as_of FROM meta.run"),
+            dated,
+            *(read(db, f"clean.{name}") for name in names),
+        )
+
+    def covariates_of(self, frame: pd.DataFrame) -> list[str]:
+        usable = self.covariates.loc[self.covariates["usable"], "name"]
+        return [name for name in dict.fromkeys(usable) if name in frame.columns]
+
+    def scopes(self, frame: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+        """The whole of a table, then its rows for each value of each `by` column that it has."""
+        yield "fleet", frame
+        for column in self.fleet.by:
+            if column in self.covariates_of(frame):
+                for value, rows in frame.groupby(column, dropna=False):
+                    label = (
+                        "(blank)"
+                        if pd.isna(value)
+                        else f"{value:.12g}"
+                        if isinstance(value, float)
+                        else value
+                    )
+                    yield f"{column}={label}", rows
+
+    @cached_property
+    def event_scopes(self) -> list[EventScope]:
+        """The fleet and its groups, where they have time at risk."""
+        units = dict(self.scopes(self.units))
+        return [
+            EventScope(name, rows, units[name])
+            for name, rows in self.scopes(self.counting_process)
+            if len(rows)
+        ]
+
+    @cached_property
+    def unit_scopes(self) -> list[EventScope]:
+        """The units with enough failures for tests and fits of their own."""
+        rows = self.counting_process
+        failures = rows.groupby("unit")["events"].sum()
+        busiest = failures[failures >= MIN_UNIT_FAILURES].nlargest(self.fleet.busiest_units).index
+        units = self.units[self.units["unit"].isin(busiest)]
+        own = rows[rows["unit"].isin(busiest)].groupby("unit")
+        return [EventScope(f"unit={unit}", part, units[units["unit"] == unit]) for unit, part in own]
+
+    def lacks_events(self, results: Results) -> bool:
+        """Whether there is no event log to analyse, in which case `results` is told why."""
+        if not self.fleet.events:
+            results.skip("fleet", "Needs a log of repairs or claims: add an [events] source.")
+        elif self.counting_process.empty:
+            results.skip("fleet", "No unit has any time at risk: give each a start and an end in [units].")
+        return not self.fleet.events or self.counting_process.empty

@@ -1,0 +1,26 @@
+"""How many failures, and how much cost, has a unit had by each age?"""
+
+from ..stats import mean_cumulative
+from .clean_data import CleanData
+from .results import Results
+
+
+def analyse(data: CleanData) -> Results:
+    results = Results("events")
+    if data.lacks_events(results):
+        return results
+    for scope in data.event_scopes:
+        time_at_risk = (scope.rows["stop"] - scope.rows["start"]).sum()
+        results.summarise(
+            scope.name, units=scope.rows["unit"].nunique(), failures=scope.failures, time_at_risk=time_at_risk
+        )
+        with results.skipping(scope.name, "curve"):
+            for curve in ["mcf", "mcf_cost"] if len(scope.costs) else ["mcf"]:
+                points = mean_cumulative(
+                    scope.histories, cost=curve == "mcf_cost", confidence=data.fleet.confidence
+                )
+                results.add("curves", points, curve=curve, scope=scope.name)
+            results.summarise(scope.name, time_between_failures=time_at_risk / scope.failures)
+        if len(scope.costs):
+            results.summarise(scope.name, cost_per_failure=scope.mean_cost)
+    return results

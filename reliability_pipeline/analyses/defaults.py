@@ -1,0 +1,71 @@
+"""Settings drawn from the data, for when fleet.toml gives none."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from ..stats.core.formula import additive
+
+_CALENDAR_SPANS = np.array([1, 2, 3, 7, 14, 30, 60, 90, 180, 365])
+FAILURES_PER_TERM = 10
+_MAX_LEVELS = 12
+_MAX_MISSING = 0.05
+_LEAKING_CORRELATION = 0.9
+_IDENTIFIER = re.compile(
+    r"(?i:(^|[\W_])(id|no|nr|serial|vin|key|index|row|code)($|[\W_]))|[a-z]I[Dd]$|^column \d+$"
+)
+
+
+def round_span(span: float, dated: bool) -> float:
+    """The nearest length of time that a person would choose."""
+    choices = _CALENDAR_SPANS if dated else np.array([1, 2, 5, 10]) * 10.0 ** np.floor(np.log10(span))
+    return float(f"{choices[np.abs(np.log(choices / span)).argmin()]:.3g}")
+
+
+def typical_observation(rows: pd.DataFrame) -> float:
+    """The median of the units' times at risk, in rows of the counting process."""
+    return float((rows["stop"] - rows["start"]).groupby(rows["unit"]).sum().median())
+
+
+def plausible_formula(
+    units: pd.DataFrame, candidates: list[str], time: pd.Series, failures: pd.Series, most: int
+) -> str:
+    """A sum of the columns that could be causes, in file order, with at most `most` coefficients.
+
+    `units` has one row for each unit, with its `time` under observation and its `failures`.
+    """
+    chosen = []
+    for name in candidates:
+        values = units[name]
+        levels, numeric = values.nunique(), pd.api.types.is_numeric_dtype(values)
+        terms = 1 if numeric else levels - 1
+        usable = levels > 1 and terms <= most and values.isna().mean() <= _MAX_MISSING and "`" not in name
+        if usable and not _is_label(name, values.dropna()) and not _follows_outcome(values, time, failures):
+            chosen.append(name)
+            most -= terms
+    return additive(chosen)
+
+
+def _is_label(name: str, values: pd.Series) -> bool:
+    if not pd.api.types.is_numeric_dtype(values):
+        return values.nunique() > min(_MAX_LEVELS, len(values) / 2)
+    counts_rows = (
+        values.is_unique and (values % 1 == 0).all() and values.max() - values.min() < 1.2 * len(values)
+    )
+    return counts_rows or bool(_IDENTIFIER.search(name))
+
+
+def _follows_outcome(values: pd.Series, time: pd.Series, failures: pd.Series) -> bool:
+    """Whether the column looks like a record of how things went, such as a final mileage or a failure cause."""
+    failed = failures > 0
+    if (
+        values.nunique() <= _MAX_LEVELS
+        and failed.nunique() > 1
+        and failed.groupby(values).nunique().max() == 1
+    ):
+        return True
+    if not pd.api.types.is_numeric_dtype(values):
+        return False
+    ranks = pd.DataFrame({"value": values, "time": time, "failures": failures}).corr(method="spearman")
+    return bool((ranks["value"].iloc[1:].abs() > _LEAKING_CORRELATION).any())

@@ -1,0 +1,68 @@
+"""Check the columns that the settings name against the data, and keep the rows that have them."""
+
+import pandas as pd
+
+from ..errors import InputError
+from ..phrases import counted
+from ..stats.core.columns import unknown_column
+from ..stats.core.formula import columns_of
+from .clean_data import CleanData
+from .results import Results
+
+MAX_GROUPS = 1_000
+
+
+def check_named_columns(data: CleanData) -> None:
+    fleet = data.fleet
+    tables = {"events": data.counting_process, "lifetimes": data.lifetimes, "readings": data.readings}
+    present = {source: frame for source, frame in tables.items() if source in fleet.sources}
+    named = [
+        ("[life] formula", columns_of(fleet.life.formula or "1"), ["lifetimes"]),
+        ("[cox] formula", columns_of(fleet.cox.formula or "1"), ["events", "lifetimes"]),
+        ("[degradation] formula", columns_of(fleet.degradation.formula), ["readings"]),
+        *(("by", [column], list(present)) for column in fleet.by),
+    ]
+    for setting, columns, sources in named:
+        offered = [data.covariates_of(present[source]) for source in sources if source in present]
+        if offered and not any(set(columns) <= set(names) for names in offered):
+            known = max(offered, key=lambda names: len(set(columns) & set(names)))
+            missing = next(column for column in columns if column not in known)
+            raise InputError(f"{fleet.file}: {setting}: {_why_not(data, missing, known)}")
+    for column in fleet.by:
+        groups = max(
+            frame[column].nunique() for frame in present.values() if column in data.covariates_of(frame)
+        )
+        if groups > MAX_GROUPS:
+            raise InputError(
+                f"{fleet.file}: by: {column!r} has {groups:,} values, over {MAX_GROUPS:,}. Choose a coarser column."
+            )
+
+
+def _why_not(data: CleanData, column: str, known: list[str]) -> str:
+    if column in set(data.covariates.loc[~data.covariates["usable"], "name"]):
+        return (
+            f"{column!r} changes from one event of a unit to the next. Use a column that describes the unit."
+        )
+    for source, settings in data.fleet.sources.items():
+        for ours, theirs in settings.columns.items():
+            if column in (ours, theirs):
+                return f"{column!r} is mapped as {ours} in [{source}]. Only unmapped columns are covariates."
+    return unknown_column(column, known)
+
+
+def complete_rows(rows: pd.DataFrame, formula: str, scope: str, results: Results) -> pd.DataFrame:
+    """The rows that have every column of the formula. `results` is told about the others."""
+    missing = rows[columns_of(formula)].isna()
+    lacking = missing.any(axis=1)
+    if lacking.any():
+        first = rows[lacking].iloc[0]
+        named = pd.notna(first["unit"])
+        example = f"unit {first['unit']}" if named else f"{first['source_file']}, line {first['source_line']}"
+        count = (
+            counted(rows.loc[lacking, "unit"].nunique(), "unit") if named else counted(lacking.sum(), "row")
+        )
+        columns = " or ".join(missing.columns[missing.any()])
+        results.skip(
+            scope, f"Left out for lack of {columns}: {count} (first: {example}). Fill those values in."
+        )
+    return rows[~lacking]

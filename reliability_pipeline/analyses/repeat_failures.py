@@ -1,0 +1,60 @@
+"""How many failures are coming, on which units, and at what cost?"""
+
+import pandas as pd
+
+from ..stats import forecast_failures
+from ..stats.recurrent.forecast import burst_dispersion
+from ..stats.recurrent.rates import RateFit
+from .clean_data import CleanData, EventScope
+from .defaults import round_span, typical_observation
+from .rates import fit_rates
+from .results import Results
+
+MIN_COSTS = 5
+
+
+def horizons(data: CleanData) -> list[float]:
+    return data.fleet.forecast.horizons or [
+        round_span(typical_observation(data.counting_process) / 10, data.dated["events"])
+    ]
+
+
+def analyse(data: CleanData) -> Results:
+    results = Results("events")
+    if data.lacks_events(results):
+        return results
+    ahead = horizons(data)
+    for scope in data.unit_scopes:
+        results.add_fits(scope.name, *fit_rates(scope.histories, data.fleet.confidence))
+    for scope in data.event_scopes:
+        fits, failed = fit_rates(scope.histories, data.fleet.confidence)
+        results.add_fits(scope.name, fits, failed)
+        if not fits:
+            results.skip(scope.name, f"No forecast: {failed['hpp']}.")
+            continue
+        with results.skipping(scope.name, "forecast"):
+            _forecast(scope, fits[0], ahead, data.fleet.confidence, results)
+    return results
+
+
+def _forecast(
+    scope: EventScope, fit: RateFit, ahead: list[float], confidence: float, results: Results
+) -> None:
+    running = scope.units[scope.units["in_service"]].set_index("unit")["age"]
+    if running.isna().any():
+        results.skip(
+            scope.name,
+            f"Units of unknown age get no forecast: {running.isna().sum():,}. Give their start and end in [units].",
+        )
+    ages = running.dropna()
+    priced = len(scope.costs) >= MIN_COSTS and scope.mean_cost > 0
+    if not priced and scope.name == "fleet":
+        results.skip(
+            scope.name,
+            f"No forecast of cost: map cost in [events], with costs for {MIN_COSTS} failures or more.",
+        )
+    forecast = forecast_failures(
+        fit, ahead, ages=ages, costs=scope.costs if priced else None, confidence=confidence
+    )
+    results.add_forecast(scope.name, forecast, fit.model, pd.Series(1, index=ages.index))
+    results.summarise(scope.name, dispersion=burst_dispersion(fit, ahead[0]))

@@ -1,0 +1,110 @@
+"""The rows that one analysis adds to the `results` tables."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import pandas as pd
+
+from ..stats import FitError
+from ..stats.core.fit import Fit
+
+AnyFit = TypeVar("AnyFit", bound=Fit)
+
+
+class Results:
+    def __init__(self, source: str | None) -> None:
+        self.source = source
+        self._rows: dict[str, list[pd.DataFrame]] = defaultdict(list)
+
+    def add(self, table: str, rows: pd.DataFrame | None = None, **columns: Any) -> None:
+        """Add `rows` with these constant columns, or one row of them."""
+        self._rows[table].append(pd.DataFrame([columns]) if rows is None else rows.assign(**columns))
+
+    def table(self, name: str) -> pd.DataFrame:
+        if not self._rows[name]:
+            return pd.DataFrame()
+        rows = pd.concat(self._rows[name], ignore_index=True)
+        return rows if self.source is None else rows.assign(source=self.source)
+
+    def summarise(self, scope: str, **figures: float) -> None:
+        self.add(
+            "summary", pd.DataFrame({"figure": list(figures), "value": list(figures.values())}), scope=scope
+        )
+
+    def skip(self, scope: str, reason: str) -> None:
+        self.add("skipped", scope=scope, reason=reason)
+
+    @contextmanager
+    def skipping(self, scope: str, what: str) -> Iterator[None]:
+        """Where the data cannot support the block, record why and carry on. Other errors are bugs and pass through."""
+        try:
+            yield
+        except FitError as error:
+            self.skip(scope, f"No {what}: {error}.")
+
+    def add_fits(
+        self, scope: str, fits: Sequence[Fit], failed: Mapping[str, str], formula: str | None = None
+    ) -> None:
+        """Record the models tried for one question. The first of `fits` is the selected one."""
+        for fit in fits:
+            self.add(
+                "fits",
+                model=fit.model,
+                scope=scope,
+                status="ok" if fit.estimates["estimate"].notna().all() else "partial",
+                log_likelihood=fit.log_likelihood,
+                aic=fit.aic,
+                selected=fit is fits[0],
+                formula=formula,
+                note="; ".join(fit.notes) or None,
+            )
+            self.add("estimates", fit.estimates.reset_index(), model=fit.model, scope=scope)
+        for model, reason in failed.items():
+            self.add(
+                "fits",
+                model=model,
+                scope=scope,
+                status="failed",
+                selected=False,
+                formula=formula,
+                note=reason,
+            )
+
+    def add_forecast(
+        self, scope: str, forecast: pd.DataFrame, model: str, units: pd.Series, prefix: str = "unit="
+    ) -> None:
+        """Record a forecast's total under `scope`, and for the fleet each unit's rows too.
+
+        `units` is the number of units behind each label in the forecast.
+        """
+        is_total = forecast["unit"].isna()
+        self.add(
+            "predictions",
+            forecast[is_total].drop(columns="unit"),
+            scope=scope,
+            model=model,
+            units=units.sum(),
+        )
+        if scope == "fleet":
+            each = forecast[~is_total]
+            scopes = prefix + each["unit"].astype(str)
+            self.add(
+                "predictions",
+                each.drop(columns="unit"),
+                scope=scopes,
+                model=model,
+                units=each["unit"].map(units),
+            )
+
+
+def compete(candidates: Mapping[str, Callable[[], AnyFit]]) -> tuple[list[AnyFit], dict[str, str]]:
+    """Fit every candidate. Returns the fits, lowest AIC first, and the reason for each that failed."""
+    fits, failed = [], {}
+    for model, fit in candidates.items():
+        try:
+            fits.append(fit())
+        except FitError as error:
+            failed[model] = str(error)
+    return sorted(fits, key=lambda fit: round(fit.aic, 6)), failed

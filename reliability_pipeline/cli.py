@@ -1,0 +1,134 @@
+"""The reliability-pipeline command. Heavy imports wait until there is progress on the screen."""
+
+import gc
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.console import Console
+from rich.padding import Padding
+from rich.text import Text
+
+from .errors import InputError
+
+app = typer.Typer(
+    help="From raw maintenance and warranty logs to tested forecasts and a PDF report.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+)
+
+FleetFile = Annotated[
+    Path, typer.Argument(metavar="FLEET.toml", help="The fleet's settings.", show_default=False)
+]
+AsOf = Annotated[
+    str | None,
+    typer.Option(
+        metavar="YYYY-MM-DD", help="Leave out all that is dated later. Default: the latest date in the data."
+    ),
+]
+
+
+@app.command()
+def run(
+    fleet_file: FleetFile,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where results go. Default: reports/<fleet name>.")
+    ] = None,
+    as_of: AsOf = None,
+) -> None:
+    """Analyse a fleet, and publish its warehouse, tables and report."""
+    with _working() as progress:
+        from .config import load_fleet
+        from .orchestration.fleets import DEFAULT_OUT, Partition
+
+        fleet, day = load_fleet(fleet_file), _date(as_of)
+        from .orchestration.runner import run_fleet
+
+        result = run_fleet(Partition(fleet, out or DEFAULT_OUT / fleet.key), day, progress)
+    published = {
+        key: entry.value
+        for key, entry in result.asset_materializations_for_node("report")[0].metadata.items()
+    }
+    console = Console(highlight=False)
+    console.print(Text(f"\n{fleet.name}", style="bold underline"))
+    for question, answer in published["findings"]:  # type: ignore[union-attr]
+        console.print(Text(question, style="bold"), Padding(Text(answer), (0, 0, 0, 2), expand=False))
+    typer.echo(f"\nReport:    {published['report']}\nWarehouse: {published['warehouse']}")
+
+
+@app.command()
+def check(fleet_file: FleetFile, as_of: AsOf = None) -> None:
+    """Read and validate a fleet's files, without fitting or publishing anything."""
+    with _working() as progress, tempfile.TemporaryDirectory() as scratch:
+        from .config import load_fleet
+        from .orchestration.fleets import Partition
+
+        fleet, day = load_fleet(fleet_file), _date(as_of)
+        from .orchestration.assets import INGEST
+        from .orchestration.runner import run_fleet
+        from .report.quality import quality_lines
+        from .warehouse.folder import FleetFolder
+        from .warehouse.store import connect
+
+        run_fleet(Partition(fleet, Path(scratch)), day, progress, INGEST)
+        with connect(FleetFolder(Path(scratch)).working_database) as db:
+            lines = quality_lines(db)
+    typer.echo("\n".join(lines))
+
+
+@app.command()
+def ui(
+    places: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[FLEETS]...", help="fleet.toml files, or folders of them. Default: data."),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Holds a folder for each fleet. Default: reports.")
+    ] = None,
+    port: Annotated[int, typer.Option(min=1, max=65535)] = 3000,
+) -> None:
+    """Open the Dagster UI on this machine, with the daemon that runs the schedules."""
+    with _input_errors():
+        from .orchestration.fleets import DEFAULT_FLEETS, DEFAULT_OUT, find_partitions
+        from .orchestration.server import HOST, serve
+
+        places, out = places or [DEFAULT_FLEETS], out or DEFAULT_OUT
+        fleets = find_partitions(places, out)
+        typer.echo(f"Fleets: {', '.join(fleets)}\nStarting http://{HOST}:{port} (Ctrl+C stops it)")
+        serve(places, out, port)
+
+
+def _date(text: str | None) -> date | None:
+    try:
+        return None if text is None else date.fromisoformat(text)
+    except ValueError:
+        raise InputError(f"--as-of {text!r} is not a date. Write it like 2025-03-31.") from None
+
+
+@contextmanager
+def _input_errors() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        typer.echo(f"Error: {error}", err=True)
+        raise typer.Exit(2) from None
+
+
+@contextmanager
+def _working() -> Iterator[Callable[[str], None]]:
+    """Show progress on standard error: a spinner on a terminal, otherwise a line for each step."""
+    os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
+    gc.set_threshold(
+        200_000, 50, 100
+    )  # the imports make a million lasting objects; scanning them takes seconds
+    console = Console(stderr=True)
+    with _input_errors(), console.status("Starting") as status:
+        yield (
+            status.update if console.is_terminal else lambda activity: typer.echo(f"{activity}...", err=True)
+        )

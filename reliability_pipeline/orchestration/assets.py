@@ -1,0 +1,203 @@
+"""The steps of a run, in order."""
+
+from collections.abc import Callable
+from functools import partial
+
+import dagster as dg
+
+from ..analyses import backtest, carryover, cumulative, life, repeat_failures, risk_factors, trend, wear
+from ..analyses.alerts import Evidence, raise_alerts
+from ..analyses.clean_data import CleanData
+from ..analyses.formulas import check_named_columns
+from ..analyses.results import Results
+from ..ingest.load import load_sources
+from ..ingest.reshape import build_clean_tables
+from ..ingest.rules import CHECKS
+from ..ingest.typed import type_sources
+from ..ingest.validate import validate_sources
+from ..report.write import REPORT_FILE, write_report
+from ..warehouse.history import load_history, previous_run, record_run
+from ..warehouse.publish import export_warehouse, publish
+from ..warehouse.schema import RESULTS
+from ..warehouse.store import read, replace_results, scalar
+from .resources import Workspace
+from .steps import Done, Step
+
+
+def _load(workspace: Workspace) -> Done:
+    workspace.start_afresh()
+    return Done(
+        {f"{source} rows": rows for source, rows in load_sources(workspace.db, workspace.fleet).items()}
+    )
+
+
+def _type(workspace: Workspace) -> Done:
+    return Done(
+        {f"{source} time in": unit for source, unit in type_sources(workspace.db, workspace.fleet).items()}
+    )
+
+
+def _validate(workspace: Workspace) -> Done:
+    outcomes = validate_sources(workspace.db, workspace.fleet, workspace.as_of)
+    totals = read(workspace.db, "clean.sources")[["read", "used", "merged", "ignored", "rejected"]].sum()
+    return Done({f"rows {status}": int(rows) for status, rows in totals.items()}, outcomes)
+
+
+def _reshape(workspace: Workspace) -> Done:
+    rows = build_clean_tables(workspace.db, workspace.fleet)
+    check_named_columns(workspace.clean)
+    return Done({f"clean.{table} rows": count for table, count in rows.items()})
+
+
+def _store(workspace: Workspace, analysis: str, results: Results) -> Done:
+    tables = {name: results.table(name) for name in RESULTS}
+    replace_results(workspace.db, analysis, tables)
+    metadata: dict[str, object] = {
+        f"results.{name} rows": len(rows) for name, rows in tables.items() if len(rows)
+    }
+    for name, label, value in (
+        ("summary", "figure", "value"),
+        ("tests", "test", "p_value"),
+        ("fits", "model", "aic"),
+    ):
+        if value in tables[name]:
+            rows = tables[name].query("scope == 'fleet'").dropna(subset=value).drop_duplicates(label)
+            metadata |= {
+                f"{key} {value}".removesuffix(" value"): float(v)
+                for key, v in zip(rows[label], rows[value], strict=True)
+            }
+    if len(tables["skipped"]):
+        metadata["first skipped"] = tables["skipped"]["reason"].iloc[0]
+    return Done(metadata)
+
+
+def _analyse(analysis: str, analyse: Callable[[CleanData], Results], workspace: Workspace) -> Done:
+    return _store(workspace, analysis, analyse(workspace.clean))
+
+
+def _alert(workspace: Workspace) -> Done:
+    db = workspace.db
+    load_history(db, workspace.folder.warehouse, workspace.folder.scratch)
+    tables = ("results.tests", "results.predictions", "results.summary", "clean.sources", "clean.notes")
+    evidence = Evidence(*(read(db, table) for table in tables), previous_run(db, "alerts"))
+    done = _store(
+        workspace, "alerts", raise_alerts(evidence, workspace.clean.as_of, workspace.fleet.confidence)
+    )
+    record_run(db)
+    return done
+
+
+def _publish(workspace: Workspace) -> Done:
+    folder = workspace.folder
+    report, warehouse = folder.scratch / "report", folder.scratch / "export.duckdb"
+    findings = write_report(workspace.db, workspace.fleet, report)
+    export_warehouse(workspace.db, warehouse)
+    reports = folder.reports(scalar(workspace.db, "SELECT as_of FROM meta.run"))
+    publish(warehouse, report, folder.warehouse, reports)
+    return Done(
+        {
+            "report": dg.MetadataValue.path(reports / REPORT_FILE),
+            "warehouse": dg.MetadataValue.path(folder.warehouse),
+            "findings": dg.MetadataValue.json(findings),
+        }
+    )
+
+
+INGEST = [
+    Step(
+        "raw_records",
+        "ingest",
+        [],
+        "Reading the files",
+        "Every row of every file, as text, with its file and line.",
+        _load,
+    ),
+    Step(
+        "typed_records",
+        "ingest",
+        ["raw_records"],
+        "Reading numbers and dates",
+        "The mapped columns as numbers, dates and kinds.",
+        _type,
+    ),
+    Step(
+        "validated_records",
+        "ingest",
+        ["typed_records"],
+        "Validating",
+        "Each row used, merged, ignored or rejected. `clean.rejected` gives the reason for each rejected row.",
+        _validate,
+        CHECKS,
+    ),
+    Step(
+        "clean_tables",
+        "ingest",
+        ["validated_records"],
+        "Reshaping",
+        "Ages and covariates. A row of `clean.counting_process` is a unit at risk on (start, stop].",
+        _reshape,
+    ),
+]
+
+ANALYSES = [
+    Step(name, "analyses", ["clean_tables"], activity, description, partial(_analyse, name, module.analyse))
+    for name, module, activity, description in (
+        ("cumulative", cumulative, "Summing failures", "Mean cumulative failures and cost per unit, by age."),
+        ("trend", trend, "Testing for trend", "Laplace tests of whether the failure rate changes with age."),
+        (
+            "carryover",
+            carryover,
+            "Testing for carryover",
+            "Score tests of whether a failure brings another soon after.",
+        ),
+        (
+            "repeat_failures",
+            repeat_failures,
+            "Forecasting failures",
+            "Rate models, and each unit's coming failures and cost.",
+        ),
+        (
+            "backtest",
+            backtest,
+            "Scoring past forecasts",
+            "The fleet forecast remade at earlier cut-offs, against what happened.",
+        ),
+        (
+            "life",
+            life,
+            "Fitting life models",
+            "AFT fits to lifetimes, and each survivor's risk and remaining life.",
+        ),
+        (
+            "risk_factors",
+            risk_factors,
+            "Fitting Cox regression",
+            "Cox regression of the risk of failure on covariates.",
+        ),
+        (
+            "wear",
+            wear,
+            "Fitting wear models",
+            "Gamma-process fits to readings, and each unit's time to the threshold.",
+        ),
+    )
+]
+
+PUBLISH = [
+    Step(
+        "alerts",
+        "publish",
+        [step.name for step in ANALYSES],
+        "Comparing with the last run",
+        "What needs attention and since when. Adds this run to `history`.",
+        _alert,
+    ),
+    Step(
+        "report",
+        "publish",
+        ["alerts"],
+        "Writing the report",
+        "The PDF, its CSV tables and the warehouse, moved into place by atomic renames.",
+        _publish,
+    ),
+]

@@ -1,0 +1,42 @@
+"""Which fleets there are, and where each one's results go."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..config import Fleet, load_fleet
+from ..errors import InputError
+
+FLEETS_VARIABLE = "RELIABILITY_PIPELINE_FLEETS"
+OUT_VARIABLE = "RELIABILITY_PIPELINE_OUT"
+DEFAULT_FLEETS = Path("data")
+DEFAULT_OUT = Path("reports")
+
+
+@dataclass(frozen=True)
+class Partition:
+    fleet: Fleet
+    out: Path
+
+
+def find_partitions(places: Iterable[Path], out: Path) -> dict[str, Partition]:
+    """Every fleet.toml named in `places` or lying below one, each with a folder of its own in `out`."""
+    found: dict[str, Partition] = {}
+    for place in places:
+        files = sorted(place.rglob("fleet.toml")) if place.is_dir() else [place]
+        if not files:
+            raise InputError(f"{place} holds no fleet.toml. Give the path of one, or of a folder with some.")
+        for file in files:
+            fleet = load_fleet(file.resolve())
+            other = found.setdefault(fleet.key, Partition(fleet, out.resolve() / fleet.key)).fleet
+            if other.file != fleet.file:
+                raise InputError(
+                    f"{other.file} and {fleet.file} both name a fleet {fleet.key!r}. Rename one."
+                )
+    return found
+
+
+def partitions_from_environment() -> dict[str, Partition]:
+    places = os.environ.get(FLEETS_VARIABLE, str(DEFAULT_FLEETS)).split(os.pathsep)
+    return find_partitions(map(Path, places), Path(os.environ.get(OUT_VARIABLE, DEFAULT_OUT)))

@@ -1,0 +1,104 @@
+"""The one resource: a fleet's settings and working database, locked for the length of a run."""
+
+import hashlib
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+
+import dagster as dg
+
+from ..analyses.clean_data import CleanData
+from ..config import Fleet, load_fleet
+from ..errors import InputError
+from ..warehouse.folder import FleetFolder
+from ..warehouse.store import Connection, connect, create_tables
+from .fleets import Partition
+
+Progress = Callable[[str], None]
+
+
+@dataclass
+class Workspace:
+    fleet: Fleet
+    folder: FleetFolder
+    as_of: date | None
+    progress: Progress
+
+    @cached_property
+    def db(self) -> Connection:
+        return connect(self.folder.working_database)
+
+    @cached_property
+    def clean(self) -> CleanData:
+        return CleanData.read(self.db, self.fleet)
+
+    def start_afresh(self) -> None:
+        self.close()
+        for file in self.folder.scratch.glob(f"{self.folder.working_database.name}*"):
+            if file.is_file():
+                file.unlink()
+        create_tables(self.db)
+
+    def close(self) -> None:
+        if "db" in self.__dict__:
+            self.__dict__.pop("db").close()
+
+    @contextmanager
+    def step(self, name: str, needs: Sequence[str], activity: str) -> Iterator[None]:
+        """Run a step only on finished work, and outdate whatever was built on its last run.
+
+        The working database outlives a run, so that part of the graph can be materialised alone.
+        """
+        self.progress(activity)
+        sources = hashlib.sha256(repr(self.fleet.sources).encode()).hexdigest()
+        if needs:
+            self._create_steps()
+            done = {
+                row[0]
+                for row in self.db.execute("SELECT step FROM steps WHERE sources = ?", [sources]).fetchall()
+            }
+            if missing := [need for need in needs if need not in done]:
+                raise InputError(
+                    f"{name} builds on {missing[0]}, which is not up to date. Materialise that first."
+                )
+            self.db.execute(
+                """DELETE FROM steps WHERE step IN (
+                    WITH RECURSIVE outdated(step) AS (
+                        SELECT ? UNION SELECT s.step FROM steps AS s, outdated AS o WHERE list_contains(s.needs, o.step)
+                    ) FROM outdated)""",
+                [name],
+            )
+        yield
+        self._create_steps()
+        self.db.execute("INSERT INTO steps VALUES (?, ?, ?)", [name, list(needs), sources])
+
+    def _create_steps(self) -> None:
+        self.db.execute("CREATE TABLE IF NOT EXISTS steps (step VARCHAR, needs VARCHAR[], sources VARCHAR)")
+
+
+def workspace_resource(partitions: dict[str, Partition], progress: Progress | None) -> dg.ResourceDefinition:
+    as_of_field = dg.Field(
+        str, is_required=False, description="Leave out all that is dated later (YYYY-MM-DD)."
+    )
+
+    @dg.resource(
+        config_schema={"as_of": as_of_field}, description="The fleet's settings and working database."
+    )
+    def workspace(context: dg.InitResourceContext) -> Iterator[Workspace]:
+        assert context.run and context.log
+        partition = partitions[context.run.tags["dagster/partition"]]
+        as_of = context.resource_config.get("as_of")
+        folder, report = FleetFolder(partition.out), progress or context.log.info
+        # Read again, so that a scheduled run sees edits made since the definitions were loaded.
+        opened = Workspace(
+            load_fleet(partition.fleet.file), folder, date.fromisoformat(as_of) if as_of else None, report
+        )
+        with folder.locked(on_wait=lambda: report("Waiting for another run of this fleet")):
+            try:
+                yield opened
+            finally:
+                opened.close()
+
+    return workspace

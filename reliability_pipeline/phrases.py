@@ -1,0 +1,63 @@
+"""Numbers and scopes as a reader would write them."""
+
+import math
+
+
+def number(value: float, digits: int = 3) -> str:
+    """About `digits` significant digits, with thousands separators and no exponent unless extreme."""
+    if value is None or math.isnan(value):
+        return "–"
+    if math.isinf(value):
+        return "no limit"
+    size = abs(value)
+    if size == 0:
+        return "0"
+    if not 1e-5 <= size < 1e12:
+        return f"{value:.{digits - 1}e}".replace("-", "−")
+    places = digits - 1 - math.floor(math.log10(size))
+    text = f"{round(value, places):,.{max(places, 0)}f}"
+    return (text.rstrip("0").rstrip(".") if "." in text else text).replace("-", "−")
+
+
+def exact(value: float) -> str:
+    """A count, an age or a setting, which should not look rounded."""
+    return f"{value:,.0f}" if abs(value) >= 10_000 else number(value, 6)
+
+
+def amount(value: float) -> str:
+    """An expected count: whole where it is large."""
+    return exact(round(value)) if value >= 100 else number(value, 2) if value >= 0.005 else "0"
+
+
+def percent(share: float) -> str:
+    """Never 0% or 100%, which would claim certainty."""
+    if share > 0.995:
+        return ">99%"
+    return "<0.1%" if share < 0.001 else f"{100 * share:.1f}%" if share < 0.095 else f"{100 * share:.0f}%"
+
+
+def p_value(p: float) -> str:
+    return "<0.001" if p < 0.001 else f"{p:.3f}" if p < 0.1 else f"{p:.2f}"
+
+
+def p_phrase(p: float) -> str:
+    return "p < 0.001" if p < 0.001 else f"p = {p_value(p)}"
+
+
+def counted(count: float, noun: str) -> str:
+    return f"{exact(count)} {noun}{'' if count == 1 else 's'}"
+
+
+def duration(value: float, unit: str) -> str:
+    return f"{exact(value)} {unit.removesuffix('s') if value == 1 else unit}"
+
+
+def scope_name(scope: str) -> str:
+    """ "unit=LHD 1" is "LHD 1", and "depot=North" is "depot North"."""
+    column, _, value = scope.partition("=")
+    return "the fleet" if scope == "fleet" else value if column in ("unit", "row") else f"{column} {value}"
+
+
+def listing(items: list[str], most: int = 5) -> str:
+    shown = items if len(items) <= most else [*items[:most], f"{len(items) - most:,} more"]
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))

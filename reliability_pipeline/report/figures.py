@@ -1,0 +1,197 @@
+"""The report's plots, as SVG text."""
+
+import io
+import warnings
+from collections.abc import Callable, Sequence
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from ..phrases import exact
+from .blocks import shortened
+
+BLUE, ORANGE, GREY = "#1f4e79", "#c2571a", "#9aa5b1"
+_MAX_POINTS = 600
+_STYLE = {
+    "font.family": "DejaVu Sans",
+    "font.size": 7.5,
+    "text.parse_math": False,  # a $ in a unit's name is a $
+    "svg.fonttype": "none",  # Typst sets the text, so it can fall back on other fonts
+    "svg.hashsalt": "reliability-pipeline",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": GREY,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#e8ecf0",
+    "xtick.color": GREY,
+    "ytick.color": GREY,
+    "xtick.labelcolor": "#333333",
+    "ytick.labelcolor": "#333333",
+    "legend.frameon": False,
+}
+
+Panel = Callable[[Axes], None]
+
+
+def draw(*panels: Panel, height: float = 2.25) -> str:
+    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message="Glyph .* missing")
+        canvas = Figure(figsize=(6.85, height), layout="constrained")
+        for position, panel in enumerate(panels, start=1):
+            axes = canvas.add_subplot(1, len(panels), position)
+            for axis in (axes.xaxis, axes.yaxis):
+                axis.set_major_formatter(_numbers())
+            panel(axes)
+        svg = io.StringIO()
+        canvas.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
+    return svg.getvalue()
+
+
+def cumulative(curve: pd.DataFrame, time_unit: str, label: str) -> Panel:
+    def panel(axes: Axes) -> None:
+        points = _thinned(curve)
+        axes.fill_between(
+            points["time"], points["lower"], points["upper"], step="post", color=BLUE, alpha=0.15, lw=0
+        )
+        axes.step(np.r_[0, points["time"]], np.r_[0, points["value"]], where="post", color=BLUE, lw=1.4)
+        top = 1.6 * points["value"].max()
+        axes.set(
+            xlabel=_age(time_unit),
+            ylabel=label,
+            xlim=0,
+            ylim=(0, min(top, axes.get_ylim()[1]) if top > 0 else None),
+        )
+
+    return panel
+
+
+def share_failed(observed: pd.DataFrame, fitted: pd.DataFrame, time_unit: str) -> Panel:
+    def panel(axes: Axes) -> None:
+        if len(fitted):
+            ages = np.r_[0, fitted["time"]]
+            value, most, least = (
+                np.r_[0, 100 * (1 - fitted[column])] for column in ("value", "lower", "upper")
+            )
+            axes.fill_between(ages, least, most, color=BLUE, alpha=0.15, lw=0)
+            axes.plot(ages, value, color=BLUE, lw=1.4, label="Fitted")
+        if len(observed):
+            points = _thinned(observed)
+            failed = np.r_[0, 100 * (1 - points["value"])]
+            axes.step(
+                np.r_[0, points["time"]],
+                failed,
+                where="post",
+                color=ORANGE,
+                lw=1.2,
+                label="Observed (Kaplan-Meier)",
+            )
+        axes.set(xlabel=_age(time_unit), ylabel="Units failed (%)", xlim=0, ylim=0)
+        axes.legend(loc="upper left")
+
+    return panel
+
+
+def intervals(labels: Sequence[str], rows: pd.DataFrame, axis_label: str, *, ratios: bool = False) -> Panel:
+    """One line for each row's `value`, `lower` and `upper`. Ratios go on a log scale around 1."""
+
+    def panel(axes: Axes) -> None:
+        y = np.arange(len(labels))
+        clear = ratios & ((rows["lower"] > 1) | (rows["upper"] < 1))
+        colours = list(np.where(clear, ORANGE, BLUE))
+        lower, upper = (
+            rows[limit].clip(*((1e-3, 1e3) if ratios else (0, 1e12))) for limit in ("lower", "upper")
+        )
+        axes.hlines(y, lower, upper, colors=colours, lw=2.5, alpha=0.4)
+        axes.scatter(rows["value"], y, c=colours, s=16, zorder=3)
+        if ratios:
+            axes.axvline(1, color="#333333", lw=0.7)
+            _log_ticks(axes)
+        else:
+            axes.set_xlim(left=0)
+        axes.set_yticks(y, [shortened(label, 30) for label in labels])
+        axes.set(xlabel=shortened(axis_label, 70), ylim=(len(labels) - 0.5, -0.5))
+        axes.grid(axis="y", visible=False)
+
+    return panel
+
+
+def observed_and_expected(labels: Sequence[str], tests: pd.DataFrame, axis_label: str) -> Panel:
+    def panel(axes: Axes) -> None:
+        x = np.arange(len(labels))
+        axes.bar(x - 0.16, tests["expected"], 0.3, color=GREY, label="Expected by chance")
+        axes.bar(x + 0.16, tests["observed"], 0.3, color=BLUE, label="Observed")
+        axes.set_xticks(x, labels)
+        margin = max(0.6, 2.4 - len(labels) / 2)
+        axes.set(
+            xlabel=shortened(axis_label, 70),
+            ylabel="Repeat failures",
+            xlim=(-margin, len(labels) - 1 + margin),
+        )
+        axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+        axes.grid(axis="x", visible=False)
+        axes.legend(loc="upper left")
+
+    return panel
+
+
+def trials(labels: Sequence[str], backtests: pd.DataFrame, axis_label: str) -> Panel:
+    def panel(axes: Axes) -> None:
+        x = np.arange(len(labels))
+        axes.vlines(x, backtests["lower"], backtests["upper"], color=BLUE, lw=9, alpha=0.2)
+        axes.scatter(x, backtests["predicted"], marker="_", s=90, color=BLUE, label="Forecast and its range")
+        axes.scatter(x, backtests["observed"], s=16, color=ORANGE, zorder=3, label="What happened")
+        axes.set_xticks(x, labels)
+        top = 1.25 * max(backtests["upper"].max(), backtests["observed"].max(), 1)
+        axes.set(
+            xlabel=shortened(axis_label, 70), ylabel="Failures", xlim=(-0.5, len(labels) - 0.5), ylim=(0, top)
+        )
+        axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+        axes.grid(axis="x", visible=False)
+        axes.legend(loc="upper left", ncols=2)
+
+    return panel
+
+
+def wear_paths(
+    readings: pd.DataFrame, flagged: set[str], threshold: float | None, time_unit: str, label: str
+) -> Panel:
+    def panel(axes: Axes) -> None:
+        paths = {unit: rows[["time", "value"]].to_numpy() for unit, rows in readings.groupby("unit")}
+        for colour, units in ((GREY, paths.keys() - flagged), (ORANGE, paths.keys() & flagged)):
+            axes.add_collection(
+                LineCollection([paths[unit] for unit in sorted(units)], colors=colour, linewidths=0.8)
+            )
+        axes.autoscale()
+        if threshold is not None:
+            axes.axhline(threshold, color="#333333", lw=0.9, ls="--", label=f"Limit: {exact(threshold)}")
+            axes.legend(loc="best")
+        axes.set(xlabel=_age(time_unit), ylabel=shortened(label, 35), xlim=0)
+
+    return panel
+
+
+def _numbers() -> FuncFormatter:
+    return FuncFormatter(lambda value, _: exact(round(value, 10)))
+
+
+def _log_ticks(axes: Axes) -> None:
+    axes.set_xscale("log")
+    low, high = axes.get_xlim()
+    locator = MaxNLocator(6) if high / low < 6 else LogLocator(subs=(1, 2, 5) if high / low < 500 else (1,))
+    axes.xaxis.set(major_locator=locator, major_formatter=_numbers(), minor_formatter=NullFormatter())
+
+
+def _age(time_unit: str) -> str:
+    return f"Age ({shortened(time_unit, 40)})"
+
+
+def _thinned(curve: pd.DataFrame) -> pd.DataFrame:
+    """The last point in each of a few hundred equal stretches of time."""
+    stretch = (curve["time"] / curve["time"].max() * _MAX_POINTS).round()
+    return curve[~stretch.duplicated(keep="last")]

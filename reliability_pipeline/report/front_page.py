@@ -1,0 +1,125 @@
+"""Page one: key figures, the answers, the units to look at first and what has changed."""
+
+from dataclasses import asdict
+from typing import Any
+
+import pandas as pd
+
+from ..phrases import amount, counted, exact, number, scope_name
+from .blocks import Answer, shortened
+from .quality import accounting
+from .questions import forecast, life, wear
+from .run_view import RunView
+
+_WATCHED_UNITS = 6
+_LISTED_CHANGES = 3
+
+
+def front_page(run: RunView, answers: list[Answer]) -> dict[str, Any]:
+    return {
+        "tiles": _tiles(run),
+        "answers": [asdict(answer) for answer in answers],
+        "watch": _watch_list(run),
+        "changes": _changes(run),
+    }
+
+
+def data_answer(run: RunView) -> Answer:
+    question, warnings = "Can the data be trusted?", run.rows("alerts", kind="data_quality")
+    if len(warnings):
+        return Answer(
+            question, "Check them before acting.", shortened(" ".join(warnings["message"]), 480), "alert"
+        )
+    rejected = run.sources["rejected"].sum()
+    verdict = (
+        f"{counted(rejected, 'row')} had to be set aside." if rejected else "No row had to be set aside."
+    )
+    return Answer(question, verdict, f"{accounting(run.db)}.", "neutral" if rejected else "clear")
+
+
+def _tiles(run: RunView) -> list[list[str]]:
+    """Up to four figures of the fleet's main source."""
+    if run.fleet.events:
+        unit = run.time_unit("events")
+        wanted = [
+            ("cumulative", "units", "units observed", exact),
+            ("cumulative", "failures", "failures", exact),
+            ("cumulative", "time_between_failures", f"{unit} between a unit's failures, on average", number),
+            ("cumulative", "cost_per_failure", "average cost of a failure", number),
+            ("cumulative", "time_at_risk", f"{unit} at risk in all", lambda value: exact(round(value, 2))),
+        ]
+    elif run.fleet.lifetimes:
+        unit = run.time_unit("lifetimes")
+        wanted = [
+            ("life", "units", "units", exact),
+            ("life", "failures", "failed", exact),
+            ("life", "oldest", f"{unit}, oldest age on record", exact),
+            ("life", "b10_life", f"{unit}, fitted B10 life", number),
+        ]
+    else:
+        wanted = [
+            ("wear", "units", "units measured", exact),
+            ("wear", "readings", "readings", exact),
+            ("wear", "units_past_threshold", "past the limit", exact),
+        ]
+    values = [(run.value(analysis, figure), label, write) for analysis, figure, label, write in wanted]
+    return [
+        [write(value), label.replace("units", "unit") if value == 1 else label]
+        for value, label, write in values
+        if pd.notna(value)
+    ][:4]
+
+
+def _watch_list(run: RunView) -> list[tuple[str, str]]:
+    modules = [
+        module
+        for module, source in ((wear, "readings"), (forecast, "events"), (life, "lifetimes"))
+        if source in run.fleet.sources
+    ]
+    rows = [row for module in modules for row in module.watch_list(run, _WATCHED_UNITS // len(modules))]
+    return [(shortened(unit, 30), why) for unit, why in rows]
+
+
+def _changes(run: RunView) -> list[str]:
+    runs = run.previous("runs")
+    if runs.empty:
+        return ["There is no run with an earlier as-of date to compare with."]
+    sentences = [f"The last run was as of {runs['as_of'].iloc[0]:%Y-%m-%d}."]
+    for was in run.previous("summary").query("scope == 'fleet' and figure == 'failures'").itertuples():
+        now = run.value(was.analysis, "failures")
+        if pd.notna(now) and now != was.value:
+            sentences.append(
+                f"Failures on record{run.origin(was.source)} went from {exact(was.value)} to {exact(now)}."
+            )
+    forecasts = run.previous("predictions").query("scope == 'fleet' and quantity == 'expected_failures'")
+    for was in forecasts.sort_values("horizon", kind="stable").head(1).itertuples():
+        row = run.row("predictions", source=was.source, quantity=was.quantity, horizon=was.horizon)
+        if row is not None and amount(row["value"]) != amount(was.value):
+            span = run.span(was.source, was.horizon) + run.origin(was.source)
+            sentences.append(
+                f"The forecast for {span} went from {amount(was.value)} to {amount(row['value'])}."
+            )
+
+    columns = ["scope", "kind", "message"]
+    before, current = (
+        alerts[columns].astype(object) for alerts in (run.previous("alerts"), run.rows("alerts"))
+    )
+    compared = current.merge(before, how="outer", on=["scope", "kind"], indicator=True)
+    compared = compared.sort_values("scope", key=lambda scopes: scopes != "fleet", kind="stable")
+    lines = [" ".join(sentences)]
+    for side, label, column in (("left_only", "New", "message_x"), ("right_only", "Cleared", "message_y")):
+        changed = compared[compared["_merge"] == side]
+        listed = [
+            f"{scope_name(row['scope'])}: {shortened(row[column], 90)}"
+            for _, row in changed.head(_LISTED_CHANGES).iterrows()
+        ]
+        if len(changed) > _LISTED_CHANGES:
+            listed.append(f"And {len(changed) - _LISTED_CHANGES:,} more.")
+        if listed:
+            lines.append(
+                f"{label} for "
+                + " For ".join(listed[:_LISTED_CHANGES])
+                + " "
+                + "".join(listed[_LISTED_CHANGES:])
+            )
+    return lines if len(lines) > 1 else [f"{lines[0]} No alert is new, and none has cleared."]

@@ -1,0 +1,106 @@
+"""What became of every row, what was assumed, and what could not be done."""
+
+from ..phrases import exact, listing, scope_name
+from ..warehouse.store import Connection, read
+from .blocks import TABLE_ROWS, Block, bullets, heading, paragraph, rest_in, table
+from .run_view import RunView
+
+_STATUSES = ("used", "merged", "ignored", "rejected")
+_MAX_NOTES = 20
+_ANALYSES = {
+    "cumulative": "Cumulative failures",
+    "trend": "Trend",
+    "carryover": "Repeat failures",
+    "repeat_failures": "Failure forecast",
+    "backtest": "Track record",
+    "life": "Life",
+    "risk_factors": "Risk factors",
+    "wear": "Wear",
+}
+
+
+def accounting(db: Connection) -> str:
+    totals = read(db, "clean.sources")[["read", *_STATUSES]].sum()
+    return f"{totals['read']:,} rows read = " + " + ".join(
+        f"{totals[status]:,} {status}" for status in _STATUSES
+    )
+
+
+def _notes(db: Connection) -> list[str]:
+    notes = db.execute(
+        "SELECT if(warning, 'Warning: ', '') || message FROM clean.notes ORDER BY warning DESC, rowid"
+    )
+    return [row[0] for row in notes.fetchall()]
+
+
+def _rejected(db: Connection) -> tuple[list[tuple[str, int, str]], int]:
+    """Some rejected rows, taking each kind of fault in turn, and how many there are in all."""
+    rows = db.execute(
+        """SELECT file, line, reason, count(*) OVER () FROM clean.rejected
+        ORDER BY row_number() OVER (PARTITION BY source, rule ORDER BY rowid), rowid LIMIT ?""",
+        [TABLE_ROWS],
+    ).fetchall()
+    return sorted(row[:3] for row in rows), rows[0][3] if rows else 0
+
+
+def quality_lines(db: Connection) -> list[str]:
+    """The same, as text for a terminal."""
+    shown, total = _rejected(db)
+    lines = [accounting(db), *(f"Set aside: {file}, line {line}: {reason}" for file, line, reason in shown)]
+    if total > len(shown):
+        lines.append(f"...and {total - len(shown):,} more, which a run lists in tables/rejected.csv.")
+    return lines + _notes(db)
+
+
+def section(run: RunView) -> list[Block]:
+    sources = [
+        [
+            f"{source}: {run.fleet.sources[source].path}",
+            *(exact(row[column]) for column in ("read", *_STATUSES)),
+        ]
+        for source, row in run.sources.iterrows()
+    ]
+    meaning = (
+        "Merged rows count as part of another. Ignored rows are of kind ignore, or later than the as-of date."
+    )
+    shown, total = _rejected(run.db)
+    rejected = [[file, str(line), reason] for file, line, reason in shown]
+    notes = _notes(run.db)
+    if len(notes) > _MAX_NOTES:
+        notes = [*notes[:_MAX_NOTES], rest_in("notes", len(notes), _MAX_NOTES)]
+    return [
+        heading("Data quality"),
+        paragraph(f"{accounting(run.db)}."),
+        *table(
+            "Rows by source",
+            ["Source", "Read", *(status.capitalize() for status in _STATUSES)],
+            sources,
+            "wrrrrr",
+            meaning,
+        ),
+        *table(
+            "Rows set aside",
+            ["File", "Line", "Reason and remedy"],
+            rejected,
+            "lrw",
+            rest_in("rejected", total),
+        ),
+        *bullets("What was assumed or noticed", notes),
+        *_skipped(run),
+    ]
+
+
+def _skipped(run: RunView) -> list[Block]:
+    skipped = run.rows("skipped")
+    rows = []
+    for reason, same in skipped.sort_values("scope", key=lambda s: s != "fleet", kind="stable").groupby(
+        "reason", sort=False
+    ):
+        analyses = ", ".join(_ANALYSES[name] for name in same["analysis"].unique())
+        groups = [scope_name(scope) for scope in same["scope"].unique() if scope != "fleet"]
+        only_groups = groups and "fleet" not in set(same["scope"])
+        rows.append([analyses + (f" ({listing(groups, 2)})" if only_groups else ""), str(reason)])
+    note = rest_in("skipped", len(rows), _MAX_NOTES)
+    return table(
+        "What was not done, and what would unlock it", ["Analysis", "Reason"], rows[:_MAX_NOTES], "lw", note
+    )

@@ -1,0 +1,109 @@
+"""How many failures are coming, and what will they cost?"""
+
+import pandas as pd
+
+from ...phrases import amount, exact, number, scope_name
+from .. import figures
+from ..blocks import TABLE_ROWS, Answer, Block, figure, method, opening, rest_in, table
+from ..run_view import RunView
+from ..shared_tables import (
+    BEYOND_THE_DATA,
+    about,
+    chance,
+    expected_count,
+    in_service,
+    models_table,
+    range_of,
+    star_note,
+    totals_table,
+)
+
+QUESTION = "How many failures are coming?"
+
+
+def answer(run: RunView) -> Answer | None:
+    if not run.fleet.events:
+        return None
+    totals, costs = run.totals("events"), run.totals("events", "expected_cost")
+    if totals.empty:
+        return Answer(QUESTION, "The data cannot say.", run.reason("repeat_failures"), "unknown")
+    total = totals.iloc[0]
+    verdict = f"Expect {about(total, 'failure')} ({range_of(run, total)})."
+    detail = f"That is for {in_service(total)}, {run.ahead('events', total['horizon'], total['units'])}."
+    if len(costs):
+        detail += f" They should cost about {number(costs.iloc[0]['value'])} ({range_of(run, costs.iloc[0], number)})."
+    return Answer(QUESTION, verdict, detail + f" {BEYOND_THE_DATA}" * bool(total["extrapolated"]))
+
+
+def ranked(run: RunView) -> pd.DataFrame:
+    """The units, worst first; none if the model expects about the same of all."""
+    units = run.unit_forecasts("events")
+    if (
+        units.empty
+        or units["expected_failures", "value"].max() < 1.02 * units["expected_failures", "value"].min()
+    ):
+        return units.iloc[:0]
+    return units.sort_values(("expected_failures", "value"), ascending=False, kind="stable")
+
+
+def watch_list(run: RunView, most: int) -> list[tuple[str, str]]:
+    return [
+        (
+            scope_name(scope),
+            f"{amount(unit['expected_failures', 'value'])} failures expected within "
+            f"{run.span('events', unit['expected_failures', 'horizon'])}; {chance(unit).rstrip('*')} chance of at least one.",
+        )
+        for scope, unit in ranked(run).head(most).iterrows()
+    ]
+
+
+def section(run: RunView, finding: Answer) -> list[Block]:
+    totals = run.totals("events")
+    if totals.empty:
+        return []
+    blocks, units = opening(finding), ranked(run)
+    worst, within = units.head(TABLE_ROWS), run.span("events", totals.iloc[0]["horizon"])
+    if len(worst):
+        panel = figures.intervals(
+            [scope_name(s) for s in worst.index], worst["expected_failures"], f"Failures within {within}"
+        )
+        caption = f"The units that expect most failures, with the {run.level} range of each."
+        blocks.append(figure(figures.draw(panel, height=0.7 + 0.14 * len(worst)), caption))
+    blocks += totals_table(run, "events", "Failures")
+    if len(worst):
+        rows = [
+            [
+                scope_name(scope),
+                exact(unit["expected_failures", "age"]),
+                expected_count(unit["expected_failures"]),
+                chance(unit),
+            ]
+            for scope, unit in worst.iterrows()
+        ]
+        header = [
+            "Unit",
+            f"Age ({run.time_unit('events')})",
+            f"Failures ({run.level} range)",
+            "Chance of any",
+        ]
+        note = f"{star_note(worst['expected_failures', 'extrapolated'])} {rest_in('predictions', len(units))}"
+        blocks += table(f"Units, within {within}", header, rows, "wrrr", note)
+
+    model, dispersion = totals.iloc[0]["model"], run.value("repeat_failures", "dispersion")
+    merged = run.sources.loc["events", "dated"] and run.fleet.events and run.fleet.events.same_day == "merge"
+    return [
+        *blocks,
+        *models_table(run, "repeat_failures"),
+        method(
+            "Poisson process, projected from each unit's current age.",
+            "Each unit's own record moves its forecast up or down." if model.endswith("frailty") else "",
+            "Ranges cover chance and the uncertainty of the fit.",
+            f"Past counts varied {number(dispersion, 2)} times as much as Poisson counts do, and the ranges are widened to match."
+            if dispersion >= 1.1
+            else "",
+            "A unit's failures on one day count as one." if merged else "",
+            "Costs are those of past failures, at past prices, and leave out preventive work."
+            if len(run.totals("events", "expected_cost"))
+            else "",
+        ),
+    ]

@@ -1,0 +1,74 @@
+"""How far can the forecast be trusted?"""
+
+import pandas as pd
+
+from ...phrases import amount, counted, exact
+from .. import figures
+from ..blocks import Answer, Block, between, figure, method, opening, table
+from ..run_view import RunView
+
+QUESTION = "How good were past forecasts?"
+
+
+def _trials(run: RunView) -> pd.DataFrame:
+    trials = run.rows("backtests", scope="fleet").sort_values(["horizon", "cutoff"], ascending=[True, False])
+    return trials.assign(inside=trials["observed"].between(trials["lower"], trials["upper"]))
+
+
+def answer(run: RunView) -> Answer | None:
+    trials = _trials(run)
+    if trials.empty:
+        if run.row("predictions") is None:
+            return None
+        return Answer(QUESTION, "These forecasts have no track record.", run.reason("backtest"), "unknown")
+    first = trials[trials["horizon"] == trials["horizon"].min()]
+    misses, span = int((~first["inside"]).sum()), run.span("events", first["horizon"].iloc[0])
+    verdict = f"The outcome fell inside the range in {len(first) - misses} of {counted(len(first), 'trial')}."
+    detail = (
+        f"Made at earlier cut-offs, each for {span}, the forecasts of repeat failures came to "
+        f"{amount(first['predicted'].sum())} in all, and {exact(first['observed'].sum())} happened."
+    )
+    doubtful = misses > max(1, 2 * (1 - run.fleet.confidence) * len(first))
+    if doubtful:
+        detail += " That is more misses than chance explains: take the ranges here as too narrow."
+    if not trials["inside"].drop(first.index).all():
+        longer = trials.drop(first.index)
+        detail += f" At longer horizons it fell inside in {longer['inside'].sum()} of {len(longer)}."
+    return Answer(QUESTION, verdict, detail, "alert" if doubtful else "neutral" if misses else "clear")
+
+
+def section(run: RunView, finding: Answer) -> list[Block]:
+    trials = _trials(run)
+    if trials.empty:
+        return []
+    dated = trials["cutoff_date"].notna().all()
+    trials["made"] = trials["cutoff_date"].dt.strftime("%Y-%m-%d") if dated else trials["cutoff"].map(exact)
+    when = "Cut-off date" if dated else f"Cut-off ({run.time_unit('events')} before the end)"
+    first = trials[trials["horizon"] == trials["horizon"].min()]
+    caption = f"Forecasts for {run.span('events', first['horizon'].iloc[0])}, each made with only what was known at its cut-off."
+    rows = [
+        [
+            t.made,
+            run.span("events", t.horizon),
+            amount(t.predicted),
+            between(t.lower, t.upper, exact),
+            exact(t.observed),
+            "yes" if t.inside else "no",
+        ]
+        for t in trials.head(15).itertuples()
+    ]
+    return [
+        *opening(finding),
+        figure(figures.draw(figures.trials(list(first["made"]), first, when), height=1.8), caption),
+        *table(
+            "Trials",
+            [when, "Horizon", "Forecast", f"{run.level} range", "Happened", "Inside"],
+            rows,
+            "wrrrrr",
+        ),
+        method(
+            "At each cut-off the model is chosen and fitted afresh on the earlier records.",
+            "It then forecasts the time for which those units went on to be observed, so the trial tests the failure "
+            "rate and not which units stayed in service.",
+        ),
+    ]

@@ -1,0 +1,75 @@
+"""A finished run, as the report looks things up in it."""
+
+from datetime import date
+from typing import Any
+
+import pandas as pd
+
+from ..config import Fleet
+from ..phrases import duration
+from ..warehouse.history import previous_run
+from ..warehouse.store import Connection, read, scalar
+
+
+class RunView:
+    def __init__(self, db: Connection, fleet: Fleet) -> None:
+        self.db, self.fleet = db, fleet
+        self.as_of: date = scalar(db, "SELECT as_of FROM meta.run")
+        self.sources = read(db, "clean.sources").set_index("source")
+        self.level = f"{100 * fleet.confidence:g}%"
+
+    def rows(self, table: str, **equal: Any) -> pd.DataFrame:
+        """The rows of a `results` table with these values."""
+        where = " AND ".join(f'"{column}" = ?' for column in equal) or "true"
+        return self.db.execute(
+            f"FROM results.{table} WHERE {where} ORDER BY rowid", list(equal.values())
+        ).df()
+
+    def row(self, table: str, **equal: Any) -> pd.Series | None:
+        """The first such row; the scope is the fleet unless given."""
+        rows = self.rows(table, **{"scope": "fleet"} | equal)
+        return rows.iloc[0] if len(rows) else None
+
+    def value(self, analysis: str, figure: str, scope: str = "fleet") -> float:
+        row = self.row("summary", analysis=analysis, figure=figure, scope=scope)
+        return float("nan") if row is None else row["value"]
+
+    def previous(self, table: str) -> pd.DataFrame:
+        return previous_run(self.db, table)
+
+    def reason(self, analysis: str) -> str:
+        """Why an analysis has no result for the fleet."""
+        reasons = self.rows("skipped", analysis=analysis, scope="fleet")["reason"]
+        return reasons.iloc[-1] if len(reasons) else ""
+
+    def time_unit(self, source: str) -> str:
+        return self.sources.loc[source, "time_unit"]
+
+    def span(self, source: str, value: float) -> str:
+        return duration(value, self.time_unit(source))
+
+    def ahead(self, source: str, horizon: float, units: int) -> str:
+        if self.sources.loc[source, "dated"]:
+            return f"in the next {self.span(source, horizon)}"
+        return f"as {'it' if units == 1 else 'each'} runs another {self.span(source, horizon)}"
+
+    def origin(self, source: str) -> str:
+        """Names the source's file, where there are others that it could be taken for."""
+        several = len(self.fleet.sources.keys() - {"units"}) > 1
+        return f" ({self.fleet.sources[source].path.rpartition('/')[2]})" if several else ""
+
+    def is_clear(self, test: pd.Series) -> bool:
+        return bool(test["p_adjusted"] < 1 - self.fleet.confidence)
+
+    def unit_forecasts(self, source: str) -> pd.DataFrame:
+        """One row for each unit, with (quantity, column) pairs as columns, at the shortest horizon."""
+        rows = self.db.execute(
+            """FROM results.predictions WHERE source = $1 AND regexp_matches(scope, '^(unit|row)=') AND
+            (horizon IS NULL OR horizon = (SELECT min(horizon) FROM results.predictions WHERE source = $1))""",
+            [source],
+        ).df()
+        parts = {str(quantity): part.set_index("scope") for quantity, part in rows.groupby("quantity")}
+        return pd.concat(parts, axis=1).sort_index() if parts else pd.DataFrame()
+
+    def totals(self, source: str, quantity: str = "expected_failures", scope: str = "fleet") -> pd.DataFrame:
+        return self.rows("predictions", source=source, quantity=quantity, scope=scope).sort_values("horizon")

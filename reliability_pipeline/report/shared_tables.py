@@ -1,0 +1,162 @@
+"""Tables and phrases that several questions have in common."""
+
+from collections.abc import Callable
+
+import pandas as pd
+
+from ..phrases import amount, counted, exact, listing, number, p_value, percent, scope_name
+from .blocks import TABLE_ROWS, Block, between, rest_in, table, with_limits
+from .run_view import RunView
+
+MODEL_NAMES = {
+    "hpp": "Constant rate",
+    "power_law": "Power-law rate",
+    "hpp_frailty": "Constant rate, units differ",
+    "power_law_frailty": "Power-law rate, units differ",
+    "aft_weibull": "Weibull",
+    "aft_lognormal": "Lognormal",
+    "aft_loglogistic": "Loglogistic",
+    "gamma_process": "Steady wear",
+    "gamma_process_frailty": "Steady wear, units differ",
+    "gamma_process_power": "Power-law wear",
+    "gamma_process_power_frailty": "Power-law wear, units differ",
+}
+BEYOND_THE_DATA = "This reaches past the oldest age on record, so it rests on the model."
+_STAR = "* Past the oldest age on record."
+
+
+def starred(text: str, extrapolated: bool) -> str:
+    return text + "*" * bool(extrapolated)
+
+
+def star_note(flags: pd.Series | pd.DataFrame) -> str:
+    return _STAR if flags.to_numpy(dtype=bool).any() else ""
+
+
+def expected_count(row: pd.Series) -> str:
+    return f"{amount(row['value'])} ({between(row['lower'], row['upper'], exact)})"
+
+
+def about(row: pd.Series, noun: str) -> str:
+    """An expected count in a sentence."""
+    if row["value"] < 0.1:
+        return f"almost certainly no {noun}s" if row["upper"] == 0 else f"probably no {noun}s"
+    return f"about {amount(row['value'])} {noun}{'' if amount(row['value']) == '1' else 's'}"
+
+
+def in_service(total: pd.Series) -> str:
+    return f"the {counted(total['units'], 'unit')} in service"
+
+
+def range_of(run: RunView, row: pd.Series, write: Callable[[float], str] = exact) -> str:
+    return f"{run.level} range: {between(row['lower'], row['upper'], write)}"
+
+
+def others_flagged(run: RunView, question: str, finding: str) -> str:
+    """A sentence naming the groups and units with an alert of their own."""
+    scopes = [scope for scope in run.rows("alerts", kind=question)["scope"] if scope != "fleet"]
+    if not scopes or run.value("cumulative", "units") == 1:
+        return ""
+    return f" {finding} {listing([scope_name(scope) for scope in scopes], 4)}."
+
+
+def verdict_tests(run: RunView, question: str) -> pd.DataFrame:
+    """The strongest recommended test of each scope other than the fleet, strongest first."""
+    tests = run.rows("tests", question=question, recommended=True).query("scope != 'fleet'")
+    if run.value("cumulative", "units") == 1:
+        return tests.iloc[:0]
+    return tests.sort_values(["p_adjusted", "p_value"], kind="stable").drop_duplicates("scope")
+
+
+def effect(test: pd.Series) -> str:
+    if pd.isna(test["effect"]):
+        return "–"
+    return f"{number(test['effect'])} ({between(test['effect_lower'], test['effect_upper'])})"
+
+
+def scope_tests_table(run: RunView, question: str, effect_header: str, setting: bool = False) -> list[Block]:
+    tests = verdict_tests(run, question)
+    rows = [
+        [
+            scope_name(test["scope"])
+            + (f", within {run.span('events', test['setting'])}" if setting else ""),
+            effect(test),
+            p_value(test["p_adjusted"]),
+        ]
+        for _, test in tests.head(6).iterrows()
+    ]
+    note = f"The p-values allow for the number of groups or units tested. {rest_in('tests', len(tests), 6)}"
+    return table("Groups and units, clearest first", ["", effect_header, "p-value"], rows, "wrr", note)
+
+
+def totals_table(run: RunView, source: str, noun: str) -> list[Block]:
+    """The forecast for the fleet at every horizon, and for the groups that expect most at the first."""
+    predictions = run.rows("predictions", source=source, quantity="expected_failures")
+    totals = predictions[~predictions["scope"].str.match("(unit|row)=")]
+    fleet = totals[totals["scope"] == "fleet"].sort_values("horizon")
+    groups = totals[(totals["scope"] != "fleet") & (totals["horizon"] == totals["horizon"].min())]
+    shown = pd.concat([fleet, groups.nlargest(TABLE_ROWS, "value")])
+    priced = len(run.totals(source, "expected_cost")) > 0
+    rows = []
+    for _, row in shown.iterrows():
+        name = "Fleet" if row["scope"] == "fleet" else scope_name(row["scope"])
+        cells = [
+            name,
+            exact(row["units"]),
+            run.span(source, row["horizon"]),
+            starred(expected_count(row), row["extrapolated"]),
+        ]
+        if priced:
+            cost = run.row(
+                "predictions",
+                source=source,
+                quantity="expected_cost",
+                scope=row["scope"],
+                horizon=row["horizon"],
+            )
+            cells.append("–" if cost is None else with_limits(cost))
+        rows.append(cells)
+    header = [
+        "",
+        "In service",
+        "Horizon",
+        f"{noun} ({run.level} range)",
+        *[f"Cost ({run.level} range)"] * priced,
+    ]
+    apart = "Each group is fitted alone, so groups need not add up to the fleet." if len(groups) else ""
+    note = " ".join(
+        filter(None, [star_note(shown["extrapolated"]), apart, rest_in("predictions", len(groups))])
+    )
+    return table("Forecast", header, rows, "wrrr" + "r" * priced, note)
+
+
+def chance(unit: pd.Series) -> str:
+    return starred(percent(unit["failure_probability", "value"]), unit["failure_probability", "extrapolated"])
+
+
+def remaining_life(unit: pd.Series) -> str:
+    return starred(with_limits(unit["remaining_life"]), unit["remaining_life", "extrapolated"])
+
+
+def models_table(run: RunView, analysis: str) -> list[Block]:
+    rows = []
+    for _, fit in run.rows("fits", analysis=analysis, scope="fleet").iterrows():
+        terms = run.rows("estimates", analysis=analysis, scope="fleet", model=fit["model"]).head(8)
+        estimates = "; ".join(
+            f"{term['term']} {with_limits(term, value='estimate')}" for _, term in terms.iterrows()
+        )
+        name = MODEL_NAMES[fit["model"]] + (" (used)" if fit["selected"] else "")
+        failed = fit["status"] == "failed"
+        rows.append(
+            [
+                name,
+                "–" if failed else f"{fit['aic']:,.1f}".replace("-", "−"),
+                f"Not fitted: {fit['note']}" if failed else estimates,
+            ]
+        )
+    return table(
+        "Models compared; the lowest AIC is used",
+        ["Model", "AIC", f"Estimates ({run.level} interval)"],
+        rows,
+        "lrw",
+    )

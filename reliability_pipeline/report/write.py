@@ -1,0 +1,52 @@
+"""Assemble the report and write it, with its tables, into a folder."""
+
+import shutil
+from pathlib import Path
+
+from .. import __version__
+from ..config import Fleet
+from ..warehouse.store import Connection
+from . import quality
+from .blocks import shortened
+from .csv_tables import write_csv_tables
+from .front_page import data_answer, front_page
+from .pdf import typeset
+from .questions import carryover, forecast, life, risk_factors, track_record, trend, wear
+from .run_view import RunView
+
+REPORT_FILE = "report.pdf"
+
+# Each answer in order, with the section that backs it up.
+_QUESTIONS = (
+    (trend.answer, trend.section),
+    (carryover.answer, carryover.section),
+    (forecast.answer, forecast.section),
+    (life.answer, life.section),
+    (life.forecast_answer, None),
+    (risk_factors.answer, risk_factors.section),
+    (wear.answer, wear.section),
+    (track_record.answer, track_record.section),
+    (data_answer, None),
+)
+
+
+def write_report(db: Connection, fleet: Fleet, folder: Path) -> list[list[str]]:
+    """Replace `folder` with the PDF and CSV tables. Returns the questions and answers of page one."""
+    run, answers, sections = RunView(db, fleet), [], []
+    for ask, explain in _QUESTIONS:
+        if answer := ask(run):
+            answers.append(answer)
+            sections.append(explain(run, answer) if explain else [])
+    content = {
+        "title": shortened(fleet.name, 90),
+        "date": f"{run.as_of.day} {run.as_of:%B %Y}",
+        "dated": bool(run.sources["dated"].any()),
+        "version": __version__,
+        "sections": [*filter(None, sections), quality.section(run)],
+        **front_page(run, answers),
+    }
+    if folder.exists():
+        shutil.rmtree(folder)
+    write_csv_tables(db, folder / "tables")
+    (folder / REPORT_FILE).write_bytes(typeset(content))
+    return [[answer.question, answer.text] for answer in answers]

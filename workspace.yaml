@@ -1,0 +1,2 @@
+load_from:
+  - python_module: reliability_pipeline.definitions
