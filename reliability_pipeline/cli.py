@@ -15,6 +15,7 @@ from rich.padding import Padding
 from rich.text import Text
 
 from .errors import InputError
+from .ingest.gx_suites import helper_process
 
 app = typer.Typer(
     help="From raw maintenance and warranty logs to tested forecasts and a PDF report.",
@@ -128,7 +129,10 @@ def _working() -> Iterator[Callable[[str], None]]:
         200_000, 50, 100
     )  # the imports make a million lasting objects; scanning them takes seconds
     console = Console(stderr=True)
-    with _input_errors(), console.status("Starting") as status:
-        yield (
+    with _input_errors(), helper_process(), console.status("Starting") as status:
+        show = (
             status.update if console.is_terminal else lambda activity: typer.echo(f"{activity}...", err=True)
         )
+        show("Starting")
+        yield show
+    gc.freeze()  # nor need they be scanned on the way out

@@ -2,10 +2,14 @@
 
 from dataclasses import dataclass
 
+import pandas as pd
+
 from ..errors import InputError
 from ..warehouse.store import Connection, quoted
 
-_DATE_ORDERS = ("dmy", "mdy", "ymd")
+_DATE_ORDERS = ["dmy", "mdy", "ymd"]
+_AS_DATES = ", ".join(f"staged.dashed_date(day, '{order}') AS {order}" for order in _DATE_ORDERS)
+_AS_NUMBERS = "staged.as_number(cell, '.') AS point, staged.as_number(cell, ',') AS comma"
 
 
 @dataclass(frozen=True)
@@ -17,72 +21,69 @@ class Sample:
     headers: list[str]
     file: str | None = None
 
-    def ask(self, select: str, where: str = "true") -> tuple:
+    def read(self, readings: str, pattern: str = "", most: int | None = None) -> pd.DataFrame:
+        """The cells that match `pattern` in file order, each with its line, its copies and these readings."""
         cells = ", ".join(f"staged.present({quoted(header)})" for header in self.headers)
-        query = f"""
-            WITH cells AS (
-                SELECT cell, min(source_line) AS line, count(*) AS copies
-                FROM (SELECT source_line, unnest([{cells}]::VARCHAR[]) AS cell FROM raw.{self.source}
-                      WHERE source_file = coalesce(?, source_file))
-                WHERE cell IS NOT NULL GROUP BY cell
-            ) SELECT {select} FROM cells WHERE {where}"""
-        return self.db.execute(query, [self.file]).fetchall()[0]
+        self.db.execute(
+            f"""CREATE OR REPLACE TEMP TABLE cells AS
+            SELECT cell, staged.date_part_of(cell) AS day, min(source_line) AS line, count(*) AS copies
+            FROM (SELECT source_line, unnest([{cells}]::VARCHAR[]) AS cell FROM raw.{self.source}
+                  WHERE source_file = coalesce(?, source_file))
+            WHERE regexp_matches(cell, ?) GROUP BY cell ORDER BY hash(cell) LIMIT ?""",
+            [self.file, pattern, most],
+        )
+        return self.db.execute(f"SELECT cell, line, copies, {readings} FROM cells ORDER BY line, cell").df()
 
 
 def holds_dates(sample: Sample) -> bool | None:
-    """Whether most cells are dates rather than numbers; None if there are no cells."""
-    is_date = (
-        f"coalesce({', '.join(f'staged.as_days(cell, {order!r})' for order in _DATE_ORDERS)}) IS NOT NULL"
-    )
-    is_number = "coalesce(staged.as_number(cell, '.'), staged.as_number(cell, ',')) IS NOT NULL"
-    dates, numbers = sample.ask(
-        f"sum(copies) FILTER ({is_date}), sum(copies) FILTER ({is_number} AND NOT {is_date})"
-    )
-    return (dates or 0) > (numbers or 0) if dates or numbers else None
+    """Whether more cells are dates than numbers; None if none is either."""
+    cells = sample.read(f"{_AS_DATES}, {_AS_NUMBERS}", most=5000)
+    is_date = cells[_DATE_ORDERS].notna().any(axis=1)
+    is_number = cells[["point", "comma"]].notna().any(axis=1) & ~is_date
+    dates, numbers = cells.loc[is_date, "copies"].sum(), cells.loc[is_number, "copies"].sum()
+    return bool(dates > numbers) if dates or numbers else None
 
 
 def decimal_mark(sample: Sample, delimiter: str) -> str:
-    point, comma = "staged.as_number(cell, '.')", "staged.as_number(cell, ',')"
-    only_point, only_comma, line, example = sample.ask(
-        f"count(*) FILTER ({point} IS NOT NULL AND {comma} IS NULL), "
-        f"count(*) FILTER ({comma} IS NOT NULL AND {point} IS NULL), "
-        f"min(line) FILTER ({point} <> {comma}), arg_min(cell, line) FILTER ({point} <> {comma})",
-        where="regexp_matches(cell, '[.,]')",
-    )
-    if only_point != only_comma or example is None:
+    cells = sample.read(_AS_NUMBERS, "[.,]")
+    only_point, only_comma = _only(cells, "point", "comma"), _only(cells, "comma", "point")
+    unclear = _differing(cells, "point", "comma")
+    if only_point != only_comma or unclear is None:
         return "," if only_comma > only_point else "."
-    if "." in example and delimiter != ";" and not only_comma:
+    if "." in unclear["cell"] and delimiter != ";" and not only_comma:
         return "."
     raise InputError(
-        f"{sample.file or sample.source}, line {line}: {example!r} may have a decimal mark or a thousands separator, "
-        f'and no other number settles it. Set decimal = "." or decimal = "," in [{sample.source}].'
+        f"{sample.file or sample.source}, line {unclear['line']}: {unclear['cell']!r} may have a decimal mark "
+        "or a thousands separator, and no other number settles it. "
+        f'Set decimal = "." or decimal = "," in [{sample.source}].'
     )
 
 
 def date_order(sample: Sample) -> str:
     """The order that reads the most dates, if no other reads them differently and as well."""
-    days = {order: f"staged.as_days(cell, {order!r})" for order in _DATE_ORDERS}
-    numeric = r"regexp_matches(cell, '^\d{1,2}[-/. ]')"
-    *readable, dotted = sample.ask(
-        ", ".join(f"count({day})" for day in days.values())
-        + r", bool_and(regexp_matches(cell, '^\d+\.\d+\.'))",
-        numeric,
-    )
-    best = _DATE_ORDERS[readable.index(max(readable))]
-    if dotted and best == "dmy":
+    cells = sample.read(_AS_DATES, r"^\d{1,2}[-/. ]")
+    readable = cells[_DATE_ORDERS].count()
+    best = readable.idxmax()
+    if best == "dmy" and cells["cell"].str.match(r"\d+\.\d+\.").all():  # dots mean day first
         return best
-    for rival, count in zip(_DATE_ORDERS, readable, strict=True):
-        differ = f"{days[best]} <> {days[rival]}"
-        only_rival, line, example = sample.ask(
-            f"count({days[rival]}) FILTER ({days[best]} IS NULL), "
-            f"min(line) FILTER ({differ}), arg_min(cell, line) FILTER ({differ})",
-            numeric,
-        )
-        mixed = only_rival > max(1, 0.02 * max(readable))
-        if example is not None and (count == max(readable) or mixed):
+    for rival in _DATE_ORDERS:
+        unclear = _differing(cells, best, rival)
+        mixed = _only(cells, rival, best) > max(1, 0.02 * readable[best])
+        if unclear is not None and (readable[rival] == readable[best] or mixed):
             cause = "the file has dates in both orders" if mixed else "no other date settles it"
             raise InputError(
-                f"{sample.file}, line {line}: {example!r} can be read as two different dates, and {cause}. "
-                f'Set date_order = "{best}" or "{rival}" in [{sample.source}] (d is day, m month, y year).'
+                f"{sample.file}, line {unclear['line']}: {unclear['cell']!r} can be read as two different "
+                f'dates, and {cause}. Set date_order = "{best}" or "{rival}" in [{sample.source}] '
+                "(d is day, m month, y year)."
             )
     return best
+
+
+def _only(cells: pd.DataFrame, reading: str, other: str) -> int:
+    return int((cells[reading].notna() & cells[other].isna()).sum())
+
+
+def _differing(cells: pd.DataFrame, reading: str, other: str) -> pd.Series | None:
+    """The first cell that can be read both ways, with different results."""
+    both = cells[cells[reading].notna() & cells[other].notna() & (cells[reading] != cells[other])]
+    return both.iloc[0] if len(both) else None

@@ -51,7 +51,7 @@ def _files(fleet: Fleet, name: str, source: Source) -> list[Path]:
         [exact]
         if exact.is_file()
         else [folder / m for m in glob.glob(source.path, root_dir=folder, recursive=True)]
-    )  # noqa: PTH207
+    )
     files = sorted(path for path in matches if path.is_file())
     if not files:
         raise InputError(

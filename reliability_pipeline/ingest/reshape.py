@@ -16,6 +16,9 @@ _ORDER = {
     "lifetimes": "source_row",
     "readings": 'unit, "time"',
 }
+_LIVES_OF_KNOWN_UNITS = (
+    "SELECT count(*) FROM staged.clean_lifetimes SEMI JOIN staged.clean_units USING (unit)"
+)
 
 
 def build_clean_tables(db: Connection, fleet: Fleet) -> dict[str, int]:
@@ -34,7 +37,7 @@ def build_clean_tables(db: Connection, fleet: Fleet) -> dict[str, int]:
     covariates = stage_covariates(db, fleet, notes)
     for table in WITH_COVARIATES:
         keys = {name: "unit" for name in ("units", "events") if name in fleet.sources}
-        if table == "lifetimes" and not (fleet.lifetimes and "unit" in fleet.lifetimes.columns):
+        if table == "lifetimes" and not scalar(db, _LIVES_OF_KNOWN_UNITS):
             keys = {}
         by_row = table in ("lifetimes", "readings")
         if by_row and table in fleet.sources:

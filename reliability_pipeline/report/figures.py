@@ -121,21 +121,16 @@ def intervals(labels: Sequence[str], rows: pd.DataFrame, axis_label: str, *, rat
     return panel
 
 
-def observed_and_expected(labels: Sequence[str], tests: pd.DataFrame, axis_label: str) -> Panel:
+def observed_and_expected(labels: Sequence[str], tests: pd.DataFrame) -> Panel:
     def panel(axes: Axes) -> None:
-        x = np.arange(len(labels))
-        axes.bar(x - 0.16, tests["expected"], 0.3, color=GREY, label="Expected by chance")
-        axes.bar(x + 0.16, tests["observed"], 0.3, color=BLUE, label="Observed")
-        axes.set_xticks(x, labels)
-        margin = max(0.6, 2.4 - len(labels) / 2)
-        axes.set(
-            xlabel=shortened(axis_label, 70),
-            ylabel="Repeat failures",
-            xlim=(-margin, len(labels) - 1 + margin),
-        )
-        axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
-        axes.grid(axis="x", visible=False)
-        axes.legend(loc="upper left")
+        y = np.arange(len(labels))
+        axes.barh(y - 0.18, tests["observed"], 0.34, color=BLUE, label="Observed")
+        axes.barh(y + 0.18, tests["expected"], 0.34, color=GREY, label="Expected by chance")
+        axes.set_yticks(y, [shortened(label, 30) for label in labels])
+        axes.set(xlabel="Failures that followed another", ylim=(len(labels) - 0.5, -0.5))
+        axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
+        axes.grid(axis="y", visible=False)
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
     return panel
 
@@ -169,8 +164,9 @@ def wear_paths(
             )
         axes.autoscale()
         if threshold is not None:
-            axes.axhline(threshold, color="#333333", lw=0.9, ls="--", label=f"Limit: {exact(threshold)}")
-            axes.legend(loc="best")
+            axes.axhline(threshold, color="#333333", lw=0.9, ls="--")
+            place = {"xycoords": axes.get_yaxis_transform(), "xytext": (4, -9), "textcoords": "offset points"}
+            axes.annotate(f"Limit: {exact(threshold)}", (0, threshold), **place)
         axes.set(xlabel=_age(time_unit), ylabel=shortened(label, 35), xlim=0)
 
     return panel

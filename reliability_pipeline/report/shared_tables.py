@@ -21,8 +21,8 @@ MODEL_NAMES = {
     "gamma_process_power": "Power-law wear",
     "gamma_process_power_frailty": "Power-law wear, units differ",
 }
-BEYOND_THE_DATA = "This reaches past the oldest age on record, so it rests on the model."
-_STAR = "* Past the oldest age on record."
+BEYOND_THE_DATA = "The forecast reaches past the oldest age on record, so it rests on the model."
+_STAR = "* Reaches past the oldest age on record."
 
 
 def starred(text: str, extrapolated: bool) -> str:

@@ -27,8 +27,10 @@
 #let data-table(it) = block(breakable: it.rows.len() > 12, above: 12pt, {
   label(it.title)
   set text(size: 7.8pt)
-  let width(k) = if it.align.at(k) == "w" { 1fr } else if it.align.at(k) == "l" and it.rows.any(
-    row => row.at(k).len() > 34) { 30% } else { auto }
+  // Figures share the width by their length. Beside long text, they take only what they need.
+  let longest(k) = calc.max(it.header.at(k).clusters().len(), ..it.rows.map(row => row.at(k).clusters().len()))
+  let width(k) = if "l" not in it.align { (calc.min(longest(k), 40) + 4) * 1fr }
+    else if it.align.at(k) == "w" { 1fr } else if longest(k) > 34 { 30% } else { auto }
   table(
     columns: range(it.align.len()).map(width),
     align: it.align.map(side => if side == "r" { right } else { left }),
@@ -71,6 +73,7 @@
 }
 
 #let roomy = report.answers.len() < 8
+#set text(size: 9.3pt) if roomy
 #block(above: 8pt, table(
   columns: (9pt, 24%, 1fr),
   inset: (left: 0pt, right: 6pt, y: if roomy { 8pt } else { 5pt }),
@@ -93,4 +96,5 @@
 #for line in report.changes { block(spacing: 6pt, line) }
 
 #pagebreak()
+#set text(size: 8.5pt)
 #for section in report.sections { for it in section { show-block(it) } }

@@ -45,8 +45,9 @@ def section(run: RunView, finding: Answer) -> list[Block]:
     tests = _tests(run).head(TABLE_ROWS)
     if tests.empty:
         return []
-    label = f"Window after a failure ({run.time_unit('events')})"
-    panel = figures.observed_and_expected([exact(window) for window in tests["setting"]], tests, label)
+    panel = figures.observed_and_expected(
+        [f"Within {run.span('events', w)}" for w in tests["setting"]], tests
+    )
     rows = [
         [
             run.span("events", t["setting"]),
@@ -60,7 +61,7 @@ def section(run: RunView, finding: Answer) -> list[Block]:
     ratio = f"Rate ratio ({run.level} interval)"
     return [
         *opening(finding),
-        figure(figures.draw(panel, height=1.6), "Failures that followed another within the window."),
+        figure(figures.draw(panel, height=0.7 + 0.25 * len(tests)), "Repeat failures on the same unit."),
         *table("The fleet", ["Window", "Observed", "Expected", ratio, "p-value"], rows, "wrrrr"),
         *scope_tests_table(run, "carryover", ratio, setting=True),
         method(

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from ...phrases import counted, exact, number, scope_name
-from .. import figures
+from .. import effects, figures
 from ..blocks import TABLE_ROWS, Answer, Block, between, figure, method, opening, rest_in, table, with_limits
 from ..run_view import RunView
 from ..shared_tables import (
@@ -33,7 +33,11 @@ def answer(run: RunView) -> Answer | None:
     sentences = [f"The {run.level} interval for that B10 life is {between(b10['lower'], b10['upper'])}."]
     fit = run.row("fits", analysis="life", selected=True)
     if fit is not None and fit["formula"] != "1":
-        sentences.append(f"It is for the present mix of units, given {fit['formula']}.")
+        sentences.append("It is for the mix of units on record.")
+        if len(clear := effects.ratios(run, fit["model"]).query("clear")):
+            sentences.append(
+                f"With the rest held equal, {effects.in_words(run, 'lifetimes', clear, 'life')}."
+            )
     if b10["value"] > run.value("life", "oldest"):
         sentences.append("No unit is that old yet, so it rests on the model.")
     if (failures := run.value("life", "failures")) < _FEW_FAILURES:

@@ -42,7 +42,7 @@ def forecast_wear(
         raise FitError("no unit in service is still short of the threshold")
     labels, age = paths.labels[units], np.maximum(current, paths.last_time)[units]
     rng = np.random.default_rng(seed)
-    crossing = _Crossing(fit, distance, 2 ** int(np.clip(np.log2(2e4 / len(units)), 4, 9)), rng)
+    crossing = _Crossing(fit, distance, 2 ** int(np.clip(np.log2(2e4 / len(units)), 4, 8)), rng)
 
     low, high = tails(confidence)
     life = [np.maximum(crossing.age_at(level, units) - age, 0) for level in (0.5, low, high)]
@@ -80,22 +80,17 @@ class _Crossing:
         best = fit._maximum
         normal = stats.qmc.MultivariateNormalQMC(np.zeros(len(best.point)), rng=rng).random(draws // 2)
         self.thetas = best.point + np.vstack([normal, -normal]) @ np.linalg.cholesky(best.covariance).T
-        self.effects = [
-            self.model.unit_effects(theta) if self.model.frailty else None for theta in self.thetas
-        ]
+        self.effects = self.model.unit_effects(self.thetas) if self.model.frailty else None
 
     def chance_by(self, age: np.ndarray, units: np.ndarray) -> np.ndarray:
         """One row for each unit and one column for each draw."""
-        model, columns = self.model, []
-        for theta, effects in zip(self.thetas, self.effects, strict=True):
-            shape = np.maximum(model.shape(theta, units, model.paths.last_time[units], age), 1e-300)
-            gap = self.distance[units] / model.scale(theta)
-            if effects is None:
-                columns.append(special.gammaincc(shape, gap))
-            else:
-                a, b = effects[0][units], effects[1][units]
-                columns.append(special.betainc(a, shape, b / (b + gap)))
-        return np.column_stack(columns)
+        model = self.model
+        shape = np.maximum(model.shape(self.thetas, units, model.paths.last_time[units], age), 1e-300)
+        gap = self.distance[units] / model.scale(self.thetas)
+        if self.effects is None:
+            return special.gammaincc(shape, gap).T
+        a, b = (part[:, units] for part in self.effects)
+        return special.betainc(a, shape, b / (b + gap)).T
 
     def age_at(self, level: float, units: np.ndarray) -> np.ndarray:
         """The age by which each unit has crossed with probability `level`."""

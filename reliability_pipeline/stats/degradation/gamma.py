@@ -1,6 +1,7 @@
 """The gamma degradation process, with the unit effects of Lawless and Crowder (2004)."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -31,24 +32,24 @@ class GammaModel:
     power: bool
     frailty: bool
 
-    @property
+    @cached_property
     def span(self) -> float:
         return float(self.paths.stop.max())
 
     def shape(self, theta: np.ndarray, unit: np.ndarray, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
+        """For one parameter vector, or with a row for each row of a matrix of them."""
         terms = self.x.shape[1]
-        exponent = np.exp(theta[terms + 2]) if self.power else 1.0
-        speed = np.exp(theta[0] + self.x @ theta[1 : terms + 1])
-        return speed[unit] * ((stop / self.span) ** exponent - (start / self.span) ** exponent)
+        exponent = np.exp(theta[..., [terms + 2]]) if self.power else 1.0
+        speed = np.exp(theta[..., [0]] + theta[..., 1 : terms + 1] @ self.x.T)
+        return speed[..., unit] * ((stop / self.span) ** exponent - (start / self.span) ** exponent)
 
-    def scale(self, theta: np.ndarray) -> float:
-        return float(np.exp(theta[self.x.shape[1] + 1]))
+    def scale(self, theta: np.ndarray) -> np.ndarray:
+        return np.exp(theta[..., [self.x.shape[1] + 1]])
 
     def unit_effects(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The gamma shape and rate of each unit's effect, given its readings."""
-        paths, units, k = self.paths, len(self.x), np.exp(-theta[-1])
-        shapes = np.bincount(paths.unit, self.shape(theta, paths.unit, paths.start, paths.stop), units)
-        return k + shapes, k + np.bincount(paths.unit, paths.rise, units) / self.scale(theta)
+        k, (start, stop, rise) = np.exp(-theta[..., [-1]]), self.paths.totals
+        return k + self.shape(theta, np.arange(len(rise)), start, stop), k + rise / self.scale(theta)
 
     def log_likelihood(self, theta: np.ndarray) -> float:
         paths = self.paths
@@ -138,9 +139,8 @@ def _moment_estimates(model: GammaModel) -> np.ndarray:
 
 def _unit_variance(model: GammaModel, theta: np.ndarray) -> float:
     """A starting value, from the likelihood's slope at a variance of 0."""
-    paths = model.paths
-    shape = np.bincount(paths.unit, model.shape(theta, paths.unit, paths.start, paths.stop))
-    rise = np.bincount(paths.unit, paths.rise) / model.scale(theta)
+    start, stop, total = model.paths.totals
+    shape, rise = model.shape(theta, np.arange(len(total)), start, stop), total / model.scale(theta)
     excess = ((rise - shape) ** 2 - shape).sum() / (shape @ shape)
     if excess < 1e-5:
         raise FitError("the units differ no more than chance would make them")

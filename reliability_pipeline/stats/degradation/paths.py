@@ -1,6 +1,7 @@
 """Wear readings as increments that a gamma process can have made."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -25,6 +26,14 @@ class Paths:
     last_time: np.ndarray
     last_value: np.ndarray
     bridged: int  # readings that set no new high, so that the increment runs on to the next that does
+
+    @cached_property
+    def totals(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The start, stop and rise of each unit's increments taken together; zeros if it has none."""
+        steps = pd.DataFrame({"start": self.start, "stop": self.stop, "rise": self.rise}).groupby(self.unit)
+        whole = steps.agg({"start": "min", "stop": "max", "rise": "sum"})
+        start, stop, rise = whole.reindex(range(len(self.labels)), fill_value=0.0).to_numpy().T
+        return start, stop, rise
 
 
 def read_paths(frame: pd.DataFrame, unit: str, time: str, value: str) -> Paths:

@@ -9,9 +9,9 @@ import pandas as pd
 from ..core.errors import FitError
 from .aft import AftFit
 
-_PROPOSALS = 8_000
+_PROPOSALS = 6_000
 _MAX_EVALUATIONS = 3e7
-_MANY_FAILURES = 200
+_MANY_FAILURES = 100
 _TAIL_FREEDOM = 4
 
 

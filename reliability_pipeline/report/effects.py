@@ -1,0 +1,48 @@
+"""Regression coefficients as ratios, and in words."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from ..phrases import exact, number
+from ..warehouse.store import column_names, quoted, scalar
+from .blocks import between
+from .run_view import RunView
+
+
+def ratios(run: RunView, model: str) -> pd.DataFrame:
+    """exp(coefficient) for each covariate term that has an estimate, clearest first."""
+    terms = run.rows("estimates", model=model, scope="fleet").dropna(subset="estimate")
+    if model != "cox":
+        terms = terms[~terms["term"].isin(["intercept", "sigma"])]
+    rows = np.exp(terms[["estimate", "lower", "upper"]].clip(-700, 700)).rename(columns={"estimate": "value"})
+    rows = rows.assign(term=terms["term"], clear=terms["lower"] * terms["upper"] > 0)
+    return rows.loc[
+        (terms["estimate"] / terms["std_error"]).abs().sort_values(ascending=False, kind="stable").index
+    ]
+
+
+def ratio(value: float) -> str:
+    """With enough digits to tell it from 1."""
+    return number(value, 3 + int(np.clip(-np.log10(abs(value - 1) + 1e-12) - 1, 0, 6)))
+
+
+def columns(terms: pd.DataFrame) -> list[str]:
+    return list(dict.fromkeys(re.sub(r"\[[^\]]*\]", "", term) for term in terms["term"]))
+
+
+def in_words(run: RunView, source: str, terms: pd.DataFrame, outcome: str) -> str:
+    """What the clearest few terms do to `outcome`."""
+    table = "clean.counting_process" if source == "events" else "clean.lifetimes"
+    phrases = []
+    for _, term in terms.head(3).iterrows():
+        size = f"{ratio(term['value'])} ({between(term['lower'], term['upper'], ratio)})"
+        column, _, level = term["term"].partition("[")
+        if level.endswith("]") and "[" not in level and column in column_names(run.db, table):
+            first = scalar(run.db, f"SELECT min({quoted(column)}) FROM {table}")
+            baseline = exact(first) if isinstance(first, float) else first
+            phrases.append(f"{column} {level[:-1]} has {size} times the {outcome} of {column} {baseline}")
+        else:
+            phrases.append(f"each 1 more of {term['term']} multiplies the {outcome} by {size}")
+    return "; ".join(phrases)
