@@ -59,5 +59,5 @@ def scope_name(scope: str) -> str:
 
 
 def listing(items: list[str], most: int = 5) -> str:
-    shown = items if len(items) <= most else [*items[:most], f"{len(items) - most:,} more"]
+    shown = items if len(items) <= most + 1 else [*items[:most], f"{len(items) - most:,} more"]
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))

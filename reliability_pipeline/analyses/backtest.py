@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..stats import Histories
-from ..stats.recurrent.forecast import burst_dispersion, future_counts
+from ..stats.recurrent.forecast import look_ahead
 from ..stats.recurrent.likelihood import Exposure
 from .clean_data import CleanData
 from .rates import fit_rates
@@ -24,44 +24,75 @@ def analyse(data: CleanData) -> Results:
         return results
     if data.lacks_events(results):
         return results
-    histories, dated = data.event_scopes[0].histories, data.dated["events"]
-    units = data.units.set_index("unit").loc[histories.labels]
-    # Dated units are all cut on the same day. With ages alone, each is cut the same distance from its own end.
-    now = ((pd.Timestamp(data.as_of) - units["start_date"]).dt.days if dated else units["age"]).to_numpy(
-        dtype=float
-    )
+    past = _Past(data)
     for horizon in horizons(data):
-        scored = False
-        for back in horizon * np.arange(1, CUTOFFS + 1):
-            if row := _trial(histories, now - back, horizon, data.fleet.confidence):
-                day = data.as_of - timedelta(days=back) if dated else None
+        trials = {back: past.trial(back, horizon) for back in horizon * np.arange(1, CUTOFFS + 1)}
+        for back, trial in trials.items():
+            if trial:
+                day = data.as_of - timedelta(days=back) if data.dated["events"] else None
                 results.add(
                     "backtests",
                     quantity="expected_failures",
                     scope="fleet",
                     cutoff=back,
                     cutoff_date=day,
-                    **row,
+                    **trial,
                 )
-                scored = True
-        if not scored:
-            results.skip(
-                "fleet",
-                f"No score for the horizon {horizon:g}: it takes {MIN_FAILURES} failures before a cut-off that far back.",
-            )
+        if not any(trials.values()):
+            needed = f"it takes {MIN_FAILURES} failures before a cut-off that far back"
+            results.skip("fleet", f"No score for the horizon {horizon:g}: {needed}.")
     return results
 
 
-def _trial(histories: Histories, cut: np.ndarray, horizon: float, confidence: float) -> dict | None:
-    """Choose and fit a model on the records up to each unit's `cut`, and forecast its time at risk after that."""
-    past = histories.between(np.zeros(len(cut)), cut)
-    future = histories.between(cut, np.where(cut >= 0, cut + horizon, 0))
-    if past.events.sum() < MIN_FAILURES or not len(future.events):
-        return None
-    fit = fit_rates(past, confidence)[0][0]
-    _, total = future_counts(
-        fit, np.arange(len(cut)), Exposure(*future.windows), burst_dispersion(fit, horizon)
-    )
-    predicted, lower, upper = (float(value[0]) for value in total.count(confidence))
-    outcome = {"predicted": predicted, "lower": lower, "upper": upper, "observed": future.events.sum()}
-    return {"horizon": horizon, "model": fit.model, **outcome}
+class _Past:
+    """Dated units are all cut on the same day. With ages alone, each is cut the same distance from its own end."""
+
+    def __init__(self, data: CleanData) -> None:
+        self.data = data
+        self.histories: Histories = data.event_scopes[0].histories
+        units = data.units.set_index("unit").loc[self.histories.labels]
+        since_start = (pd.Timestamp(data.as_of) - units["start_date"]).dt.days
+        self.now = (since_start if data.dated["events"] else units["age"]).to_numpy(dtype=float)
+        # Units that are taken as retired only once they have long been silent.
+        self.open_ended = units["end_date"].isna().to_numpy() & (data.retired_after is not None)
+        self.row_unit = pd.Index(self.histories.labels).get_indexer(data.event_times["unit"])
+
+    def trial(self, back: float, horizon: float) -> dict | None:
+        """Choose and fit a model on what was known at the cut-off, and forecast the units then in service."""
+        cut = self.now - back
+        known_until, running = cut.copy(), cut >= 0
+        if self.open_ended.any():
+            last_row = self._last_row(cut)
+            known_until[self.open_ended] = last_row[self.open_ended]
+            running &= ~self.open_ended | (cut - last_row <= self.data.retired_after)
+        past = self.histories.between(np.zeros(len(cut)), known_until)
+        future = self.histories.between(cut, np.where(running, cut + horizon, 0))
+
+        # An open-ended unit is forecast for the whole horizon, as in a real run. Others, for as long as they ran.
+        unit, start, stop = (values[~self.open_ended[future.windows[0]]] for values in future.windows)
+        whole = np.flatnonzero(running & self.open_ended)
+        units, index = np.unique(np.r_[unit, whole], return_inverse=True)
+        if past.events.sum() < MIN_FAILURES or not len(units):
+            return None
+        exposure = Exposure(index, np.r_[start, cut[whole]], np.r_[stop, cut[whole] + horizon])
+        age = np.where(self.open_ended, cut, past.last_age)[units]
+        fit = fit_rates(past, self.data.fleet.confidence)[0][0]
+        total = look_ahead(fit, units, age, exposure, horizon).total
+        predicted, lower, upper = (float(value[0]) for value in total.count(self.data.fleet.confidence))
+        # Where the time ends at a failure, that failure was bound to happen.
+        observed = future.events.sum() - (future.ends_observation & ~self.open_ended[future.unit]).sum()
+        return {
+            "horizon": horizon,
+            "model": fit.model,
+            "predicted": predicted,
+            "lower": lower,
+            "upper": upper,
+            "observed": observed,
+        }
+
+    def _last_row(self, cut: np.ndarray) -> np.ndarray:
+        """The age at each unit's last row of any kind up to its cut, or 0."""
+        time, last = self.data.event_times["time"].to_numpy(), np.zeros(len(cut))
+        known = (self.row_unit >= 0) & (time <= cut[self.row_unit])
+        np.maximum.at(last, self.row_unit[known], time[known])
+        return last

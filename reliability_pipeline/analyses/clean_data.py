@@ -46,6 +46,8 @@ class CleanData:
     fleet: Fleet
     as_of: date
     dated: dict[str, bool]
+    retired_after: float | None
+    event_times: pd.DataFrame
     covariates: pd.DataFrame
     units: pd.DataFrame
     counting_process: pd.DataFrame
@@ -56,11 +58,13 @@ class CleanData:
     def read(cls, db: Connection, fleet: Fleet) -> "CleanData":
         dated = dict(db.execute("SELECT source, dated FROM clean.sources").fetchall())
         names = ("covariates", "units", "counting_process", "lifetimes", "readings")
-        return cls(
-            fleet,
+        as_of, retired_after = (
             scalar(db, "SELECT as_of FROM meta.run"),
-            dated,
-            *(read(db, f"clean.{name}") for name in names),
+            scalar(db, "SELECT max(retired_after) FROM clean.sources"),
+        )
+        event_times = db.execute('SELECT unit, "time" FROM clean.events').df()
+        return cls(
+            fleet, as_of, dated, retired_after, event_times, *(read(db, f"clean.{name}") for name in names)
         )
 
     def covariates_of(self, frame: pd.DataFrame) -> list[str]:

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from ..config import Fleet
 from ..stats import forecast_failures
-from ..stats.recurrent.forecast import burst_dispersion
 from ..stats.recurrent.rates import RateFit
 from .clean_data import CleanData, EventScope
 from .defaults import round_span, typical_observation
@@ -33,13 +33,11 @@ def analyse(data: CleanData) -> Results:
             results.skip(scope.name, f"No forecast: {failed['hpp']}.")
             continue
         with results.skipping(scope.name, "forecast"):
-            _forecast(scope, fits[0], ahead, data.fleet.confidence, results)
+            _forecast(scope, fits[0], ahead, data.fleet, results)
     return results
 
 
-def _forecast(
-    scope: EventScope, fit: RateFit, ahead: list[float], confidence: float, results: Results
-) -> None:
+def _forecast(scope: EventScope, fit: RateFit, ahead: list[float], fleet: Fleet, results: Results) -> None:
     running = scope.units[scope.units["in_service"]].set_index("unit")["age"]
     if running.isna().any():
         results.skip(
@@ -54,7 +52,12 @@ def _forecast(
             f"No forecast of cost: map cost in [events], with costs for {MIN_COSTS} failures or more.",
         )
     forecast = forecast_failures(
-        fit, ahead, ages=ages, costs=scope.costs if priced else None, confidence=confidence
+        fit,
+        ahead,
+        ages=ages,
+        costs=scope.costs if priced else None,
+        confidence=fleet.confidence,
+        seed=fleet.seed,
     )
     results.add_forecast(scope.name, forecast, fit.model, pd.Series(1, index=ages.index))
-    results.summarise(scope.name, dispersion=burst_dispersion(fit, ahead[0]))
+    results.summarise(scope.name, **forecast.attrs["variation"][min(ahead)])

@@ -46,12 +46,15 @@ WHERE at_risk
 ORDER BY unit, stop;
 
 -- Where observation ends at a unit's last row, it counts as in service unless it has since been silent
--- for longer than 99% of the gaps between rows, and for over 30 days.
+-- for longer than 99% of the gaps between rows, and for over 180 days.
 CREATE OR REPLACE TABLE staged.silence AS
-SELECT greatest(30, quantile_disc(gap, 0.99)) AS longest FROM (
+SELECT greatest(180, quantile_disc(gap, 0.99)) AS longest FROM (
     SELECT "time" - lag("time") OVER (PARTITION BY unit ORDER BY "time") AS gap
     FROM (SELECT DISTINCT unit, "time" FROM staged.events WHERE status = 'used')
 );
+
+UPDATE clean.sources SET retired_after = (SELECT longest FROM staged.silence)
+WHERE source = 'events' AND dated AND NOT getvariable('to_as_of');
 
 CREATE OR REPLACE TABLE staged.clean_units AS
 WITH last_window AS (
@@ -64,6 +67,10 @@ WITH last_window AS (
     SELECT unit, w.stop, origin,
         CASE WHEN getvariable('events_dated') THEN origin WHEN getvariable('units_dated') THEN l.start END AS started,
         CASE
+            WHEN getvariable('events_dated') AND has_end THEN w.stop
+            WHEN getvariable('units_dated') AND l."end" <= getvariable('as_of') THEN l."end"
+        END AS ended,
+        CASE
             WHEN getvariable('units_dated') AND l."end" < getvariable('as_of') THEN false
             WHEN NOT getvariable('events_dated') OR w.stop IS NULL THEN true
             WHEN has_end THEN w.stop >= getvariable('as_of')
@@ -72,7 +79,7 @@ WITH last_window AS (
     FROM everyone LEFT JOIN listed AS l USING (unit) LEFT JOIN staged.spans USING (unit)
     LEFT JOIN last_window AS w USING (unit)
 )
-SELECT unit, staged.as_date(started) AS start_date,
+SELECT unit, staged.as_date(started) AS start_date, staged.as_date(ended) AS end_date,
     greatest(stop, if(getvariable('events_dated') AND in_service, getvariable('as_of'), NULL)) - origin AS age,
     in_service
 FROM judged ORDER BY unit;

@@ -43,6 +43,18 @@ def in_words(run: RunView, source: str, terms: pd.DataFrame, outcome: str) -> st
             first = scalar(run.db, f"SELECT min({quoted(column)}) FROM {table}")
             baseline = exact(first) if isinstance(first, float) else first
             phrases.append(f"{column} {level[:-1]} has {size} times the {outcome} of {column} {baseline}")
+        elif transformed := re.fullmatch(r"(log|arrhenius)\(([^()]+)\)", term["term"]):
+            phrases.append(_transformed(transformed[1], transformed[2], term, outcome))
         else:
             phrases.append(f"each 1 more of {term['term']} multiplies the {outcome} by {size}")
     return "; ".join(phrases)
+
+
+def _transformed(function: str, column: str, term: pd.Series, outcome: str) -> str:
+    coefficient, lower, upper = np.log(term[["value", "lower", "upper"]].to_numpy(dtype=float))
+    if function == "log":
+        return f"doubling {column} multiplies the {outcome} by {ratio(2**coefficient)} ({between(2**lower, 2**upper, ratio)})"
+    energy = (
+        f" (activation energy {number(coefficient)} eV; {between(lower, upper)})" if outcome == "life" else ""
+    )
+    return f"the {outcome} {'falls' if coefficient > 0 else 'rises'} as {column} rises{energy}"

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from ..phrases import amount, counted, exact, listing, number, p_value, percent, scope_name
+from ..phrases import amount, exact, listing, number, p_value, percent, scope_name
 from .blocks import TABLE_ROWS, Block, between, rest_in, table, with_limits
 from .run_view import RunView
 
@@ -45,7 +45,9 @@ def about(row: pd.Series, noun: str) -> str:
 
 
 def in_service(total: pd.Series) -> str:
-    return f"the {counted(total['units'], 'unit')} in service"
+    return (
+        "the one unit in service" if total["units"] == 1 else f"the {exact(total['units'])} units in service"
+    )
 
 
 def range_of(run: RunView, row: pd.Series, write: Callable[[float], str] = exact) -> str:

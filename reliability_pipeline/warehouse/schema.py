@@ -32,7 +32,7 @@ META = {
 
 # `units`, `counting_process`, `lifetimes` and `readings` also get a column for each covariate.
 CLEAN = {
-    "units": Table("A unit.", "unit VARCHAR, start_date DATE, age DOUBLE, in_service BOOLEAN"),
+    "units": Table("A unit.", "unit VARCHAR, start_date DATE, end_date DATE, age DOUBLE, in_service BOOLEAN"),
     "events": Table(
         "An accepted row of the event log; failures is what it adds to the count.",
         "unit VARCHAR, time DOUBLE, date DATE, kind VARCHAR, failures BIGINT, cost DOUBLE, mode VARCHAR, "
@@ -60,7 +60,7 @@ CLEAN = {
     "sources": Table(
         "A source and its row accounting: read = used + merged + ignored + rejected.",
         "source VARCHAR, dated BOOLEAN, time_unit VARCHAR, read BIGINT, used BIGINT, merged BIGINT, "
-        "ignored BIGINT, rejected BIGINT",
+        "ignored BIGINT, rejected BIGINT, retired_after DOUBLE",
     ),
     "notes": Table(
         "Something that was assumed or noticed about the input.",

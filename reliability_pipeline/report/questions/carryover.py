@@ -2,9 +2,10 @@
 
 import pandas as pd
 
-from ...phrases import amount, counted, exact, number, p_phrase, p_value
+from ...phrases import amount, counted, exact, p_phrase, p_value
 from .. import figures
 from ..blocks import TABLE_ROWS, Answer, Block, between, figure, method, opening, table
+from ..effects import ratio
 from ..run_view import RunView
 from ..shared_tables import effect, others_flagged, scope_tests_table
 
@@ -29,10 +30,10 @@ def answer(run: RunView) -> Answer | None:
     )
     known, limits = (
         pd.notna(test["effect"]),
-        between(test["effect_lower"], test["effect_upper"], lambda x: number(x, 2)),
+        between(test["effect_lower"], test["effect_upper"], ratio),
     )
     if run.is_clear(test) and test["statistic"] > 0:
-        size = f" In that time the rate is {number(test['effect'], 2)} times the usual ({run.level} interval: {limits})."
+        size = f" In that time the rate is {ratio(test['effect'])} times the usual ({run.level} interval: {limits})."
         return Answer(QUESTION, "Failures do come in quick succession.", counts + size * known, "alert")
     others = others_flagged(run, "carryover", "They do repeat for")
     if run.is_clear(test):
@@ -58,12 +59,12 @@ def section(run: RunView, finding: Answer) -> list[Block]:
         ]
         for _, t in tests.iterrows()
     ]
-    ratio = f"Rate ratio ({run.level} interval)"
+    header = f"Rate ratio ({run.level} interval)"
     return [
         *opening(finding),
         figure(figures.draw(panel, height=0.7 + 0.25 * len(tests)), "Repeat failures on the same unit."),
-        *table("The fleet", ["Window", "Observed", "Expected", ratio, "p-value"], rows, "wrrrr"),
-        *scope_tests_table(run, "carryover", ratio, setting=True),
+        *table("The fleet", ["Window", "Observed", "Expected", header, "p-value"], rows, "wrrrr"),
+        *scope_tests_table(run, "carryover", header, setting=True),
         method(
             "Carryover score test (Cigsar, 2010).",
             tests["note"].iloc[0],

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ...phrases import amount, exact, number, scope_name
+from ...phrases import amount, counted, exact, number, scope_name
 from .. import figures
 from ..blocks import TABLE_ROWS, Answer, Block, figure, method, opening, rest_in, table
 from ..run_view import RunView
@@ -17,6 +17,7 @@ from ..shared_tables import (
     star_note,
     totals_table,
 )
+from . import track_record
 
 QUESTION = "How many failures are coming?"
 
@@ -32,6 +33,12 @@ def answer(run: RunView) -> Answer | None:
     detail = f"That is for {in_service(total)}, {run.ahead('events', total['horizon'], total['units'])}."
     if len(costs):
         detail += f" They should cost about {number(costs.iloc[0]['value'])} ({range_of(run, costs.iloc[0], number)})."
+    if (gone := run.value("cumulative", "units") - total["units"]) > total["units"] / 4:
+        detail += f" Not included: {counted(gone, 'unit')} whose records have ended."
+    if track_record.is_poor(run):
+        return Answer(
+            QUESTION, verdict, f"{detail} Take this as rough: past forecasts missed too often.", "alert"
+        )
     return Answer(QUESTION, verdict, detail + f" {BEYOND_THE_DATA}" * bool(total["extrapolated"]))
 
 
@@ -96,7 +103,7 @@ def section(run: RunView, finding: Answer) -> list[Block]:
         *models_table(run, "repeat_failures"),
         method(
             "Poisson process, projected from each unit's current age.",
-            "Each unit's own record moves its forecast up or down." if model.endswith("frailty") else "",
+            _own_record(run, model, within),
             "Ranges cover chance and the uncertainty of the fit.",
             f"Past counts varied {number(dispersion, 2)} times as much as Poisson counts do, and the ranges are widened to match."
             if dispersion >= 1.1
@@ -107,3 +114,12 @@ def section(run: RunView, finding: Answer) -> list[Block]:
             else "",
         ),
     ]
+
+
+def _own_record(run: RunView, model: str, period: str) -> str:
+    if (discount := run.value("repeat_failures", "discount")) < 1:
+        return (
+            f"Units' rates drift, so each forecast follows the unit's recent record: every {period} back "
+            f"count for {discount:.0%} as much."
+        )
+    return "Each unit's own record moves its forecast up or down." if model.endswith("frailty") else ""

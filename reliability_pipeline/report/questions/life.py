@@ -42,16 +42,26 @@ def answer(run: RunView) -> Answer | None:
         sentences.append("No unit is that old yet, so it rests on the model.")
     if (failures := run.value("life", "failures")) < _FEW_FAILURES:
         sentences.append(f"There are only {failures:.0f} failures to go on.")
-    if (sigma := run.row("estimates", model="aft_weibull", term="sigma")) is not None and not sigma[
-        "lower"
-    ] <= 1 <= sigma["upper"]:
-        pattern = (
-            "rises with age, as in wear-out"
-            if sigma["upper"] < 1
-            else "falls with age, as with early defects"
-        )
-        sentences.append(f"The risk {pattern} (Weibull shape {number(1 / sigma['estimate'])}).")
-    return Answer(question, verdict, " ".join(sentences))
+    return Answer(question, verdict, " ".join(sentences + _age_pattern(run)))
+
+
+def _age_pattern(run: RunView) -> list[str]:
+    """Said only where the Weibull fits about as well as any, and its shape is clearly and markedly not 1."""
+    weibull, sigma = (
+        run.row("fits", model="aft_weibull"),
+        run.row("estimates", model="aft_weibull", term="sigma"),
+    )
+    if (
+        weibull is None
+        or sigma is None
+        or weibull["aic"] > run.rows("fits", analysis="life", scope="fleet")["aic"].min() + 4
+    ):
+        return []
+    shape = 1 / sigma["estimate"]
+    if sigma["lower"] <= 1 <= sigma["upper"] or 0.85 < shape < 1.2:
+        return []
+    pattern = "rises with age, as in wear-out" if shape > 1 else "falls with age, as with early defects"
+    return [f"The risk {pattern} (Weibull shape {number(shape)})."]
 
 
 def forecast_answer(run: RunView) -> Answer | None:

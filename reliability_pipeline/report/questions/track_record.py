@@ -15,6 +15,12 @@ def _trials(run: RunView) -> pd.DataFrame:
     return trials.assign(inside=trials["observed"].between(trials["lower"], trials["upper"]))
 
 
+def is_poor(run: RunView) -> bool:
+    """Whether the shortest forecasts missed their ranges more often than chance explains."""
+    first = _trials(run).query("horizon == horizon.min()")
+    return bool((~first["inside"]).sum() > max(1, 2 * (1 - run.fleet.confidence) * len(first)))
+
+
 def answer(run: RunView) -> Answer | None:
     trials = _trials(run)
     if trials.empty:
@@ -28,7 +34,7 @@ def answer(run: RunView) -> Answer | None:
         f"Made at earlier cut-offs, each for {span}, the forecasts of repeat failures came to "
         f"{amount(first['predicted'].sum())} in all, and {exact(first['observed'].sum())} happened."
     )
-    doubtful = misses > max(1, 2 * (1 - run.fleet.confidence) * len(first))
+    doubtful = is_poor(run)
     if doubtful:
         detail += " That is more misses than chance explains: take the ranges here as too narrow."
     if not trials["inside"].drop(first.index).all():
@@ -68,7 +74,6 @@ def section(run: RunView, finding: Answer) -> list[Block]:
         ),
         method(
             "At each cut-off the model is chosen and fitted afresh on the earlier records.",
-            "It then forecasts the time for which those units went on to be observed, so the trial tests the failure "
-            "rate and not which units stayed in service.",
+            "It then forecasts the units in service, each up to its known end, if it has one.",
         ),
     ]

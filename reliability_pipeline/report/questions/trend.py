@@ -23,7 +23,7 @@ def answer(run: RunView) -> Answer | None:
     if test is None:
         return Answer(QUESTION, "The data cannot say.", run.reason("trend"), "unknown")
     per, p = f"for every {run.span('events', test['effect_per'])} of age", p_phrase(test["p_adjusted"])
-    limits = f"{_change(test['effect_lower'])} to {_change(test['effect_upper'])}"
+    limits = _changes(test["effect_lower"], test["effect_upper"])
     if run.is_clear(test) and test["statistic"] > 0:
         detail = (
             f"A unit's failure rate {_moves(test['effect'])} {per} ({run.level} interval: {limits}; {p})."
@@ -39,13 +39,11 @@ def answer(run: RunView) -> Answer | None:
     return Answer(QUESTION, "No clear trend.", detail + rising)
 
 
-def _change(ratio: float) -> str:
-    if ratio > 1000:
-        return "any rise"
-    return (
-        f"×{number(ratio, 2)}"
-        if ratio >= 3
-        else f"{'+' if ratio >= 1 else '−'}{number(100 * abs(ratio - 1), 2)}%"
+def _changes(lower: float, upper: float) -> str:
+    if upper >= 3:
+        return f"×{number(lower, 2)} " + ("upward" if upper > 1000 else f"to ×{number(upper, 2)}")
+    return " to ".join(
+        f"{'+' if ratio >= 1 else '−'}{number(100 * abs(ratio - 1), 2)}%" for ratio in (lower, upper)
     )
 
 

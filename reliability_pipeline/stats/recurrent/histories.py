@@ -81,6 +81,13 @@ class Histories:
     def failures(self) -> np.ndarray:
         return self.per_unit(self.events)
 
+    @cached_property
+    def last_age(self) -> np.ndarray:
+        """The end of each unit's history, or 0 if it has none."""
+        last = np.zeros(len(self.labels))
+        np.maximum.at(last, self.unit, self.stop)
+        return last
+
     def per_unit(self, values: np.ndarray) -> np.ndarray:
         return np.bincount(self.unit, values, len(self.labels))
 

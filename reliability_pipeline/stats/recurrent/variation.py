@@ -1,0 +1,97 @@
+"""Two ways in which real counts vary more than a fitted Poisson process: bursts, and rates that drift."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from .likelihood import LEVEL, LOG_SHAPE, Exposure
+from .rates import RateFit
+
+_PERIODS = 24
+_SAMPLED_UNITS = 500
+_DISCOUNTS = np.array([1, 0.9, 0.8, 0.65, 0.5, 0.35, 0.2])
+_PRIOR_FAILURES = np.array([0.5, 1, 2, 4, 10, 40, 1000])
+_DISPERSIONS = np.array([1, 1.25, 1.6, 2.2, 3.2, 5])
+_CLEAR_GAIN = 4.0  # in log-likelihood; chance alone seldom gives half of it
+
+
+def burst_dispersion(fit: RateFit, horizon: float) -> float:
+    """How many times more than Poisson a unit's own counts vary between periods as long as `horizon`.
+
+    Each history is cut into periods of equal expected count. Pairs of failures that share a period are
+    compared with the number that chance would give, which does not depend on the unit's rate.
+    """
+    histories = fit._histories
+    shape, oldest = np.exp(fit._theta[LOG_SHAPE]), fit._likelihood.oldest
+    mass = (histories.stop / oldest) ** shape - (histories.start / oldest) ** shape
+    periods = np.clip(np.round(histories.per_unit(histories.stop - histories.start) / horizon), 4, 1000)
+    # The failure that ends observation would always fall in the last period.
+    events = histories.events * ~histories.ends_observation
+    rows = np.flatnonzero(events)
+    unit, n = histories.unit[rows], histories.per_unit(events)
+    share = histories.so_far(mass)[rows] / np.maximum(histories.per_unit(mass)[unit], 1e-300)
+    period = np.clip(np.ceil(share * periods[unit]), 1, periods[unit])
+    together = np.bincount(np.unique(unit * 1024 + period, return_inverse=True)[1], events[rows])
+    excess = together @ (together - 1) - (n * (n - 1)) @ (1 / periods)
+    return float(1 + max(excess, 0) / max(n @ (1 - 1 / periods), 1))
+
+
+@dataclass(frozen=True)
+class Drift:
+    """Each unit's rate relative to the fit is gamma, given a record in which older periods count for less."""
+
+    discount: float  # the weight of a period against the next
+    dispersion: float
+    shape: np.ndarray
+    rate: np.ndarray
+    prior: float
+
+
+def find_drift(fit: RateFit, record: Exposure, now: np.ndarray, horizon: float) -> Drift | None:
+    """Discount the past if that clearly forecasts each period better from the ones before it.
+
+    `record` is all the time at risk up to each unit's age `now`, from which the periods run back.
+    """
+    seen, expected = _by_period(fit, record, now, horizon)
+    informative = np.flatnonzero((expected > 0).sum(axis=1) > 1)
+    if not len(informative):
+        return None
+    sample = informative[:: -(-len(informative) // _SAMPLED_UNITS)]
+    scores = np.array([_scores(seen[sample], expected[sample], discount) for discount in _DISCOUNTS])
+    if scores[1:].max() < scores[0].max() + _CLEAR_GAIN:
+        return None
+    d, k, phi = np.unravel_index(scores.argmax(), scores.shape)
+    weights, prior = _DISCOUNTS[d] ** np.arange(_PERIODS, 0, -1), _PRIOR_FAILURES[k]
+    return Drift(_DISCOUNTS[d], _DISPERSIONS[phi], prior + seen @ weights, prior + expected @ weights, prior)
+
+
+def _by_period(
+    fit: RateFit, record: Exposure, now: np.ndarray, horizon: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Failures seen and expected, a row for each unit, oldest period first. That one holds all earlier time too."""
+    histories, units = fit._histories, len(now)
+    back = np.clip((now[histories.unit] - histories.stop) // horizon, 0, _PERIODS - 1).astype(int)
+    seen = np.bincount(histories.unit * _PERIODS + _PERIODS - 1 - back, histories.events, units * _PERIODS)
+    edges = now[record.unit, None] - horizon * np.r_[np.inf, np.arange(_PERIODS - 1, -1, -1)]
+    ages = np.clip(edges, record.start[:, None], record.stop[:, None]) / fit._likelihood.oldest
+    expected = np.zeros((units, _PERIODS))
+    np.add.at(
+        expected, record.unit, np.exp(fit._theta[LEVEL]) * np.diff(ages ** np.exp(fit._theta[LOG_SHAPE]))
+    )
+    return seen.reshape(units, _PERIODS), expected
+
+
+def _scores(seen: np.ndarray, expected: np.ndarray, discount: float) -> np.ndarray:
+    """The log-likelihood of one-period-ahead forecasts, for each prior strength and dispersion."""
+    scored = (expected > 1e-9) & (np.arange(_PERIODS) > 0)
+    lag = np.arange(_PERIODS) - np.arange(_PERIODS)[:, None]
+    weights = np.triu(discount ** np.abs(lag), 1)
+    past_seen, past_expected = (seen @ weights)[scored], (expected @ weights)[scored]
+    prior, count = _PRIOR_FAILURES[:, None, None], seen[scored]
+    mean = expected[scored] * (prior + past_seen) / (prior + past_expected)
+    odds = _DISPERSIONS[:, None] - 1 + mean / (prior + past_seen)
+    size = mean / odds
+    some = count > 0
+    orderings = special.gammaln(count[some] + size[..., some]) - special.gammaln(size[..., some])
+    return orderings.sum(axis=-1) + (count * np.log(odds) - (count + size) * np.log1p(odds)).sum(axis=-1)
