@@ -74,7 +74,8 @@ def note_cautions(db: Connection, fleet: Fleet, dated: dict[str, bool], notes: N
         )
         notes.add("events", "no end", message, warning=open_ended > 0.1 * failures)
     if dated["events"]:
-        _note_silence(db, fleet, as_of, notes)
+        _note_silent_units(db, fleet, notes)
+        _note_silent_log(db, as_of, notes)
 
 
 def _note_duplicates(db: Connection, fleet: Fleet, notes: Notes) -> None:
@@ -94,7 +95,7 @@ def _note_duplicates(db: Connection, fleet: Fleet, notes: Notes) -> None:
         notes.add("events", "duplicates", message, warning=across_files)
 
 
-def _note_silence(db: Connection, fleet: Fleet, as_of: date, notes: Notes) -> None:
+def _note_silent_units(db: Connection, fleet: Fleet, notes: Notes) -> None:
     longest = scalar(db, "SELECT longest FROM staged.silence")
     if fleet.events and fleet.events.observed == "first_to_last":
         silent = scalar(
@@ -121,14 +122,22 @@ def _note_silence(db: Connection, fleet: Fleet, as_of: date, notes: Notes) -> No
             'If they were retired, give their end in [units] or set observed = "first_to_last".'
         )
         notes.add("events", "silent units", message, warning=True)
-    last, usual = db.execute(
-        """SELECT max("date"), quantile_disc(gap, 0.99) FROM (
-            SELECT "date", "date" - lag("date") OVER (ORDER BY "date") AS gap
-            FROM (SELECT DISTINCT "date" FROM clean.events))"""
-    ).fetchall()[0]
-    if usual and (as_of - last).days > max(14, 3 * usual):
+
+
+def _note_silent_log(db: Connection, as_of: date, notes: Notes) -> None:
+    """Look for a stretch with no row for any unit, far longer than those just before it."""
+    stretches = db.execute(
+        """SELECT "date", following FROM (
+            SELECT *, following - "date" AS gap, count(*) OVER before AS seen, max(gap) OVER before AS usual
+            FROM (SELECT "date", lead("date", 1, $as_of) OVER (ORDER BY "date") AS following
+                  FROM (SELECT DISTINCT "date" FROM clean.events))
+            WINDOW before AS (ORDER BY "date" ROWS BETWEEN 50 PRECEDING AND 1 PRECEDING)
+        ) WHERE seen >= 20 AND gap > greatest(30, 4 * usual) ORDER BY gap DESC LIMIT 1""",
+        {"as_of": as_of},
+    ).fetchall()
+    for last, following in stretches:
         message = (
-            f"The last event is dated {last}, {(as_of - last).days:,} days before the as-of date. That time counts "
-            "as free of failures; if the export is old, renew it or give an earlier --as-of."
+            f"The log has no row in the {(following - last).days:,} days between {last} and {following}. "
+            "If records are missing, add them or give an earlier --as-of: that time lowers the failure rate."
         )
-        notes.add("events", "stale", message, warning=True)
+        notes.add("events", "silent log", message, warning=True)

@@ -71,7 +71,7 @@ def cumulative(curve: pd.DataFrame, time_unit: str, label: str) -> Panel:
     return panel
 
 
-def share_failed(observed: pd.DataFrame, fitted: pd.DataFrame, time_unit: str) -> Panel:
+def share_failed(observed: pd.DataFrame, fitted: pd.DataFrame, oldest: float, time_unit: str) -> Panel:
     def panel(axes: Axes) -> None:
         if len(fitted):
             ages = np.r_[0, fitted["time"]]
@@ -82,15 +82,9 @@ def share_failed(observed: pd.DataFrame, fitted: pd.DataFrame, time_unit: str) -
             axes.plot(ages, value, color=BLUE, lw=1.4, label="Fitted")
         if len(observed):
             points = _thinned(observed)
-            failed = np.r_[0, 100 * (1 - points["value"])]
-            axes.step(
-                np.r_[0, points["time"]],
-                failed,
-                where="post",
-                color=ORANGE,
-                lw=1.2,
-                label="Observed (Kaplan-Meier)",
-            )
+            failed = 100 * (1 - np.r_[1, points["value"], points["value"].iloc[-1]])
+            steps = np.r_[0, points["time"], oldest]
+            axes.step(steps, failed, where="post", color=ORANGE, lw=1.2, label="Observed (Kaplan-Meier)")
         axes.set(xlabel=_age(time_unit), ylabel="Units failed (%)", xlim=0, ylim=0)
         axes.legend(loc="upper left")
 

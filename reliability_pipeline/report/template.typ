@@ -21,6 +21,7 @@
 
 #let label(title) = block(above: 12pt, below: 5pt, sticky: true, text(weight: "bold", fill: navy, title))
 #let small(body) = text(size: 7.3pt, fill: muted, body)
+#show regex("\bp [=<] [0-9.]+"): box
 // Lets a long id or path wrap instead of running off the page.
 #show regex("\S{32,}"): it => it.text.clusters().map(box).join()
 
@@ -94,6 +95,12 @@
 
 #label[What has changed]
 #for line in report.changes { block(spacing: 6pt, line) }
+
+// The lead figure fills page one where there is room for it.
+#let lead = report.sections.flatten().find(it => it.kind == "figure")
+#if lead != none {
+  block(height: 1fr, layout(room => if room.height > 78mm { v(12pt); show-block(lead) }))
+}
 
 #pagebreak()
 #set text(size: 8.5pt)

@@ -31,6 +31,10 @@ def answer(run: RunView) -> Answer | None:
     total = totals.iloc[0]
     verdict = f"Expect {about(total, 'failure')} ({range_of(run, total)})."
     detail = f"That is for {in_service(total)}, {run.ahead('events', total['horizon'], total['units'])}."
+    if total["units"] == 1:
+        detail = detail.replace(
+            "service,", f"service ({scope_name(run.unit_forecasts('events').index[0])}),", 1
+        )
     if len(costs):
         detail += f" They should cost about {number(costs.iloc[0]['value'])} ({range_of(run, costs.iloc[0], number)})."
     if (gone := run.value("cumulative", "units") - total["units"]) > total["units"] / 4:
@@ -119,7 +123,7 @@ def section(run: RunView, finding: Answer) -> list[Block]:
 def _own_record(run: RunView, model: str, period: str) -> str:
     if (discount := run.value("repeat_failures", "discount")) < 1:
         return (
-            f"Units' rates drift, so each forecast follows the unit's recent record: every {period} back "
-            f"count for {discount:.0%} as much."
+            f"Units' rates drift, so each forecast follows the unit's recent record: each period of {period} "
+            f"counts for {discount:.0%} as much as the next."
         )
     return "Each unit's own record moves its forecast up or down." if model.endswith("frailty") else ""

@@ -42,7 +42,9 @@ def answer(run: RunView) -> Answer | None:
         sentences.append("No unit is that old yet, so it rests on the model.")
     if (failures := run.value("life", "failures")) < _FEW_FAILURES:
         sentences.append(f"There are only {failures:.0f} failures to go on.")
-    return Answer(question, verdict, " ".join(sentences + _age_pattern(run)))
+    else:
+        sentences += _age_pattern(run)
+    return Answer(question, verdict, " ".join(sentences))
 
 
 def _age_pattern(run: RunView) -> list[str]:
@@ -115,7 +117,10 @@ def section(run: RunView, finding: Answer) -> list[Block]:
         if len(fitted)
         else "The share failed by each age."
     )
-    blocks = [*opening(finding), figure(figures.draw(figures.share_failed(observed, fitted, unit)), caption)]
+    blocks = [
+        *opening(finding),
+        figure(figures.draw(figures.share_failed(observed, fitted, oldest, unit)), caption),
+    ]
 
     b10s, medians = (
         run.rows("summary", figure=name).set_index("scope") for name in ("b10_life", "median_life")

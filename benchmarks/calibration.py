@@ -1,0 +1,126 @@
+"""False-alarm rates of the tests and coverage of the forecasts, on simulated fleets. Prints Markdown tables.
+
+Run `python benchmarks/calibration.py [replicates]`. Every row has its own fixed seed.
+"""
+
+import sys
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+import pandas as pd
+
+from reliability_pipeline import stats
+from reliability_pipeline.analyses.rates import fit_rates
+from reliability_pipeline.analyses.results import compete
+from reliability_pipeline.analyses.trend import MANY_UNITS
+from reliability_pipeline.stats.recurrent.simulate import simulate_histories
+
+BURSTS = {"carryover": 4, "window": 0.1}
+
+
+def fleet(rng, units, failures, **truth):
+    """Units watched to an age of 7 to 13, with about `failures` each before any carryover."""
+    scale = 10 / failures ** (1 / truth.get("shape", 1))
+    return simulate_histories(rng, rng.uniform(7, 13, units), scale, **truth)
+
+
+def trend_alarm(rng, **setting):
+    rows = fleet(rng, **setting)
+    p = stats.trend_tests(stats.Histories.from_frame(rows), seed=rng.integers(2**31))["p_value"]
+    many = rows.loc[rows["events"] > 0, "unit"].nunique() >= MANY_UNITS
+    return {"recommended": p["generalized_laplace" if many else "laplace_permutation"] < 0.05, "plain Laplace": p["laplace"] < 0.05}
+
+
+def carryover_alarm(rng, **setting):
+    histories = stats.Histories.from_frame(fleet(rng, **setting))
+    tests = {"recommended": "carryover_frailty_trend" if setting["units"] > 1 else "carryover_nhpp", "plain": "carryover_hpp"}
+    window = min(10 / setting["failures"], 10) / 10
+    return {label: stats.carryover_test(histories, window, test)["p_value"] < 0.05 for label, test in tests.items()}
+
+
+def covered(forecast, quantity, outcomes):
+    """The share of units whose outcome is inside its limits, and for counts whether the total is."""
+    rows = forecast[forecast["quantity"] == quantity]
+    each = rows.dropna(subset="unit").set_index("unit")
+    inside = outcomes.loc[each.index].between(each["lower"], each["upper"]).mean()
+    total = rows[rows["unit"].isna()]
+    return inside, total["lower"].max() <= outcomes.sum() <= total["upper"].max()
+
+
+def repeat_coverage(rng, units, failures, **truth):
+    ages = rng.uniform(7, 13, units)
+    rows = simulate_histories(rng, ages + 2, 10 / failures ** (1 / truth.get("shape", 1)), **truth)
+    histories = stats.Histories.from_frame(rows)
+    fit = fit_rates(histories.between(np.zeros(units), ages), 0.95)[0][0]
+    future = pd.Series(histories.between(ages, ages + 2).failures)
+    each, total = covered(stats.forecast_failures(fit, [2]), "expected_failures", future)
+    return {"unit counts": each, "fleet count": total}
+
+
+def life_coverage(rng, units, share_failed):
+    life = rng.weibull(2, units)
+    age = rng.uniform(0.5, 1.5, units) * np.sqrt(-np.log1p(-share_failed))
+    lives = pd.DataFrame({"time": np.minimum(life, age), "failed": life <= age})
+    laws = ("weibull", "lognormal", "loglogistic")
+    fits = [stats.fit_aft(lives, time="time", event="failed", distribution=law) for law in laws]
+    horizon, left = age.mean() / 2, pd.Series(life - age)[~lives["failed"]]
+    forecast = stats.forecast_life(fits, lives[~lives["failed"]], [horizon], age="time", seed=rng.integers(2**31))
+    return {"remaining life": covered(forecast, "remaining_life", left)[0], "fleet count": covered(forecast, "expected_failures", left <= horizon)[1]}
+
+
+def wear_coverage(rng, units, unit_variance):
+    speed = rng.gamma(1 / unit_variance, unit_variance, (units, 1)) if unit_variance else 1
+    wear = np.hstack([np.zeros((units, 1)), (rng.gamma(0.2, 0.25, (units, 2000)) / speed).cumsum(axis=1)])
+    readings = pd.DataFrame(wear[:, :161:20]).stack().rename_axis(["unit", "time"]).reset_index(name="value")
+    models = [(curve, frailty) for curve in ("linear", "power") for frailty in (False, True)]
+    fits, _ = compete({m: lambda m=m: stats.fit_gamma_process(readings, mean_curve=m[0], frailty=m[1]) for m in models})
+    left = pd.Series(((wear < 16).sum(axis=1) - 0.5) / 20 - 8)
+    forecast, left = stats.forecast_wear(fits[0], 16, [8], seed=rng.integers(2**31)), left[left > 0]
+    return {"remaining life": covered(forecast, "remaining_life", left)[0], "fleet count": covered(forecast, "expected_failures", left <= 8)[1]}
+
+
+SIZES = [(1, 40), (6, 20), (30, 3), (300, 3)]
+STUDIES = {
+    trend_alarm: [
+        {"units": units, "failures": failures, **extra}
+        for units, failures in SIZES
+        for extra in ({}, {"unit_variance": 0.4 * (units > 1), **BURSTS, "window": 1 / failures})
+    ],
+    carryover_alarm: [
+        {"units": units, "failures": failures, **extra}
+        for units, failures in SIZES
+        for extra in ({}, {"unit_variance": 0.4 * (units > 1), "shape": 1.6})
+    ],
+    repeat_coverage: [
+        {"units": units, "failures": failures, **extra}
+        for units, failures in SIZES
+        for extra in ({}, {"unit_variance": 0.4 * (units > 1), "shape": 1.4, **BURSTS, "window": 1 / failures})
+    ],
+    life_coverage: [{"units": 20, "share_failed": 0.5}, {"units": 200, "share_failed": 0.05}, {"units": 200, "share_failed": 0.5}],
+    wear_coverage: [{"units": units, "unit_variance": variance} for units in (8, 30) for variance in (0, 0.05)],
+}
+
+
+def simulate(study, setting, seed, replicates):
+    rng, outcomes = np.random.default_rng(seed), []
+    for _ in range(replicates):
+        try:
+            outcomes.append(study(rng, **setting))
+        except stats.FitError:
+            continue
+    shares = pd.DataFrame(outcomes).astype(float).mean()
+    return setting | {name: f"{share:.1%}" for name, share in shares.items()} | {"refused": replicates - len(outcomes)}
+
+
+def main(replicates):
+    with ProcessPoolExecutor() as pool:
+        for study, settings in STUDIES.items():
+            jobs = [pool.submit(simulate, study, setting, seed, replicates) for seed, setting in enumerate(settings)]
+            table = pd.DataFrame([job.result() for job in jobs], dtype=object).fillna("")
+            print(f"\n{study.__name__}\n")
+            for cells in (table.columns, ["---"] * table.shape[1], *table.to_numpy()):
+                print("| " + " | ".join(f"{c:.3g}" if isinstance(c, float) else str(c) for c in cells) + " |", flush=True)
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 1000)

@@ -1,0 +1,32 @@
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+REFERENCE = Path(__file__).parent / "reference"
+
+
+@pytest.fixture(scope="session")
+def r():
+    """Values from R; `reference/make_references.R` writes them and the three tables below."""
+    return json.loads((REFERENCE / "references.json").read_text())
+
+
+@pytest.fixture
+def lives():
+    return pd.read_csv(REFERENCE / "lives.csv")
+
+
+@pytest.fixture
+def repeats():
+    return pd.read_csv(REFERENCE / "repeats.csv")
+
+
+@pytest.fixture
+def wear():
+    return pd.read_csv(REFERENCE / "wear.csv")
