@@ -12,7 +12,7 @@ import pandas as pd
 from reliability_pipeline import stats
 from reliability_pipeline.analyses.rates import fit_rates
 from reliability_pipeline.analyses.results import compete
-from reliability_pipeline.analyses.trend import MANY_UNITS
+from reliability_pipeline.analyses.trend import recommend
 from reliability_pipeline.stats.recurrent.simulate import simulate_histories
 
 BURSTS = {"carryover": 4, "window": 0.1}
@@ -26,14 +26,20 @@ def fleet(rng, units, failures, **truth):
 
 def trend_alarm(rng, **setting):
     rows = fleet(rng, **setting)
-    p = stats.trend_tests(stats.Histories.from_frame(rows), seed=rng.integers(2**31))["p_value"]
-    many = rows.loc[rows["events"] > 0, "unit"].nunique() >= MANY_UNITS
-    return {"recommended": p["generalized_laplace" if many else "laplace_permutation"] < 0.05, "plain Laplace": p["laplace"] < 0.05}
+    tests = stats.trend_tests(stats.Histories.from_frame(rows), seed=rng.integers(2**31))
+    alarms = tests["p_value"] < 0.05
+    return {
+        "recommended": alarms[recommend(tests, rows.groupby("unit")["events"].sum())],
+        "plain Laplace": alarms["laplace"],
+    }
 
 
 def carryover_alarm(rng, **setting):
     histories = stats.Histories.from_frame(fleet(rng, **setting))
-    tests = {"recommended": "carryover_frailty_trend" if setting["units"] > 1 else "carryover_nhpp", "plain": "carryover_hpp"}
+    tests = {
+        "recommended": "carryover_frailty_trend" if setting["units"] > 1 else "carryover_nhpp",
+        "plain": "carryover_hpp",
+    }
     window = min(10 / setting["failures"], 10) / 10
     return {label: stats.carryover_test(histories, window, test)["p_value"] < 0.05 for label, test in tests.items()}
 
@@ -65,7 +71,10 @@ def life_coverage(rng, units, share_failed):
     fits = [stats.fit_aft(lives, time="time", event="failed", distribution=law) for law in laws]
     horizon, left = age.mean() / 2, pd.Series(life - age)[~lives["failed"]]
     forecast = stats.forecast_life(fits, lives[~lives["failed"]], [horizon], age="time", seed=rng.integers(2**31))
-    return {"remaining life": covered(forecast, "remaining_life", left)[0], "fleet count": covered(forecast, "expected_failures", left <= horizon)[1]}
+    return {
+        "remaining life": covered(forecast, "remaining_life", left)[0],
+        "fleet count": covered(forecast, "expected_failures", left <= horizon)[1],
+    }
 
 
 def wear_coverage(rng, units, unit_variance):
@@ -76,7 +85,10 @@ def wear_coverage(rng, units, unit_variance):
     fits, _ = compete({m: lambda m=m: stats.fit_gamma_process(readings, mean_curve=m[0], frailty=m[1]) for m in models})
     left = pd.Series(((wear < 16).sum(axis=1) - 0.5) / 20 - 8)
     forecast, left = stats.forecast_wear(fits[0], 16, [8], seed=rng.integers(2**31)), left[left > 0]
-    return {"remaining life": covered(forecast, "remaining_life", left)[0], "fleet count": covered(forecast, "expected_failures", left <= 8)[1]}
+    return {
+        "remaining life": covered(forecast, "remaining_life", left)[0],
+        "fleet count": covered(forecast, "expected_failures", left <= 8)[1],
+    }
 
 
 SIZES = [(1, 40), (6, 20), (30, 3), (300, 3)]
@@ -96,7 +108,11 @@ STUDIES = {
         for units, failures in SIZES
         for extra in ({}, {"unit_variance": 0.4 * (units > 1), "shape": 1.4, **BURSTS, "window": 1 / failures})
     ],
-    life_coverage: [{"units": 20, "share_failed": 0.5}, {"units": 200, "share_failed": 0.05}, {"units": 200, "share_failed": 0.5}],
+    life_coverage: [
+        {"units": 20, "share_failed": 0.5},
+        {"units": 200, "share_failed": 0.05},
+        {"units": 200, "share_failed": 0.5},
+    ],
     wear_coverage: [{"units": units, "unit_variance": variance} for units in (8, 30) for variance in (0, 0.05)],
 }
 
@@ -109,17 +125,19 @@ def simulate(study, setting, seed, replicates):
         except stats.FitError:
             continue
     shares = pd.DataFrame(outcomes).astype(float).mean()
-    return setting | {name: f"{share:.1%}" for name, share in shares.items()} | {"refused": replicates - len(outcomes)}
+    shown = {name.replace("_", " "): value for name, value in setting.items() if value and name != "window"}
+    described = ", ".join(f"{name} {value:.3g}" for name, value in shown.items())
+    return {"setting": described, **shares.map("{:.1%}".format), "refused": replicates - len(outcomes)}
 
 
 def main(replicates):
     with ProcessPoolExecutor() as pool:
         for study, settings in STUDIES.items():
             jobs = [pool.submit(simulate, study, setting, seed, replicates) for seed, setting in enumerate(settings)]
-            table = pd.DataFrame([job.result() for job in jobs], dtype=object).fillna("")
+            table = pd.DataFrame([job.result() for job in jobs])
             print(f"\n{study.__name__}\n")
             for cells in (table.columns, ["---"] * table.shape[1], *table.to_numpy()):
-                print("| " + " | ".join(f"{c:.3g}" if isinstance(c, float) else str(c) for c in cells) + " |", flush=True)
+                print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
 if __name__ == "__main__":

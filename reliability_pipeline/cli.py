@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from rich.console import Console
@@ -24,14 +24,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
-FleetFile = Annotated[
-    Path, typer.Argument(metavar="FLEET.toml", help="The fleet's settings.", show_default=False)
-]
+FleetFile = Annotated[Path, typer.Argument(metavar="FLEET.toml", help="The fleet's settings.", show_default=False)]
 AsOf = Annotated[
     str | None,
-    typer.Option(
-        metavar="YYYY-MM-DD", help="Leave out all that is dated later. Default: the latest date in the data."
-    ),
+    typer.Option(metavar="YYYY-MM-DD", help="Leave out all that is dated later. Default: the latest date in the data."),
 ]
 
 
@@ -52,13 +48,11 @@ def run(
         from .orchestration.runner import run_fleet
 
         result = run_fleet(Partition(fleet, out or DEFAULT_OUT / fleet.key), day, progress)
-    published = {
-        key: entry.value
-        for key, entry in result.asset_materializations_for_node("report")[0].metadata.items()
-    }
+    [report] = result.asset_materializations_for_node("report")
+    published: dict[str, Any] = {key: entry.value for key, entry in report.metadata.items()}
     console = Console(highlight=False)
     console.print(Text(f"\n{fleet.name}", style="bold underline"))
-    for question, answer in published["findings"]:  # type: ignore[union-attr]
+    for question, answer in published["findings"]:
         console.print(Text(question, style="bold"), Padding(Text(answer), (0, 0, 0, 2), expand=False))
     typer.echo(f"\nReport:    {published['report']}\nWarehouse: {published['warehouse']}")
 
@@ -125,14 +119,10 @@ def _input_errors() -> Iterator[None]:
 def _working() -> Iterator[Callable[[str], None]]:
     """Show progress on standard error: a spinner on a terminal, otherwise a line for each step."""
     os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
-    gc.set_threshold(
-        200_000, 50, 100
-    )  # the imports make a million lasting objects; scanning them takes seconds
+    gc.set_threshold(200_000, 50, 100)  # the imports make a million lasting objects; scanning them takes seconds
     console = Console(stderr=True)
     with _input_errors(), helper_process(), console.status("Starting") as status:
-        show = (
-            status.update if console.is_terminal else lambda activity: typer.echo(f"{activity}...", err=True)
-        )
+        show = status.update if console.is_terminal else lambda activity: typer.echo(f"{activity}...", err=True)
         show("Starting")
         yield show
     gc.freeze()  # nor need they be scanned on the way out

@@ -1,3 +1,4 @@
+import gc
 import json
 from pathlib import Path
 
@@ -5,6 +6,7 @@ import pandas as pd
 import pytest
 from hypothesis import settings
 
+gc.set_threshold(200_000, 50, 100)  # as the command does
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

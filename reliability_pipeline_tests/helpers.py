@@ -37,10 +37,7 @@ def history_rows(failures, ends):
     rows = []
     for unit, ages in failures.items():
         stops = sorted({*ages, ends[unit]})
-        rows += [
-            (unit, start, stop, list(ages).count(stop))
-            for start, stop in zip([0, *stops], stops, strict=False)
-        ]
+        rows += [(unit, start, stop, list(ages).count(stop)) for start, stop in zip([0, *stops], stops, strict=False)]
     return pd.DataFrame(rows, columns=["unit", "start", "stop", "events"])
 
 
@@ -53,9 +50,7 @@ def thesis_rows(file, failure):
 
 def split_rows(rows, seed=0):
     """The same histories, with every row cut in two and all shuffled."""
-    cut = rows["start"] + (rows["stop"] - rows["start"]) * np.random.default_rng(seed).uniform(
-        0.1, 0.9, len(rows)
-    )
+    cut = rows["start"] + (rows["stop"] - rows["start"]) * np.random.default_rng(seed).uniform(0.1, 0.9, len(rows))
     halves = pd.concat([rows.assign(stop=cut, events=0), rows.assign(start=cut)], ignore_index=True)
     return halves.sample(frac=1, random_state=seed)
 

@@ -45,9 +45,7 @@ def days_observed(fleet):
 
 def work_orders(fleet, rng):
     effect = rng.gamma(1 / UNIT_VARIANCE, UNIT_VARIANCE, TRUCKS)
-    effect *= np.where(fleet["supplier"] == "B", SUPPLIER_B_RATIO, 1) * RATIO_PER_TONNE ** (
-        fleet["payload"] - 30
-    )
+    effect *= np.where(fleet["supplier"] == "B", SUPPLIER_B_RATIO, 1) * RATIO_PER_TONNE ** (fleet["payload"] - 30)
     observed, last_failure, rows = days_observed(fleet), np.full(TRUCKS, -np.inf), []
     for day in range(1, observed.max() + 1):
         rate = effect * ((day / SCALE_DAYS) ** SHAPE - ((day - 1) / SCALE_DAYS) ** SHAPE)

@@ -42,9 +42,7 @@ def raise_alerts(evidence: Evidence, as_of: date, confidence: float) -> Results:
 def _from_tests(tests: pd.DataFrame, level: float, time_unit: pd.Series) -> list[tuple]:
     raised = tests[tests["recommended"] & (tests["p_adjusted"] < level) & (tests["statistic"] > 0)]
     rows = []
-    for test in (
-        raised.sort_values(["p_adjusted", "p_value"]).drop_duplicates(["question", "scope"]).itertuples()
-    ):
+    for test in raised.sort_values(["p_adjusted", "p_value"]).drop_duplicates(["question", "scope"]).itertuples():
         if test.question == "trend":
             finding = "Failures are becoming more frequent with age"
         else:
@@ -55,16 +53,12 @@ def _from_tests(tests: pd.DataFrame, level: float, time_unit: pd.Series) -> list
 
 def _from_wear(evidence: Evidence, time_unit: pd.Series) -> list[tuple]:
     past = evidence.summary[evidence.summary["figure"] == "past_threshold"]
-    rows = [
-        ("readings", r.scope, "wear", f"Wear is past the limit, at {number(r.value)}.")
-        for r in past.itertuples()
-    ]
+    rows = [("readings", r.scope, "wear", f"Wear is past the limit, at {number(r.value)}.") for r in past.itertuples()]
     chances = evidence.predictions.query("source == 'readings' and quantity == 'failure_probability'")
-    soonest = chances[
-        chances["scope"].str.startswith("unit=") & (chances["horizon"] == chances["horizon"].min())
-    ]
+    soonest = chances[chances["scope"].str.startswith("unit=") & (chances["horizon"] == chances["horizon"].min())]
     for row in soonest[soonest["value"] >= _LIKELY].itertuples():
-        message = f"Wear is likely to reach the limit within {duration(row.horizon, time_unit['readings'])} ({percent(row.value)})."
+        within = duration(row.horizon, time_unit["readings"])
+        message = f"Wear is likely to reach the limit within {within} ({percent(row.value)})."
         rows.append(("readings", row.scope, "wear", message))
     return rows
 
@@ -73,14 +67,10 @@ def _from_input(evidence: Evidence) -> list[tuple]:
     rows = []
     for source in evidence.sources.itertuples():
         messages = list(
-            evidence.notes.loc[
-                evidence.notes["warning"] & (evidence.notes["source"] == source.source), "message"
-            ]
+            evidence.notes.loc[evidence.notes["warning"] & (evidence.notes["source"] == source.source), "message"]
         )
         if source.rejected > _NOTABLE_REJECTED_SHARE * (source.read - source.ignored):
-            messages.insert(
-                0, f"{source.rejected:,} of {source.read:,} rows of [{source.source}] were set aside."
-            )
+            messages.insert(0, f"{source.rejected:,} of {source.read:,} rows of [{source.source}] were set aside.")
         if messages:
             rows.append((source.source, f"source={source.source}", "data_quality", " ".join(messages)))
     return rows

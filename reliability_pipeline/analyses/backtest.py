@@ -31,12 +31,7 @@ def analyse(data: CleanData) -> Results:
             if trial:
                 day = data.as_of - timedelta(days=back) if data.dated["events"] else None
                 results.add(
-                    "backtests",
-                    quantity="expected_failures",
-                    scope="fleet",
-                    cutoff=back,
-                    cutoff_date=day,
-                    **trial,
+                    "backtests", quantity="expected_failures", scope="fleet", cutoff=back, cutoff_date=day, **trial
                 )
         if not any(trials.values()):
             needed = f"it takes {MIN_FAILURES} failures before a cut-off that far back"

@@ -30,16 +30,13 @@ def analyse(data: CleanData) -> Results:
     for scope in data.event_scopes + data.unit_scopes:
         if scope.failures < MIN_FAILURES:
             results.skip(
-                scope.name,
-                f"No carryover test: it takes {MIN_FAILURES} failures, and there are {scope.failures}.",
+                scope.name, f"No carryover test: it takes {MIN_FAILURES} failures, and there are {scope.failures}."
             )
             continue
         for window in windows:
             rows += _tests(scope, window, data, results)
     if rows:
-        results.add(
-            "tests", with_adjusted_p(pd.DataFrame(rows).rename(columns=_EFFECTS)), question="carryover"
-        )
+        results.add("tests", with_adjusted_p(pd.DataFrame(rows).rename(columns=_EFFECTS)), question="carryover")
     return results
 
 

@@ -63,9 +63,7 @@ class CleanData:
             scalar(db, "SELECT max(retired_after) FROM clean.sources"),
         )
         event_times = db.execute('SELECT unit, "time" FROM clean.events').df()
-        return cls(
-            fleet, as_of, dated, retired_after, event_times, *(read(db, f"clean.{name}") for name in names)
-        )
+        return cls(fleet, as_of, dated, retired_after, event_times, *(read(db, f"clean.{name}") for name in names))
 
     def covariates_of(self, frame: pd.DataFrame) -> list[str]:
         usable = self.covariates.loc[self.covariates["usable"], "name"]
@@ -77,24 +75,14 @@ class CleanData:
         for column in self.fleet.by:
             if column in self.covariates_of(frame):
                 for value, rows in frame.groupby(column, dropna=False):
-                    label = (
-                        "(blank)"
-                        if pd.isna(value)
-                        else f"{value:.12g}"
-                        if isinstance(value, float)
-                        else value
-                    )
+                    label = "(blank)" if pd.isna(value) else f"{value:.12g}" if isinstance(value, float) else value
                     yield f"{column}={label}", rows
 
     @cached_property
     def event_scopes(self) -> list[EventScope]:
         """The fleet and its groups, where they have time at risk."""
         units = dict(self.scopes(self.units))
-        return [
-            EventScope(name, rows, units[name])
-            for name, rows in self.scopes(self.counting_process)
-            if len(rows)
-        ]
+        return [EventScope(name, rows, units[name]) for name, rows in self.scopes(self.counting_process) if len(rows)]
 
     @cached_property
     def unit_scopes(self) -> list[EventScope]:

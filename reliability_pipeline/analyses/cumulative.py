@@ -16,9 +16,7 @@ def analyse(data: CleanData) -> Results:
         )
         with results.skipping(scope.name, "curve"):
             for curve in ["mcf", "mcf_cost"] if len(scope.costs) else ["mcf"]:
-                points = mean_cumulative(
-                    scope.histories, cost=curve == "mcf_cost", confidence=data.fleet.confidence
-                )
+                points = mean_cumulative(scope.histories, cost=curve == "mcf_cost", confidence=data.fleet.confidence)
                 results.add("curves", points, curve=curve, scope=scope.name)
             results.summarise(scope.name, time_between_failures=time_at_risk / scope.failures)
         if len(scope.costs):

@@ -12,9 +12,7 @@ FAILURES_PER_TERM = 10
 _MAX_LEVELS = 12
 _MAX_MISSING = 0.05
 _LEAKING_CORRELATION = 0.9
-_IDENTIFIER = re.compile(
-    r"(?i:(^|[\W_])(id|no|nr|serial|vin|key|index|row|code)($|[\W_]))|[a-z]I[Dd]$|^column \d+$"
-)
+_IDENTIFIER = re.compile(r"(?i:(^|[\W_])(id|no|nr|serial|vin|key|index|row|code)($|[\W_]))|[a-z]I[Dd]$|^column \d+$")
 
 
 def round_span(span: float, dated: bool) -> float:
@@ -50,20 +48,14 @@ def plausible_formula(
 def _is_label(name: str, values: pd.Series) -> bool:
     if not pd.api.types.is_numeric_dtype(values):
         return values.nunique() > min(_MAX_LEVELS, len(values) / 2)
-    counts_rows = (
-        values.is_unique and (values % 1 == 0).all() and values.max() - values.min() < 1.2 * len(values)
-    )
+    counts_rows = values.is_unique and (values % 1 == 0).all() and values.max() - values.min() < 1.2 * len(values)
     return counts_rows or bool(_IDENTIFIER.search(name))
 
 
 def _follows_outcome(values: pd.Series, time: pd.Series, failures: pd.Series) -> bool:
     """Whether the column looks like a record of how things went, such as a final mileage or a failure cause."""
     failed = failures > 0
-    if (
-        values.nunique() <= _MAX_LEVELS
-        and failed.nunique() > 1
-        and failed.groupby(values).nunique().max() == 1
-    ):
+    if values.nunique() <= _MAX_LEVELS and failed.nunique() > 1 and failed.groupby(values).nunique().max() == 1:
         return True
     if not pd.api.types.is_numeric_dtype(values):
         return False

@@ -29,9 +29,7 @@ def check_named_columns(data: CleanData) -> None:
             missing = next(column for column in columns if column not in known)
             raise InputError(f"{fleet.file}: {setting}: {_why_not(data, missing, known)}")
     for column in fleet.by:
-        groups = max(
-            frame[column].nunique() for frame in present.values() if column in data.covariates_of(frame)
-        )
+        groups = max(frame[column].nunique() for frame in present.values() if column in data.covariates_of(frame))
         if groups > MAX_GROUPS:
             raise InputError(
                 f"{fleet.file}: by: {column!r} has {groups:,} values, over {MAX_GROUPS:,}. Choose a coarser column."
@@ -40,9 +38,7 @@ def check_named_columns(data: CleanData) -> None:
 
 def _why_not(data: CleanData, column: str, known: list[str]) -> str:
     if column in set(data.covariates.loc[~data.covariates["usable"], "name"]):
-        return (
-            f"{column!r} changes from one event of a unit to the next. Use a column that describes the unit."
-        )
+        return f"{column!r} changes from one event of a unit to the next. Use a column that describes the unit."
     for source, settings in data.fleet.sources.items():
         for ours, theirs in settings.columns.items():
             if column in (ours, theirs):
@@ -58,11 +54,7 @@ def complete_rows(rows: pd.DataFrame, formula: str, scope: str, results: Results
         first = rows[lacking].iloc[0]
         named = pd.notna(first["unit"])
         example = f"unit {first['unit']}" if named else f"{first['source_file']}, line {first['source_line']}"
-        count = (
-            counted(rows.loc[lacking, "unit"].nunique(), "unit") if named else counted(lacking.sum(), "row")
-        )
+        count = counted(rows.loc[lacking, "unit"].nunique(), "unit") if named else counted(lacking.sum(), "row")
         columns = " or ".join(missing.columns[missing.any()])
-        results.skip(
-            scope, f"Left out for lack of {columns}: {count} (first: {example}). Fill those values in."
-        )
+        results.skip(scope, f"Left out for lack of {columns}: {count} (first: {example}). Fill those values in.")
     return rows[~lacking]

@@ -26,9 +26,7 @@ def life_formula(data: CleanData, lives: pd.DataFrame) -> str:
     if data.fleet.life.formula:
         return data.fleet.life.formula
     failed = failures(lives)
-    return plausible_formula(
-        lives, data.covariates_of(lives), lives["time"], failed, failed.sum() // FAILURES_PER_TERM
-    )
+    return plausible_formula(lives, data.covariates_of(lives), lives["time"], failed, failed.sum() // FAILURES_PER_TERM)
 
 
 def analyse(data: CleanData) -> Results:
@@ -60,8 +58,7 @@ def analyse(data: CleanData) -> Results:
             continue
         if not all(fit.is_finite for fit in fits):
             results.skip(
-                scope,
-                "A coefficient has no finite estimate, so the life curve and forecasts use no covariates.",
+                scope, "A coefficient has no finite estimate, so the life curve and forecasts use no covariates."
             )
             fitted, (fits, _) = lives, _fit(lives, "1", fleet)
         if fits:
@@ -89,9 +86,7 @@ def _forecast(
 ) -> None:
     survivors = lives[lives["in_service"]]
     named = survivors["unit"].notna().all() and survivors["unit"].is_unique
-    labels = (
-        survivors["unit"] if named else survivors["source_file"] + ":" + survivors["source_line"].astype(str)
-    )
+    labels = survivors["unit"] if named else survivors["source_file"] + ":" + survivors["source_line"].astype(str)
     survivors = survivors.set_axis(labels.to_numpy())
     with results.skipping(scope, "forecast"):
         forecast = forecast_life(

@@ -16,7 +16,5 @@ def fit_rates(histories: Histories, confidence: float) -> tuple[list[RateFit], d
     if histories.events.sum() < MIN_FAILURES_FOR_SHAPE:
         failed = dict.fromkeys(models[1:], f"it takes {MIN_FAILURES_FOR_SHAPE} failures")
         models = models[:1]
-    fits, reasons = compete(
-        {model: partial(fit_rate, histories, model, confidence=confidence) for model in models}
-    )
+    fits, reasons = compete({model: partial(fit_rate, histories, model, confidence=confidence) for model in models})
     return fits, reasons | failed

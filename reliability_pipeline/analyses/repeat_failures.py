@@ -48,16 +48,10 @@ def _forecast(scope: EventScope, fit: RateFit, ahead: list[float], fleet: Fleet,
     priced = len(scope.costs) >= MIN_COSTS and scope.mean_cost > 0
     if not priced and scope.name == "fleet":
         results.skip(
-            scope.name,
-            f"No forecast of cost: map cost in [events], with costs for {MIN_COSTS} failures or more.",
+            scope.name, f"No forecast of cost: map cost in [events], with costs for {MIN_COSTS} failures or more."
         )
     forecast = forecast_failures(
-        fit,
-        ahead,
-        ages=ages,
-        costs=scope.costs if priced else None,
-        confidence=fleet.confidence,
-        seed=fleet.seed,
+        fit, ahead, ages=ages, costs=scope.costs if priced else None, confidence=fleet.confidence, seed=fleet.seed
     )
     results.add_forecast(scope.name, forecast, fit.model, pd.Series(1, index=ages.index))
     results.summarise(scope.name, **forecast.attrs["variation"][min(ahead)])

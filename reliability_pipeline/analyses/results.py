@@ -29,9 +29,7 @@ class Results:
         return rows if self.source is None else rows.assign(source=self.source)
 
     def summarise(self, scope: str, **figures: float) -> None:
-        self.add(
-            "summary", pd.DataFrame({"figure": list(figures), "value": list(figures.values())}), scope=scope
-        )
+        self.add("summary", pd.DataFrame({"figure": list(figures), "value": list(figures.values())}), scope=scope)
 
     def skip(self, scope: str, reason: str) -> None:
         self.add("skipped", scope=scope, reason=reason)
@@ -44,9 +42,7 @@ class Results:
         except FitError as error:
             self.skip(scope, f"No {what}: {error}.")
 
-    def add_fits(
-        self, scope: str, fits: Sequence[Fit], failed: Mapping[str, str], formula: str | None = None
-    ) -> None:
+    def add_fits(self, scope: str, fits: Sequence[Fit], failed: Mapping[str, str], formula: str | None = None) -> None:
         """Record the models tried for one question. The first of `fits` is the selected one."""
         for fit in fits:
             self.add(
@@ -62,15 +58,7 @@ class Results:
             )
             self.add("estimates", fit.estimates.reset_index(), model=fit.model, scope=scope)
         for model, reason in failed.items():
-            self.add(
-                "fits",
-                model=model,
-                scope=scope,
-                status="failed",
-                selected=False,
-                formula=formula,
-                note=reason,
-            )
+            self.add("fits", model=model, scope=scope, status="failed", selected=False, formula=formula, note=reason)
 
     def add_forecast(
         self, scope: str, forecast: pd.DataFrame, model: str, units: pd.Series, prefix: str = "unit="
@@ -80,23 +68,11 @@ class Results:
         `units` is the number of units behind each label in the forecast.
         """
         is_total = forecast["unit"].isna()
-        self.add(
-            "predictions",
-            forecast[is_total].drop(columns="unit"),
-            scope=scope,
-            model=model,
-            units=units.sum(),
-        )
+        self.add("predictions", forecast[is_total].drop(columns="unit"), scope=scope, model=model, units=units.sum())
         if scope == "fleet":
             each = forecast[~is_total]
             scopes = prefix + each["unit"].astype(str)
-            self.add(
-                "predictions",
-                each.drop(columns="unit"),
-                scope=scopes,
-                model=model,
-                units=each["unit"].map(units),
-            )
+            self.add("predictions", each.drop(columns="unit"), scope=scopes, model=model, units=each["unit"].map(units))
 
 
 def compete(candidates: Mapping[str, Callable[[], AnyFit]]) -> tuple[list[AnyFit], dict[str, str]]:

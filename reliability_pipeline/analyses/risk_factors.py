@@ -31,9 +31,7 @@ def analyse(data: CleanData) -> Results:
     if rows.empty or not set(columns_of(fleet.cox.formula or "1")) <= set(rows.columns):
         results.skip("fleet", "Needs [events] or [lifetimes], with columns that describe the units.")
     elif not on_events and not rows["kind"].isin(["failure", "censored"]).all():
-        results.skip(
-            "fleet", "Cox regression needs exact failure times, and some are known only to an interval."
-        )
+        results.skip("fleet", "Cox regression needs exact failure times, and some are known only to an interval.")
     else:
         for scope, part in data.scopes(rows):
             _fit(data, scope, part, on_events, results)

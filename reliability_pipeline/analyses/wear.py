@@ -36,23 +36,18 @@ def analyse(data: CleanData) -> Results:
                     results.add("summary", rows[["value"]], figure=figure, scope="unit=" + rows.index)
             last = last[~past]
 
-        readings = _without_resets(
-            complete_rows(readings, settings.formula, scope, results), direction, scope, results
-        )
+        readings = _without_resets(complete_rows(readings, settings.formula, scope, results), direction, scope, results)
         fits, failed = _fit(readings, data)
         results.add_fits(scope, fits, failed, settings.formula)
         if not fits:
             results.skip(scope, f"No wear model: {next(iter(failed.values()))}.")
         elif settings.threshold is None:
             results.skip(
-                scope,
-                "No remaining life: set threshold in [degradation] to the reading at which a unit is worn out.",
+                scope, "No remaining life: set threshold in [degradation] to the reading at which a unit is worn out."
             )
         else:
             with results.skipping(scope, "remaining life"):
-                _forecast(
-                    data, scope, fits[0], settings.threshold, last[last.index.isin(readings["unit"])], results
-                )
+                _forecast(data, scope, fits[0], settings.threshold, last[last.index.isin(readings["unit"])], results)
     return results
 
 
@@ -82,11 +77,7 @@ def _forecast(
     data: CleanData, scope: str, fit: GammaFit, threshold: float, last: pd.DataFrame, results: Results
 ) -> None:
     fleet, dated = data.fleet, data.dated["readings"]
-    horizons = fleet.forecast.horizons or [
-        round_span(data.readings.groupby("unit")["time"].max().mean() / 4, dated)
-    ]
+    horizons = fleet.forecast.horizons or [round_span(data.readings.groupby("unit")["time"].max().mean() / 4, dated)]
     ages = last["time"] + ((pd.Timestamp(data.as_of) - last["date"]).dt.days if dated else 0)
-    forecast = forecast_wear(
-        fit, threshold, horizons, ages=ages, confidence=fleet.confidence, seed=fleet.seed
-    )
+    forecast = forecast_wear(fit, threshold, horizons, ages=ages, confidence=fleet.confidence, seed=fleet.seed)
     results.add_forecast(scope, forecast, fit.model, pd.Series(1, index=ages.index))

@@ -7,15 +7,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    PrivateAttr,
-    model_validator,
-)
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, model_validator
 
 from ..stats.core.formula import parse
 
@@ -75,9 +67,7 @@ def kind_key(value: str) -> str:
 Formula = Annotated[str, AfterValidator(_formula)]
 Positive = Annotated[float, Field(gt=0, strict=True)]
 Spans = Annotated[list[Positive], BeforeValidator(_listed), Field(min_length=1), AfterValidator(_distinct)]
-Texts = Annotated[
-    list[Annotated[str, BeforeValidator(_as_text)]], BeforeValidator(_listed), AfterValidator(_distinct)
-]
+Texts = Annotated[list[Annotated[str, BeforeValidator(_as_text)]], BeforeValidator(_listed), AfterValidator(_distinct)]
 
 
 class Settings(BaseModel):
@@ -119,9 +109,7 @@ class Source(Settings):
                 raise UnknownKey(kind, self.KINDS, "kind")
             for value in values:
                 if seen.setdefault(kind_key(value), kind) != kind:
-                    raise ValueError(
-                        f"{value!r} is listed as both {seen[kind_key(value)]} and {kind}; keep one"
-                    )
+                    raise ValueError(f"{value!r} is listed as both {seen[kind_key(value)]} and {kind}; keep one")
         return self
 
     @property

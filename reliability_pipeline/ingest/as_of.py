@@ -13,14 +13,10 @@ def to_days(day: date) -> float:
 
 def _record_dates(dated: dict[str, bool], table_prefix: str, where: str) -> str:
     """A query for the dates on which something was recorded."""
-    columns = [("events", "reported")] + [
-        (name, '"time"') for name in dated if dated[name] and name != "units"
-    ]
+    columns = [("events", "reported")] + [(name, '"time"') for name in dated if dated[name] and name != "units"]
     if dated.get("lifetimes"):
         columns.append(("lifetimes", "if(kind = 'interval', \"upper\", NULL)"))
-    return " UNION ".join(
-        f"SELECT {c} AS day FROM staged.{table_prefix}{name} WHERE {where}" for name, c in columns
-    )
+    return " UNION ".join(f"SELECT {c} AS day FROM staged.{table_prefix}{name} WHERE {where}" for name, c in columns)
 
 
 def last_plausible_day(db: Connection, dated: dict[str, bool]) -> float | None:
@@ -47,7 +43,7 @@ def latest_date(db: Connection, dated: dict[str, bool]) -> date:
     return _EPOCH + timedelta(days=max(known)) if known else date.today()
 
 
-def leave_out_later_rows(db: Connection, dated: dict[str, bool], as_of: date) -> None:
+def leave_out_later_rows(db: Connection, dated: dict[str, bool], as_of: date, statuses: list[str]) -> None:
     day = to_days(as_of)
     later = {"events": "reported > $day"}
     if dated.get("events"):
@@ -61,7 +57,10 @@ def leave_out_later_rows(db: Connection, dated: dict[str, bool], as_of: date) ->
         started = "unit IN (SELECT unit FROM staged.units WHERE start >= $day OR status = 'ignored')"
         later["lifetimes"] = f"\"time\" > $day AND (kind = 'left' OR entry >= $day OR {started})"
     for name, condition in later.items():
-        db.execute(f"UPDATE staged.{name} SET status = 'ignored' WHERE {condition}", {"day": day})
+        db.execute(
+            f"UPDATE staged.{name} SET status = 'ignored' WHERE ({condition}) AND list_contains($statuses, status)",
+            {"day": day, "statuses": statuses},
+        )
     if dated.get("lifetimes"):
         db.execute(
             """UPDATE staged.lifetimes SET kind = 'censored', "time" = least("time", $day), "upper" = NULL, mode = NULL

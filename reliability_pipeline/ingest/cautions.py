@@ -32,11 +32,12 @@ _EVENT_REMARKS = (
     (
         "no time at risk",
         "SELECT count(*) FROM staged.spans ANTI JOIN clean.counting_process USING (unit)",
-        "Units with no time at risk, which add nothing to the fits: {}. A start and an end in [units] would give them some.",
+        "Units with no time at risk, which add nothing to the fits: {}. Give their start and end in [units].",
     ),
     (
         "no cost",
-        "SELECT count(*) FILTER (cost IS NULL) * (count(cost) > 0)::INTEGER FROM clean.counting_process WHERE events > 0",
+        "SELECT count(*) FILTER (cost IS NULL) * (count(cost) > 0)::INTEGER "
+        "FROM clean.counting_process WHERE events > 0",
         "Failures with no cost, which are given the average: {}.",
     ),
     (
@@ -100,10 +101,10 @@ def _note_silent_units(db: Connection, fleet: Fleet, notes: Notes) -> None:
     if fleet.events and fleet.events.observed == "first_to_last":
         silent = scalar(
             db,
-            "SELECT count(*) FROM clean.units WHERE NOT in_service AND unit IN (SELECT unit FROM staged.windows WHERE NOT has_end)",
+            "SELECT count(*) FROM clean.units WHERE NOT in_service AND end_date IS NULL",
         )
         if silent:
-            message = f"Units with no row in the last {longest:,.0f} days, taken as retired and given no forecast: {silent:,}."
+            message = f"Units silent for over {longest:,.0f} days, taken as retired and not forecast: {silent:,}."
             notes.add("events", "retired", message)
         return
 

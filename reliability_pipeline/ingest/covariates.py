@@ -42,14 +42,10 @@ def stage_covariates(db: Connection, fleet: Fleet, notes: Notes) -> list[Covaria
             taken.add(name.lower())
             cell = f"r.{quoted(header)}"
             varies = source == "events" and scalar(
-                db,
-                f"SELECT count(*) > 0 FROM (SELECT 1 FROM {rows} GROUP BY s.unit HAVING min({cell}) <> max({cell}))",
+                db, f"SELECT count(*) > 0 FROM (SELECT 1 FROM {rows} GROUP BY s.unit HAVING min({cell}) <> max({cell}))"
             )
             value, kind = (cell, "VARCHAR") if varies else _typed(db, fleet, source, header, rows, notes)
-            db.execute(
-                "INSERT INTO clean.covariates VALUES (?, ?, ?, ?, ?)",
-                [name, source, header, kind, not varies],
-            )
+            db.execute("INSERT INTO clean.covariates VALUES (?, ?, ?, ?, ?)", [name, source, header, kind, not varies])
             if not varies:
                 columns.append(f"max({value}) AS {quoted(name)}")
                 usable.append(Covariate(name, source, kind))
@@ -61,9 +57,7 @@ def stage_covariates(db: Connection, fleet: Fleet, notes: Notes) -> list[Covaria
     return usable
 
 
-def _typed(
-    db: Connection, fleet: Fleet, source: str, header: str, rows: str, notes: Notes
-) -> tuple[str, str]:
+def _typed(db: Connection, fleet: Fleet, source: str, header: str, rows: str, notes: Notes) -> tuple[str, str]:
     """The SQL for a column's value, and its type. Digits with leading zeros are codes, not numbers."""
     text = f"r.{quoted(header)}"
     cell = f"staged.present({text})"
@@ -87,8 +81,6 @@ def _typed(
         FROM {rows} WHERE {cell} IS NOT NULL AND {value} IS NULL"""
     ).fetchall()[0]
     if unread:
-        message = (
-            f"Column {header!r} holds numbers; {unread:,} other values count as missing ({example[:200]})."
-        )
+        message = f"Column {header!r} holds numbers; {unread:,} other values count as missing ({example[:200]})."
         notes.add(source, f"covariate {header}", message)
     return value, "DOUBLE"

@@ -69,9 +69,7 @@ def _unpack(content: bytes, name: str) -> bytes:
             if "[Content_Types].xml" in members:
                 raise _not_text(name, "an Excel workbook")
             if len(members) != 1:
-                raise InputError(
-                    f"{name} holds {len(members)} files. Unpack it and point path at those you want."
-                )
+                raise InputError(f"{name} holds {len(members)} files. Unpack it and point path at those you want.")
             content = archive.open(members[0]).read(MAX_BYTES + 1)
     except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(f"{name} cannot be unpacked ({error}). Export it again, with no password.") from None

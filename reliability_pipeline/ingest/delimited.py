@@ -65,9 +65,7 @@ def read_cells(text: str, layout: Layout, name: str) -> Cells:
         faults[pc.is_valid(extra).to_numpy(zero_copy_only=False)] = _wrong_width(width + 1, width)
     filled = np.any([pc.is_valid(column).to_numpy(zero_copy_only=False) for column in columns], axis=0)
     keep = filled | faults.astype(bool)
-    return Cells(
-        [column.filter(keep) for column in columns[:width]], line[keep], pa.array(faults[keep], pa.string())
-    )
+    return Cells([column.filter(keep) for column in columns[:width]], line[keep], pa.array(faults[keep], pa.string()))
 
 
 def _parse(body: str, delimiter: str, width: int) -> tuple[pa.Table, list[csv.InvalidRow]]:
@@ -82,10 +80,7 @@ def _parse(body: str, delimiter: str, width: int) -> tuple[pa.Table, list[csv.In
         io.BytesIO(content),
         csv.ReadOptions(column_names=names, use_threads=False, block_size=min(len(content) + 1, 2**30)),
         csv.ParseOptions(
-            delimiter=delimiter,
-            newlines_in_values=True,
-            ignore_empty_lines=False,
-            invalid_row_handler=set_aside,
+            delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False, invalid_row_handler=set_aside
         ),
         csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string()), strings_can_be_null=False),
     )
@@ -94,9 +89,7 @@ def _parse(body: str, delimiter: str, width: int) -> tuple[pa.Table, list[csv.In
 
 def _is_trailing_delimiter(table: pa.Table, misfits: list[csv.InvalidRow], delimiter: str) -> bool:
     """Whether the rows, but not the header, end in a delimiter."""
-    trailing = sum(
-        row.actual_columns == row.expected_columns + 1 and row.text.endswith(delimiter) for row in misfits
-    )
+    trailing = sum(row.actual_columns == row.expected_columns + 1 and row.text.endswith(delimiter) for row in misfits)
     return trailing - 1 > pc.sum(pc.not_equal(table.column(0), ""), min_count=0).as_py()
 
 

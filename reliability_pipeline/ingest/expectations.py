@@ -34,7 +34,8 @@ def enforce(db: Connection, source: str, rules: list[Rule], joins: str = "") -> 
         if not held:
             with registered(db, frame.loc[broken, ["source_row"]]) as failed:
                 db.execute(
-                    f"""UPDATE staged.{source} AS s SET status = 'rejected', rule = ?, reason = replace(?, '{{}}', shown)
+                    f"""UPDATE staged.{source} AS s
+                    SET status = 'rejected', rule = ?, reason = replace(?, '{{}}', shown)
                     FROM (SELECT source_row, left(coalesce(({rule.shows})::VARCHAR, ''), 400) AS shown
                           FROM {rows} AND source_row IN (FROM {failed})) AS bad
                     WHERE s.source_row = bad.source_row""",

@@ -9,6 +9,7 @@ import multiprocessing
 import os
 import signal
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -19,9 +20,7 @@ if TYPE_CHECKING:
 
     import pandas as pd
 
-Expectation = tuple[
-    str, dict[str, Any]
-]  # a class name in `great_expectations.expectations`, and its arguments
+Expectation = tuple[str, dict[str, Any]]  # a class name in `great_expectations.expectations`, and its arguments
 Verdict = tuple[bool, list[int]]  # whether it held, and the index of each row that broke it
 
 _helpers: list["Connection"] = []
@@ -58,6 +57,9 @@ def helper_process() -> Iterator[None]:
 def _serve(connection: "Connection") -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     gc.disable()
+    from tqdm import tqdm
+
+    tqdm.set_lock(threading.RLock())  # its own lock is a semaphore, which would leak when this is killed
     _batch_definition()
     with suppress(EOFError, OSError):
         while True:
@@ -87,16 +89,10 @@ def _run_here(name: str, frame: "pd.DataFrame", expectations: list[Expectation])
             for k, (kind, arguments) in enumerate(expectations)
         ],
     )
-    detail = {
-        "result_format": "COMPLETE",
-        "return_unexpected_index_query": False,
-        "partial_unexpected_count": 0,
-    }
+    detail = {"result_format": "COMPLETE", "return_unexpected_index_query": False, "partial_unexpected_count": 0}
     results = batch.validate(suite, result_format=detail).results
     for result in results:
         if not result.success and not result.result:
-            raise RuntimeError(
-                f"a check on {name} crashed, which says nothing about the data: {result.exception_info}"
-            )
+            raise RuntimeError(f"a check on {name} crashed, which says nothing about the data: {result.exception_info}")
     results = sorted(results, key=lambda result: result.expectation_config.meta["position"])
     return [(bool(result.success), result.result.get("unexpected_index_list", [])) for result in results]

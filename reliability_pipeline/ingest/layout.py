@@ -71,6 +71,4 @@ def find_layout(text: str, name: str, source: str, wanted: dict[str, str]) -> La
 
 
 def _fields(line: str, delimiter: str) -> list[str]:
-    return [
-        field.strip() for field in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    ]
+    return [field.strip() for field in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]

@@ -34,9 +34,7 @@ def load_sources(db: Connection, fleet: Fleet) -> dict[str, int]:
 
 def raw_headers(db: Connection, name: str, source: Source) -> tuple[dict[str, str], list[str]]:
     """The raw column behind each of our names, and the raw columns that are not mapped."""
-    present = {
-        header_key(header): header for header in column_names(db, f"raw.{name}")[len(ORIGIN_COLUMNS) :]
-    }
+    present = {header_key(header): header for header in column_names(db, f"raw.{name}")[len(ORIGIN_COLUMNS) :]}
     mapped = {ours: present[header_key(_unreserved(theirs))] for ours, theirs in source.headers.items()}
     # Left as a covariate, a column of kinds would have every row counted as a failure.
     if source.KINDS and "kind" in present and present["kind"] not in mapped.values():
@@ -46,13 +44,9 @@ def raw_headers(db: Connection, name: str, source: Source) -> tuple[dict[str, st
 
 def _files(fleet: Fleet, name: str, source: Source) -> list[Path]:
     folder = fleet.file.parent
-    exact = folder / source.path
-    matches = (
-        [exact]
-        if exact.is_file()
-        else [folder / m for m in glob.glob(source.path, root_dir=folder, recursive=True)]
-    )
-    files = sorted(path for path in matches if path.is_file())
+    pattern = source.path if not (folder / source.path).is_file() else glob.escape(source.path)
+    matches = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207 (Path.glob refuses absolute paths)
+    files = sorted(folder / match for match in matches if (folder / match).is_file())
     if not files:
         raise InputError(
             f"{fleet.file}: [{name}] path {source.path!r} matches no file. "
@@ -61,9 +55,7 @@ def _files(fleet: Fleet, name: str, source: Source) -> list[Path]:
     return files
 
 
-def _read_file(
-    db: Connection, fleet: Fleet, name: str, path: Path, spelling: dict[str, str], notes: Notes
-) -> pa.Table:
+def _read_file(db: Connection, fleet: Fleet, name: str, path: Path, spelling: dict[str, str], notes: Notes) -> pa.Table:
     source, folder = fleet.sources[name], fleet.file.parent
     shown = (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix()
     try:
@@ -79,9 +71,7 @@ def _read_file(
         message = f"{shown} is not UTF-8 and was read as Windows-1252. If names look wrong, set encoding in [{name}]."
         notes.add(name, "encoding", message)
     if any(line.strip(" \t,;|") for line in text.split("\n", layout.header_line)[: layout.header_line - 1]):
-        notes.add(
-            name, "title", f"In {shown}, the text above the header on line {layout.header_line} is not data."
-        )
+        notes.add(name, "title", f"In {shown}, the text above the header on line {layout.header_line} is not data.")
     if not rows:
         notes.add(name, "empty file", f"{shown} has a header and no rows.", warning=True)
     db.execute(
@@ -89,11 +79,7 @@ def _read_file(
         [name, shown, rows, encoding, layout.delimiter, hashlib.sha256(content).hexdigest()],
     )
 
-    columns = {
-        "source_file": pa.repeat(shown, rows),
-        "source_line": pa.array(cells.line),
-        "source_fault": cells.fault,
-    }
+    columns = {"source_file": pa.repeat(shown, rows), "source_line": pa.array(cells.line), "source_fault": cells.fault}
     for position, (header, column) in enumerate(zip(layout.headers, cells.columns, strict=True), start=1):
         if header or column.null_count < rows:
             header = _unreserved(header) if header_key(header) else f"column {position}"

@@ -15,6 +15,4 @@ class Notes:
 
     def add(self, source: str, topic: str, message: str, *, warning: bool = False) -> None:
         """A warning could change the conclusions, and becomes an alert."""
-        self.db.execute(
-            "INSERT INTO clean.notes VALUES (?, ?, ?, ?, ?)", [source, topic, message, warning, self.step]
-        )
+        self.db.execute("INSERT INTO clean.notes VALUES (?, ?, ?, ?, ?)", [source, topic, message, warning, self.step])

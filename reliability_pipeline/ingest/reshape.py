@@ -10,15 +10,8 @@ from .scripts import run_script
 from .typed import SOURCE_TYPES
 from .validate import dated_sources
 
-_ORDER = {
-    "units": "unit",
-    "counting_process": "unit, stop",
-    "lifetimes": "source_row",
-    "readings": 'unit, "time"',
-}
-_LIVES_OF_KNOWN_UNITS = (
-    "SELECT count(*) FROM staged.clean_lifetimes SEMI JOIN staged.clean_units USING (unit)"
-)
+_ORDER = {"units": "unit", "counting_process": "unit, stop", "lifetimes": "source_row", "readings": 'unit, "time"'}
+_LIVES_OF_KNOWN_UNITS = "SELECT count(*) FROM staged.clean_lifetimes SEMI JOIN staged.clean_units USING (unit)"
 
 
 def build_clean_tables(db: Connection, fleet: Fleet) -> dict[str, int]:
@@ -36,7 +29,7 @@ def build_clean_tables(db: Connection, fleet: Fleet) -> dict[str, int]:
 
     covariates = stage_covariates(db, fleet, notes)
     for table in WITH_COVARIATES:
-        keys = {name: "unit" for name in ("units", "events") if name in fleet.sources}
+        keys: dict[str, str] = {name: "unit" for name in ("units", "events") if name in fleet.sources}
         if table == "lifetimes" and not scalar(db, _LIVES_OF_KNOWN_UNITS):
             keys = {}
         by_row = table in ("lifetimes", "readings")
@@ -46,9 +39,8 @@ def build_clean_tables(db: Connection, fleet: Fleet) -> dict[str, int]:
         joins = " ".join(f"LEFT JOIN staged.covariates_{name} USING ({key})" for name, key in keys.items())
         columns = "* EXCLUDE (source_row)" if by_row else "*"
         db.execute(
-            f"INSERT INTO clean.{table} BY NAME SELECT {columns} FROM staged.clean_{table} {joins} ORDER BY {_ORDER[table]}"
+            f"INSERT INTO clean.{table} BY NAME SELECT {columns} "
+            f"FROM staged.clean_{table} {joins} ORDER BY {_ORDER[table]}"
         )
     note_cautions(db, fleet, dated, notes)
-    return {
-        table: scalar(db, f"SELECT count(*) FROM clean.{table}") for table in ("events", *WITH_COVARIATES)
-    }
+    return {table: scalar(db, f"SELECT count(*) FROM clean.{table}") for table in ("events", *WITH_COVARIATES)}

@@ -21,12 +21,7 @@ _MAX_COUNT = 10**9
 
 def _never(check: str, condition: str, reason: str, shows: str = "NULL") -> Rule:
     return Rule(
-        check,
-        f"coalesce({condition}, false)",
-        "ExpectColumnValuesToBeInSet",
-        reason,
-        shows,
-        {"value_set": [False]},
+        check, f"coalesce({condition}, false)", "ExpectColumnValuesToBeInSet", reason, shows, {"value_set": [False]}
     )
 
 
@@ -38,9 +33,7 @@ def _within(expression: str, reason: str, shows: str, **bounds: float) -> Rule:
     return Rule("ranges", expression, "ExpectColumnValuesToBeBetween", reason, shows, bounds)
 
 
-def row_rules(
-    fleet: Fleet, name: str, headers: dict[str, str], dated: bool, latest: float | None
-) -> list[Rule]:
+def row_rules(fleet: Fleet, name: str, headers: dict[str, str], dated: bool, latest: float | None) -> list[Rule]:
     """The rules that need no window of observation. `latest` is the last date that is not a slip."""
     source = fleet.sources[name]
     rules = [Rule("row_shape", "source_fault", "ExpectColumnValuesToBeNull", "{}", "source_fault")]
@@ -51,14 +44,9 @@ def row_rules(
         begin = 'coalesce("entry", "start")'
         rules += [
             _within(
-                '"entry" - "start"',
-                "entry {} is before the start; correct one of them",
-                "entry_text",
-                min_value=0,
+                '"entry" - "start"', "entry {} is before the start; correct one of them", "entry_text", min_value=0
             ),
-            _within(
-                f'"end" - {begin}', "end {} is before observation begins; correct it", "end_text", min_value=0
-            ),
+            _within(f'"end" - {begin}', "end {} is before observation begins; correct it", "end_text", min_value=0),
         ]
     elif fleet.units and "unit" in headers and (name != "lifetimes" or dated or len(fleet.sources) == 2):
         listed = "unit IN (SELECT unit FROM staged.units WHERE status = 'used')"
@@ -72,28 +60,19 @@ def row_rules(
     return rules
 
 
-def _column_rules(
-    source: Source, name: str, column: str, header: str, dated: bool, latest: float | None
-) -> list[Rule]:
+def _column_rules(source: Source, name: str, column: str, header: str, dated: bool, latest: float | None) -> list[Rule]:
     kind, value, text = source.COLUMNS[column], f'"{column}"', f"{column}_text"
     header = header.replace("{}", "{ }")
     if kind == "kind":
         return [
-            _filled(
-                "known_kinds",
-                value,
-                f"{header} '{{}}' is not a listed kind; add it to kinds in [{name}]",
-                text,
-            )
+            _filled("known_kinds", value, f"{header} '{{}}' is not a listed kind; add it to kinds in [{name}]", text)
         ]
     rules = []
     if column in source.REQUIRED:
         rules.append(_filled("required_values", text, f"{header} is empty; fill it in"))
     if column == "count":
         rules.append(
-            _never(
-                "required_values", f"{text} IS NULL AND {_counted(name)}", f"{header} is empty; fill it in"
-            )
+            _never("required_values", f"{text} IS NULL AND {_counted(name)}", f"{header} is empty; fill it in")
         )
     if kind in ("id", "text"):
         return rules
@@ -106,9 +85,7 @@ def _column_rules(
     rules.append(_never("readable_values", unreadable, f"{header} '{{}}' is not {expected}", text))
     if is_date:
         rules.append(
-            _within(
-                value, f"{header} {{}} is a placeholder; give the real date", text, min_value=_DAYS_TO_1901
-            )
+            _within(value, f"{header} {{}} is a placeholder; give the real date", text, min_value=_DAYS_TO_1901)
         )
         if latest is not None and column in ("time", "reported"):
             reason = f"{header} {{}} is in the future, over a year after all other dates; correct it"
@@ -151,25 +128,14 @@ def _life_rules(dated: bool) -> list[Rule]:
     if dated:
         start = "(SELECT any_value(u.start) FROM staged.units AS u WHERE u.unit = lifetimes.unit AND u.status = 'used')"
         too_early = f"{last} < {start} OR ({last} = {start} AND kind = 'censored') OR \"entry\" < {start}"
+        rules.append(_filled("required_values", start, "unit '{}' has no start in [units]; fill it in", "unit_text"))
         rules.append(
-            _filled("required_values", start, "unit '{}' has no start in [units]; fill it in", "unit_text")
-        )
-        rules.append(
-            _never(
-                "ranges",
-                too_early,
-                "{} is not after the unit's start, so there is no life to measure",
-                "time_text",
-            )
+            _never("ranges", too_early, "{} is not after the unit's start, so there is no life to measure", "time_text")
         )
         after_entry = f'{last} < "entry" OR ({last} = "entry" AND kind = \'censored\')'
     else:
         rules.append(
-            _never(
-                "ranges",
-                f"{last} = 0",
-                "a life of 0 has no time at risk; give the age reached, however small",
-            )
+            _never("ranges", f"{last} = 0", "a life of 0 has no time at risk; give the age reached, however small")
         )
         after_entry = f'{last} <= "entry"'
     return [
@@ -219,7 +185,8 @@ EVENT_PLACEMENT = [
 ]
 READING_PLACEMENT = _never(
     "inside_observation",
-    'EXISTS (FROM staged.units AS u WHERE u.unit = readings.unit AND u.status = \'used\' AND ("time" < u.start OR "time" > u.end))',
+    "EXISTS (FROM staged.units AS u WHERE u.unit = readings.unit AND u.status = 'used' "
+    'AND ("time" < u.start OR "time" > u.end))',
     "{} is before the unit's start or after its end; correct one of them",
     "time_text",
 )

@@ -12,12 +12,7 @@ from .load import raw_headers
 from .notes import Notes
 from .scripts import run_script
 
-SOURCE_TYPES: dict[str, type[Source]] = {
-    "units": Units,
-    "events": Events,
-    "lifetimes": Lifetimes,
-    "readings": Readings,
-}
+SOURCE_TYPES: dict[str, type[Source]] = {"units": Units, "events": Events, "lifetimes": Lifetimes, "readings": Readings}
 _DEFAULTS = {"kind": "'failure'", "count": "1.0::DOUBLE"}
 _WORTH_MAPPING = ("count", "cost", "start", "entry", "end", "upper", "reported", "back_in_service")
 
@@ -31,29 +26,21 @@ def type_sources(db: Connection, fleet: Fleet) -> dict[str, str]:
         if name in fleet.sources:
             _type_source(db, name, fleet.sources[name], dated[name], notes)
         else:
-            columns = ", ".join(
-                _expression(column, kind, None, False) for column, kind in source_type.COLUMNS.items()
-            )
+            columns = ", ".join(_expression(column, kind, None, False) for column, kind in source_type.COLUMNS.items())
             db.execute(
                 f"CREATE OR REPLACE TABLE staged.typed_{name} AS SELECT 0::BIGINT AS source_row, '' AS source_file, "
                 f"0::BIGINT AS source_line, '' AS source_fault, {columns} LIMIT 0"
             )
 
-    units = {
-        name: "days" if is_dated else fleet.time_unit or "time units" for name, is_dated in dated.items()
-    }
+    units = {name: "days" if is_dated else fleet.time_unit or "time units" for name, is_dated in dated.items()}
     for name in dated.keys() - {"units"}:
         if not dated[name] and fleet.time_unit is None:
             notes.add(
-                name,
-                "time unit",
-                f"The times in [{name}] are numbers, so they are ages. Set time_unit to label them.",
+                name, "time unit", f"The times in [{name}] are numbers, so they are ages. Set time_unit to label them."
             )
     create_table(db, "clean.sources")
     append(
-        db,
-        "clean.sources",
-        pd.DataFrame({"source": list(dated), "dated": dated.values(), "time_unit": units.values()}),
+        db, "clean.sources", pd.DataFrame({"source": list(dated), "dated": dated.values(), "time_unit": units.values()})
     )
     return units
 
@@ -88,21 +75,15 @@ def _type_source(db: Connection, name: str, source: Source, dated: bool, notes: 
     for header in unmapped:
         ours = header_key(header).replace(" ", "_")
         if ours in _WORTH_MAPPING and ours in source.COLUMNS and ours not in mapped:
-            message = f"Column {header!r} is not mapped, so it is not read as {ours}. If it should be, add it to columns in [{name}]."
+            message = f"Column {header!r} is not read as {ours}. If it should be, add it to columns in [{name}]."
             notes.add(name, f"unmapped {ours}", message, warning=ours != "cost")
 
     date_types = ("date", "time") if dated else ("date",)
     dates = [header for column, header in mapped.items() if source.COLUMNS[column] in date_types]
-    numbers = [
-        h for column, h in mapped.items() if source.COLUMNS[column] in ("number", "time") and h not in dates
-    ]
+    numbers = [h for column, h in mapped.items() if source.COLUMNS[column] in ("number", "time") and h not in dates]
     db.execute("CREATE OR REPLACE TABLE staged.formats (file VARCHAR, mark VARCHAR, date_order VARCHAR)")
-    for file, delimiter in db.execute(
-        "SELECT file, delimiter FROM meta.files WHERE source = ?", [name]
-    ).fetchall():
-        mark = source.decimal or (
-            decimal_mark(Sample(db, name, numbers, file), delimiter) if numbers else "."
-        )
+    for file, delimiter in db.execute("SELECT file, delimiter FROM meta.files WHERE source = ?", [name]).fetchall():
+        mark = source.decimal or (decimal_mark(Sample(db, name, numbers, file), delimiter) if numbers else ".")
         order = source.date_order or (date_order(Sample(db, name, dates, file)) if dates else "dmy")
         db.execute("INSERT INTO staged.formats VALUES (?, ?, ?)", [file, mark, order])
     db.execute(
@@ -110,9 +91,7 @@ def _type_source(db: Connection, name: str, source: Source, dated: bool, notes: 
         [list(source.kind_of_value), list(source.kind_of_value.values())],
     )
 
-    columns = ", ".join(
-        _expression(column, kind, mapped.get(column), dated) for column, kind in source.COLUMNS.items()
-    )
+    columns = ", ".join(_expression(column, kind, mapped.get(column), dated) for column, kind in source.COLUMNS.items())
     kind = f"staged.as_id(lower(coalesce(r.{quoted(mapped['kind'])}, '')))" if "kind" in mapped else "NULL"
     db.execute(
         f"""CREATE OR REPLACE TABLE staged.typed_{name} AS

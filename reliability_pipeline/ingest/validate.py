@@ -49,8 +49,10 @@ def validate_sources(db: Connection, fleet: Fleet, as_of: date | None) -> list[O
             _merge_repeated_units(db, fleet)
             enforce(db, name, [rules.REPEATED_UNIT])
 
+    # Faults after a chosen date are no concern of the run. After the default date, they are what set it.
+    statuses = ["used", "rejected"] if as_of else ["used"]
     as_of = as_of or latest_date(db, dated)
-    leave_out_later_rows(db, dated, as_of)
+    leave_out_later_rows(db, dated, as_of, statuses)
     _record_run(db, fleet, as_of)
     _place_events(db, fleet, dated.get("events", False), as_of)
     if fleet.readings and dated.get("units") == dated["readings"]:
@@ -74,7 +76,8 @@ def _merge_repeated_units(db: Connection, fleet: Fleet) -> None:
     cells = ", ".join(quoted(header) for header in [*mapped.values(), *unmapped])
     db.execute(
         f"""UPDATE staged.units SET status = 'merged' WHERE status = 'used' AND source_row IN (
-            SELECT source_row FROM raw.units QUALIFY row_number() OVER (PARTITION BY {cells} ORDER BY source_row) > 1)"""
+            SELECT source_row FROM raw.units
+            QUALIFY row_number() OVER (PARTITION BY {cells} ORDER BY source_row) > 1)"""
     )
 
 
@@ -113,12 +116,9 @@ def _account(db: Connection, fleet: Fleet) -> None:
             FROM staged.{name} WHERE status = 'rejected' ORDER BY source_row""",
             [name],
         )
-        counts = ", ".join(
-            f"{s} = (SELECT count(*) FROM staged.{name} WHERE status = '{s}')" for s in statuses
-        )
+        counts = ", ".join(f"{s} = (SELECT count(*) FROM staged.{name} WHERE status = '{s}')" for s in statuses)
         db.execute(
-            f'UPDATE clean.sources SET "read" = (SELECT count(*) FROM raw.{name}), {counts} WHERE source = ?',
-            [name],
+            f'UPDATE clean.sources SET "read" = (SELECT count(*) FROM raw.{name}), {counts} WHERE source = ?', [name]
         )
 
 

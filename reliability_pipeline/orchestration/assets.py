@@ -26,15 +26,11 @@ from .steps import Done, Step
 
 def _load(workspace: Workspace) -> Done:
     workspace.start_afresh()
-    return Done(
-        {f"{source} rows": rows for source, rows in load_sources(workspace.db, workspace.fleet).items()}
-    )
+    return Done({f"{source} rows": rows for source, rows in load_sources(workspace.db, workspace.fleet).items()})
 
 
 def _type(workspace: Workspace) -> Done:
-    return Done(
-        {f"{source} time in": unit for source, unit in type_sources(workspace.db, workspace.fleet).items()}
-    )
+    return Done({f"{source} time in": unit for source, unit in type_sources(workspace.db, workspace.fleet).items()})
 
 
 def _validate(workspace: Workspace) -> Done:
@@ -52,14 +48,8 @@ def _reshape(workspace: Workspace) -> Done:
 def _store(workspace: Workspace, analysis: str, results: Results) -> Done:
     tables = {name: results.table(name) for name in RESULTS}
     replace_results(workspace.db, analysis, tables)
-    metadata: dict[str, object] = {
-        f"results.{name} rows": len(rows) for name, rows in tables.items() if len(rows)
-    }
-    for name, label, value in (
-        ("summary", "figure", "value"),
-        ("tests", "test", "p_value"),
-        ("fits", "model", "aic"),
-    ):
+    metadata: dict[str, object] = {f"results.{name} rows": len(rows) for name, rows in tables.items() if len(rows)}
+    for name, label, value in (("summary", "figure", "value"), ("tests", "test", "p_value"), ("fits", "model", "aic")):
         if value in tables[name]:
             rows = tables[name].query("scope == 'fleet'").dropna(subset=value).drop_duplicates(label)
             metadata |= {
@@ -79,10 +69,8 @@ def _alert(workspace: Workspace) -> Done:
     db = workspace.db
     load_history(db, workspace.folder.warehouse, workspace.folder.scratch)
     tables = ("results.tests", "results.predictions", "results.summary", "clean.sources", "clean.notes")
-    evidence = Evidence(*(read(db, table) for table in tables), previous_run(db, "alerts"))
-    done = _store(
-        workspace, "alerts", raise_alerts(evidence, workspace.clean.as_of, workspace.fleet.confidence)
-    )
+    evidence = Evidence(earlier=previous_run(db, "alerts"), **{name.split(".")[1]: read(db, name) for name in tables})
+    done = _store(workspace, "alerts", raise_alerts(evidence, workspace.clean.as_of, workspace.fleet.confidence))
     record_run(db)
     return done
 
@@ -162,24 +150,14 @@ ANALYSES = [
             "Scoring past forecasts",
             "The fleet forecast remade at earlier cut-offs, against what happened.",
         ),
-        (
-            "life",
-            life,
-            "Fitting life models",
-            "AFT fits to lifetimes, and each survivor's risk and remaining life.",
-        ),
+        ("life", life, "Fitting life models", "AFT fits to lifetimes, and each survivor's risk and remaining life."),
         (
             "risk_factors",
             risk_factors,
             "Fitting Cox regression",
             "Cox regression of the risk of failure on covariates.",
         ),
-        (
-            "wear",
-            wear,
-            "Fitting wear models",
-            "Gamma-process fits to readings, and each unit's time to the threshold.",
-        ),
+        ("wear", wear, "Fitting wear models", "Gamma-process fits to readings, and each unit's time to the threshold."),
     )
 ]
 

@@ -31,9 +31,7 @@ def find_partitions(places: Iterable[Path], out: Path) -> dict[str, Partition]:
             fleet = load_fleet(file.resolve())
             other = found.setdefault(fleet.key, Partition(fleet, out.resolve() / fleet.key)).fleet
             if other.file != fleet.file:
-                raise InputError(
-                    f"{other.file} and {fleet.file} both name a fleet {fleet.key!r}. Rename one."
-                )
+                raise InputError(f"{other.file} and {fleet.file} both name a fleet {fleet.key!r}. Rename one.")
     return found
 
 

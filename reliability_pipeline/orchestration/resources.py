@@ -55,14 +55,9 @@ class Workspace:
         sources = hashlib.sha256(repr(self.fleet.sources).encode()).hexdigest()
         if needs:
             self._create_steps()
-            done = {
-                row[0]
-                for row in self.db.execute("SELECT step FROM steps WHERE sources = ?", [sources]).fetchall()
-            }
+            done = {row[0] for row in self.db.execute("SELECT step FROM steps WHERE sources = ?", [sources]).fetchall()}
             if missing := [need for need in needs if need not in done]:
-                raise InputError(
-                    f"{name} builds on {missing[0]}, which is not up to date. Materialise that first."
-                )
+                raise InputError(f"{name} builds on {missing[0]}, which is not up to date. Materialise that first.")
             self.db.execute(
                 """DELETE FROM steps WHERE step IN (
                     WITH RECURSIVE outdated(step) AS (
@@ -79,13 +74,9 @@ class Workspace:
 
 
 def workspace_resource(partitions: dict[str, Partition], progress: Progress | None) -> dg.ResourceDefinition:
-    as_of_field = dg.Field(
-        str, is_required=False, description="Leave out all that is dated later (YYYY-MM-DD)."
-    )
+    as_of_field = dg.Field(str, is_required=False, description="Leave out all that is dated later (YYYY-MM-DD).")
 
-    @dg.resource(
-        config_schema={"as_of": as_of_field}, description="The fleet's settings and working database."
-    )
+    @dg.resource(config_schema={"as_of": as_of_field}, description="The fleet's settings and working database.")
     def workspace(context: dg.InitResourceContext) -> Iterator[Workspace]:
         assert context.run and context.log
         partition = partitions[context.run.tags["dagster/partition"]]

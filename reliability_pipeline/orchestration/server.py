@@ -33,16 +33,5 @@ def serve(places: list[Path], out: Path, port: int) -> NoReturn:
     }
     os.chdir(home)
     module = "reliability_pipeline.definitions"
-    command = [
-        sys.executable,
-        "-m",
-        "dagster",
-        "dev",
-        "--module-name",
-        module,
-        "--host",
-        HOST,
-        "--port",
-        str(port),
-    ]
+    command = [sys.executable, "-m", "dagster", "dev", "--module-name", module, "--host", HOST, "--port", str(port)]
     os.execve(sys.executable, command, environment)

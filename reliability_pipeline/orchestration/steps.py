@@ -38,15 +38,12 @@ class Step:
             partitions_def=partitions,
             required_resource_keys={"workspace"},
             check_specs=[
-                dg.AssetCheckSpec(name, asset=self.name, description=text)
-                for name, text in self.checks.items()
+                dg.AssetCheckSpec(name, asset=self.name, description=text) for name, text in self.checks.items()
             ],
             kinds={"duckdb"},
             output_required=False,
         )
-        def materialize(
-            context: dg.AssetExecutionContext,
-        ) -> Iterator[dg.AssetCheckResult | dg.MaterializeResult]:
+        def materialize(context: dg.AssetExecutionContext) -> Iterator[dg.AssetCheckResult | dg.MaterializeResult]:
             workspace: Workspace = context.resources.workspace
             with workspace.step(self.name, self.needs, self.activity):
                 done = self.run(workspace)

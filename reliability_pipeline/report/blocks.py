@@ -52,19 +52,10 @@ def figure(svg: str, caption: str) -> Block:
     return {"kind": "figure", "svg": svg, "caption": caption}
 
 
-def table(
-    title: str, header: Sequence[str], rows: Iterable[Sequence[str]], align: str, note: str = ""
-) -> list[Block]:
+def table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]], align: str, note: str = "") -> list[Block]:
     """`align` has a letter for each column: l for left, r for right, and w for left with the spare width."""
     cells = [[shortened(cell, _CELL_CHARACTERS) for cell in row] for row in rows]
-    block = {
-        "kind": "table",
-        "title": title,
-        "header": list(header),
-        "rows": cells,
-        "align": list(align),
-        "note": note,
-    }
+    block = {"kind": "table", "title": title, "header": list(header), "rows": cells, "align": list(align), "note": note}
     return [block] if cells else []
 
 

@@ -18,9 +18,7 @@ def ratios(run: RunView, model: str) -> pd.DataFrame:
         terms = terms[~terms["term"].isin(["intercept", "sigma"])]
     rows = np.exp(terms[["estimate", "lower", "upper"]].clip(-700, 700)).rename(columns={"estimate": "value"})
     rows = rows.assign(term=terms["term"], clear=terms["lower"] * terms["upper"] > 0)
-    return rows.loc[
-        (terms["estimate"] / terms["std_error"]).abs().sort_values(ascending=False, kind="stable").index
-    ]
+    return rows.loc[(terms["estimate"] / terms["std_error"]).abs().sort_values(ascending=False, kind="stable").index]
 
 
 def ratio(value: float) -> str:
@@ -53,8 +51,7 @@ def in_words(run: RunView, source: str, terms: pd.DataFrame, outcome: str) -> st
 def _transformed(function: str, column: str, term: pd.Series, outcome: str) -> str:
     coefficient, lower, upper = np.log(term[["value", "lower", "upper"]].to_numpy(dtype=float))
     if function == "log":
-        return f"doubling {column} multiplies the {outcome} by {ratio(2**coefficient)} ({between(2**lower, 2**upper, ratio)})"
-    energy = (
-        f" (activation energy {number(coefficient)} eV; {between(lower, upper)})" if outcome == "life" else ""
-    )
+        limits = between(2**lower, 2**upper, ratio)
+        return f"doubling {column} multiplies the {outcome} by {ratio(2**coefficient)} ({limits})"
+    energy = f" (activation energy {number(coefficient)} eV; {between(lower, upper)})" if outcome == "life" else ""
     return f"the {outcome} {'falls' if coefficient > 0 else 'rises'} as {column} rises{energy}"

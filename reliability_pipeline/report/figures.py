@@ -3,6 +3,7 @@
 import io
 import warnings
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -17,7 +18,7 @@ from .blocks import shortened
 
 BLUE, ORANGE, GREY = "#1f4e79", "#c2571a", "#9aa5b1"
 _MAX_POINTS = 600
-_STYLE = {
+_STYLE: dict[Any, Any] = {
     "font.family": "DejaVu Sans",
     "font.size": 7.5,
     "text.parse_math": False,  # a $ in a unit's name is a $
@@ -56,16 +57,11 @@ def draw(*panels: Panel, height: float = 2.25) -> str:
 def cumulative(curve: pd.DataFrame, time_unit: str, label: str) -> Panel:
     def panel(axes: Axes) -> None:
         points = _thinned(curve)
-        axes.fill_between(
-            points["time"], points["lower"], points["upper"], step="post", color=BLUE, alpha=0.15, lw=0
-        )
+        axes.fill_between(points["time"], points["lower"], points["upper"], step="post", color=BLUE, alpha=0.15, lw=0)
         axes.step(np.r_[0, points["time"]], np.r_[0, points["value"]], where="post", color=BLUE, lw=1.4)
         top = 1.6 * points["value"].max()
         axes.set(
-            xlabel=_age(time_unit),
-            ylabel=label,
-            xlim=0,
-            ylim=(0, min(top, axes.get_ylim()[1]) if top > 0 else None),
+            xlabel=_age(time_unit), ylabel=label, xlim=0, ylim=(0, min(top, axes.get_ylim()[1]) if top > 0 else None)
         )
 
     return panel
@@ -75,9 +71,7 @@ def share_failed(observed: pd.DataFrame, fitted: pd.DataFrame, oldest: float, ti
     def panel(axes: Axes) -> None:
         if len(fitted):
             ages = np.r_[0, fitted["time"]]
-            value, most, least = (
-                np.r_[0, 100 * (1 - fitted[column])] for column in ("value", "lower", "upper")
-            )
+            value, most, least = (np.r_[0, 100 * (1 - fitted[column])] for column in ("value", "lower", "upper"))
             axes.fill_between(ages, least, most, color=BLUE, alpha=0.15, lw=0)
             axes.plot(ages, value, color=BLUE, lw=1.4, label="Fitted")
         if len(observed):
@@ -98,9 +92,7 @@ def intervals(labels: Sequence[str], rows: pd.DataFrame, axis_label: str, *, rat
         y = np.arange(len(labels))
         clear = ratios & ((rows["lower"] > 1) | (rows["upper"] < 1))
         colours = list(np.where(clear, ORANGE, BLUE))
-        lower, upper = (
-            rows[limit].clip(*((1e-3, 1e3) if ratios else (0, 1e12))) for limit in ("lower", "upper")
-        )
+        lower, upper = (rows[limit].clip(*((1e-3, 1e3) if ratios else (0, 1e12))) for limit in ("lower", "upper"))
         axes.hlines(y, lower, upper, colors=colours, lw=2.5, alpha=0.4)
         axes.scatter(rows["value"], y, c=colours, s=16, zorder=3)
         if ratios:
@@ -137,9 +129,7 @@ def trials(labels: Sequence[str], backtests: pd.DataFrame, axis_label: str) -> P
         axes.scatter(x, backtests["observed"], s=16, color=ORANGE, zorder=3, label="What happened")
         axes.set_xticks(x, labels)
         top = 1.25 * max(backtests["upper"].max(), backtests["observed"].max(), 1)
-        axes.set(
-            xlabel=shortened(axis_label, 70), ylabel="Failures", xlim=(-0.5, len(labels) - 0.5), ylim=(0, top)
-        )
+        axes.set(xlabel=shortened(axis_label, 70), ylabel="Failures", xlim=(-0.5, len(labels) - 0.5), ylim=(0, top))
         axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
         axes.grid(axis="x", visible=False)
         axes.legend(loc="upper left", ncols=2)
@@ -147,20 +137,16 @@ def trials(labels: Sequence[str], backtests: pd.DataFrame, axis_label: str) -> P
     return panel
 
 
-def wear_paths(
-    readings: pd.DataFrame, flagged: set[str], threshold: float | None, time_unit: str, label: str
-) -> Panel:
+def wear_paths(readings: pd.DataFrame, flagged: set[str], threshold: float | None, time_unit: str, label: str) -> Panel:
     def panel(axes: Axes) -> None:
         paths = {unit: rows[["time", "value"]].to_numpy() for unit, rows in readings.groupby("unit")}
         for colour, units in ((GREY, paths.keys() - flagged), (ORANGE, paths.keys() & flagged)):
-            axes.add_collection(
-                LineCollection([paths[unit] for unit in sorted(units)], colors=colour, linewidths=0.8)
-            )
+            axes.add_collection(LineCollection([paths[unit] for unit in sorted(units)], colors=colour, linewidths=0.8))
         axes.autoscale()
         if threshold is not None:
             axes.axhline(threshold, color="#333333", lw=0.9, ls="--")
-            place = {"xycoords": axes.get_yaxis_transform(), "xytext": (4, -9), "textcoords": "offset points"}
-            axes.annotate(f"Limit: {exact(threshold)}", (0, threshold), **place)
+            left_edge = axes.get_yaxis_transform()
+            axes.annotate(f"Limit: {exact(threshold)}", (0, threshold), (4, -9), left_edge, "offset points")
         axes.set(xlabel=_age(time_unit), ylabel=shortened(label, 35), xlim=0)
 
     return panel

@@ -27,13 +27,9 @@ def front_page(run: RunView, answers: list[Answer]) -> dict[str, Any]:
 def data_answer(run: RunView) -> Answer:
     question, warnings = "Can the data be trusted?", run.rows("alerts", kind="data_quality")
     if len(warnings):
-        return Answer(
-            question, "Check them before acting.", shortened(" ".join(warnings["message"]), 480), "alert"
-        )
+        return Answer(question, "Check them before acting.", shortened(" ".join(warnings["message"]), 480), "alert")
     rejected = run.sources["rejected"].sum()
-    verdict = (
-        f"{counted(rejected, 'row')} had to be set aside." if rejected else "No row had to be set aside."
-    )
+    verdict = f"{counted(rejected, 'row')} had to be set aside." if rejected else "No row had to be set aside."
     return Answer(question, verdict, f"{accounting(run.db)}.", "neutral" if rejected else "clear")
 
 
@@ -96,14 +92,10 @@ def _changes(run: RunView) -> list[str]:
         row = run.row("predictions", source=was.source, quantity=was.quantity, horizon=was.horizon)
         if row is not None and amount(row["value"]) != amount(was.value):
             span = run.span(was.source, was.horizon) + run.origin(was.source)
-            sentences.append(
-                f"The forecast for {span} went from {amount(was.value)} to {amount(row['value'])}."
-            )
+            sentences.append(f"The forecast for {span} went from {amount(was.value)} to {amount(row['value'])}.")
 
     columns = ["scope", "kind", "message"]
-    before, current = (
-        alerts[columns].astype(object) for alerts in (run.previous("alerts"), run.rows("alerts"))
-    )
+    before, current = (alerts[columns].astype(object) for alerts in (run.previous("alerts"), run.rows("alerts")))
     compared = current.merge(before, how="outer", on=["scope", "kind"], indicator=True)
     compared = compared.sort_values("scope", key=lambda scopes: scopes != "fleet", kind="stable")
     lines = [" ".join(sentences)]
@@ -117,9 +109,6 @@ def _changes(run: RunView) -> list[str]:
             listed.append(f"And {len(changed) - _LISTED_CHANGES:,} more.")
         if listed:
             lines.append(
-                f"{label} for "
-                + " For ".join(listed[:_LISTED_CHANGES])
-                + " "
-                + "".join(listed[_LISTED_CHANGES:])
+                f"{label} for " + " For ".join(listed[:_LISTED_CHANGES]) + " " + "".join(listed[_LISTED_CHANGES:])
             )
     return lines if len(lines) > 1 else [f"{lines[0]} No alert is new, and none has cleared."]

@@ -28,9 +28,10 @@ def typeset(content: dict[str, Any]) -> bytes:
 
 
 def _compile(content: str, system_fonts: bool) -> bytes:
+    template: Any = files(__package__).joinpath("template.typ").read_bytes()
     return typst.compile(
-        files(__package__).joinpath("template.typ").read_bytes(),
-        font_paths=[str(_FONTS)],
+        template,
+        font_paths=[str(_FONTS / name) for name in ("DejaVuSans.ttf", "DejaVuSans-Bold.ttf")],
         ignore_system_fonts=not system_fonts,
         sys_inputs={"content": content},
         pdf_standards=["a-2b"],

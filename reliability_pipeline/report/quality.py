@@ -21,15 +21,11 @@ _ANALYSES = {
 
 def accounting(db: Connection) -> str:
     totals = read(db, "clean.sources")[["read", *_STATUSES]].sum()
-    return f"{totals['read']:,} rows read = " + " + ".join(
-        f"{totals[status]:,} {status}" for status in _STATUSES
-    )
+    return f"{totals['read']:,} rows read = " + " + ".join(f"{totals[status]:,} {status}" for status in _STATUSES)
 
 
 def _notes(db: Connection) -> list[str]:
-    notes = db.execute(
-        "SELECT if(warning, 'Warning: ', '') || message FROM clean.notes ORDER BY warning DESC, rowid"
-    )
+    notes = db.execute("SELECT if(warning, 'Warning: ', '') || message FROM clean.notes ORDER BY warning DESC, rowid")
     return [row[0] for row in notes.fetchall()]
 
 
@@ -54,15 +50,10 @@ def quality_lines(db: Connection) -> list[str]:
 
 def section(run: RunView) -> list[Block]:
     sources = [
-        [
-            f"{source}: {run.fleet.sources[source].path}",
-            *(exact(row[column]) for column in ("read", *_STATUSES)),
-        ]
+        [f"{source}: {run.fleet.sources[source].path}", *(exact(row[column]) for column in ("read", *_STATUSES))]
         for source, row in run.sources.iterrows()
     ]
-    meaning = (
-        "Merged rows count as part of another. Ignored rows are of kind ignore, or later than the as-of date."
-    )
+    meaning = "Merged rows count as part of another. Ignored rows are of kind ignore, or later than the as-of date."
     shown, total = _rejected(run.db)
     rejected = [[file, str(line), reason] for file, line, reason in shown]
     notes = _notes(run.db)
@@ -78,13 +69,7 @@ def section(run: RunView) -> list[Block]:
             "wrrrrr",
             meaning,
         ),
-        *table(
-            "Rows set aside",
-            ["File", "Line", "Reason and remedy"],
-            rejected,
-            "lrw",
-            rest_in("rejected", total),
-        ),
+        *table("Rows set aside", ["File", "Line", "Reason and remedy"], rejected, "lrw", rest_in("rejected", total)),
         *bullets("What was assumed or noticed", notes),
         *_skipped(run),
     ]
@@ -101,6 +86,4 @@ def _skipped(run: RunView) -> list[Block]:
         only_groups = groups and "fleet" not in set(same["scope"])
         rows.append([analyses + (f" ({listing(groups, 2)})" if only_groups else ""), str(reason)])
     note = rest_in("skipped", len(rows), _MAX_NOTES)
-    return table(
-        "What was not done, and what would unlock it", ["Analysis", "Reason"], rows[:_MAX_NOTES], "lw", note
-    )
+    return table("What was not done, and what would unlock it", ["Analysis", "Reason"], rows[:_MAX_NOTES], "lw", note)

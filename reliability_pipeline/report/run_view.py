@@ -21,9 +21,7 @@ class RunView:
     def rows(self, table: str, **equal: Any) -> pd.DataFrame:
         """The rows of a `results` table with these values."""
         where = " AND ".join(f'"{column}" = ?' for column in equal) or "true"
-        return self.db.execute(
-            f"FROM results.{table} WHERE {where} ORDER BY rowid", list(equal.values())
-        ).df()
+        return self.db.execute(f"FROM results.{table} WHERE {where} ORDER BY rowid", list(equal.values())).df()
 
     def row(self, table: str, **equal: Any) -> pd.Series | None:
         """The first such row; the scope is the fleet unless given."""

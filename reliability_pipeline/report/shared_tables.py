@@ -45,9 +45,7 @@ def about(row: pd.Series, noun: str) -> str:
 
 
 def in_service(total: pd.Series) -> str:
-    return (
-        "the one unit in service" if total["units"] == 1 else f"the {exact(total['units'])} units in service"
-    )
+    return "the one unit in service" if total["units"] == 1 else f"the {exact(total['units'])} units in service"
 
 
 def range_of(run: RunView, row: pd.Series, write: Callable[[float], str] = exact) -> str:
@@ -80,8 +78,7 @@ def scope_tests_table(run: RunView, question: str, effect_header: str, setting: 
     tests = verdict_tests(run, question)
     rows = [
         [
-            scope_name(test["scope"])
-            + (f", within {run.span('events', test['setting'])}" if setting else ""),
+            scope_name(test["scope"]) + (f", within {run.span('events', test['setting'])}" if setting else ""),
             effect(test),
             p_value(test["p_adjusted"]),
         ]
@@ -110,25 +107,13 @@ def totals_table(run: RunView, source: str, noun: str) -> list[Block]:
         ]
         if priced:
             cost = run.row(
-                "predictions",
-                source=source,
-                quantity="expected_cost",
-                scope=row["scope"],
-                horizon=row["horizon"],
+                "predictions", source=source, quantity="expected_cost", scope=row["scope"], horizon=row["horizon"]
             )
             cells.append("–" if cost is None else with_limits(cost))
         rows.append(cells)
-    header = [
-        "",
-        "In service",
-        "Horizon",
-        f"{noun} ({run.level} range)",
-        *[f"Cost ({run.level} range)"] * priced,
-    ]
+    header = ["", "In service", "Horizon", f"{noun} ({run.level} range)", *[f"Cost ({run.level} range)"] * priced]
     apart = "Each group is fitted alone, so groups need not add up to the fleet." if len(groups) else ""
-    note = " ".join(
-        filter(None, [star_note(shown["extrapolated"]), apart, rest_in("predictions", len(groups))])
-    )
+    note = " ".join(filter(None, [star_note(shown["extrapolated"]), apart, rest_in("predictions", len(groups))]))
     return table("Forecast", header, rows, "wrrr" + "r" * priced, note)
 
 
@@ -144,9 +129,7 @@ def models_table(run: RunView, analysis: str) -> list[Block]:
     rows = []
     for _, fit in run.rows("fits", analysis=analysis, scope="fleet").iterrows():
         terms = run.rows("estimates", analysis=analysis, scope="fleet", model=fit["model"]).head(8)
-        estimates = "; ".join(
-            f"{term['term']} {with_limits(term, value='estimate')}" for _, term in terms.iterrows()
-        )
+        estimates = "; ".join(f"{term['term']} {with_limits(term, value='estimate')}" for _, term in terms.iterrows())
         name = MODEL_NAMES[fit["model"]] + (" (used)" if fit["selected"] else "")
         failed = fit["status"] == "failed"
         rows.append(
@@ -157,8 +140,5 @@ def models_table(run: RunView, analysis: str) -> list[Block]:
             ]
         )
     return table(
-        "Models compared; the lowest AIC is used",
-        ["Model", "AIC", f"Estimates ({run.level} interval)"],
-        rows,
-        "lrw",
+        "Models compared; the lowest AIC is used", ["Model", "AIC", f"Estimates ({run.level} interval)"], rows, "lrw"
     )

@@ -44,9 +44,7 @@ class FleetFolder:
                 on_wait()
                 lock.acquire(timeout=_LOCK_WAIT_SECONDS)
         except Timeout:
-            raise InputError(
-                f"{self.root}: another run has been at work here for an hour. Try again later."
-            ) from None
+            raise InputError(f"{self.root}: another run has been at work here for an hour. Try again later.") from None
         except OSError as error:
             raise InputError(
                 f"{self.root}: {error.strerror}. Choose a folder that can be written with --out."

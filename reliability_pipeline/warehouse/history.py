@@ -53,12 +53,7 @@ def _check_format(db: Connection, copy: Path, published: Path) -> None:
     try:
         db.execute(f"ATTACH {literal(str(copy))} AS previous (READ_ONLY, TYPE duckdb)")
         version = scalar(db, "SELECT format_version FROM previous.meta.run")
-    except (
-        duckdb.IOException,
-        duckdb.CatalogException,
-        duckdb.BinderException,
-        duckdb.SerializationException,
-    ):
+    except (duckdb.IOException, duckdb.CatalogException, duckdb.BinderException, duckdb.SerializationException):
         version = None
     if version is None:
         raise InputError(

@@ -47,9 +47,7 @@ CLEAN = {
         "unit VARCHAR, time DOUBLE, upper DOUBLE, entry DOUBLE, kind VARCHAR, count BIGINT, mode VARCHAR, "
         f"in_service BOOLEAN, {_ORIGIN}",
     ),
-    "readings": Table(
-        "A unit's wear at one age.", f"unit VARCHAR, time DOUBLE, date DATE, value DOUBLE, {_ORIGIN}"
-    ),
+    "readings": Table("A unit's wear at one age.", f"unit VARCHAR, time DOUBLE, date DATE, value DOUBLE, {_ORIGIN}"),
     "covariates": Table(
         "An unmapped column; one that is not usable changes within units.",
         "name VARCHAR, source VARCHAR, header VARCHAR, type VARCHAR, usable BOOLEAN",
@@ -71,9 +69,7 @@ CLEAN = {
 _MADE_BY = "source VARCHAR, analysis VARCHAR"
 
 RESULTS = {
-    "summary": Table(
-        "A headline figure.", f"figure VARCHAR, scope VARCHAR, value DOUBLE, {_LIMITS}, {_MADE_BY}"
-    ),
+    "summary": Table("A headline figure.", f"figure VARCHAR, scope VARCHAR, value DOUBLE, {_LIMITS}, {_MADE_BY}"),
     "tests": Table(
         "A hypothesis test.",
         "question VARCHAR, test VARCHAR, scope VARCHAR, setting DOUBLE, statistic DOUBLE, p_value DOUBLE, "
@@ -105,12 +101,10 @@ RESULTS = {
         f"{_LIMITS}, observed DOUBLE, cutoff_date DATE, {_MADE_BY}",
     ),
     "alerts": Table(
-        "Something that needs attention.",
-        f"scope VARCHAR, kind VARCHAR, message VARCHAR, since DATE, {_MADE_BY}",
+        "Something that needs attention.", f"scope VARCHAR, kind VARCHAR, message VARCHAR, since DATE, {_MADE_BY}"
     ),
     "skipped": Table(
-        "An analysis that could not be done.",
-        "analysis VARCHAR, scope VARCHAR, reason VARCHAR, source VARCHAR",
+        "An analysis that could not be done.", "analysis VARCHAR, scope VARCHAR, reason VARCHAR, source VARCHAR"
     ),
 }
 

@@ -43,9 +43,7 @@ def create_table(db: Connection, table: str, extra: dict[str, str] | None = None
     """Create or empty a declared table, given as "schema.name"."""
     schema, name = table.split(".")
     columns = SCHEMAS[schema][name].columns | (extra or {})
-    db.execute(
-        f"CREATE OR REPLACE TABLE {table} ({', '.join(f'{quoted(c)} {t}' for c, t in columns.items())})"
-    )
+    db.execute(f"CREATE OR REPLACE TABLE {table} ({', '.join(f'{quoted(c)} {t}' for c, t in columns.items())})")
 
 
 def create_tables(db: Connection) -> None:

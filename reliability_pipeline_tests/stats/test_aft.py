@@ -15,17 +15,8 @@ each_distribution = pytest.mark.parametrize("distribution", ["weibull", "lognorm
 
 @each_distribution
 def test_covariates_and_counts_match_r(lives, r, distribution):
-    fit = fit_aft(
-        lives, "log(load) + arrhenius(celsius) + make", **LIFE, count="count", distribution=distribution
-    )
-    assert list(fit.estimates.index) == [
-        "intercept",
-        "log(load)",
-        "arrhenius(celsius)",
-        "make[b]",
-        "make[c]",
-        "sigma",
-    ]
+    fit = fit_aft(lives, "log(load) + arrhenius(celsius) + make", **LIFE, count="count", distribution=distribution)
+    assert list(fit.estimates.index) == ["intercept", "log(load)", "arrhenius(celsius)", "make[b]", "make[c]", "sigma"]
     assert_matches(fit, r[f"aft_{distribution}"])
 
 
@@ -51,29 +42,22 @@ def test_complete_lognormal_is_the_mean_and_deviation_of_logs():
 def test_counts_equal_repeated_rows(lives, distribution):
     repeated = lives.loc[lives.index.repeat(lives["count"])]
     fits = (
-        fit_aft(f, "load", **LIFE, count=c, distribution=distribution)
-        for f, c in ((lives, "count"), (repeated, None))
+        fit_aft(f, "load", **LIFE, count=c, distribution=distribution) for f, c in ((lives, "count"), (repeated, None))
     )
     assert_same_fit(*fits)
 
 
 @pytest.mark.parametrize("factor", [1e-6, 1e9])
 def test_time_units_shift_only_the_intercept(lives, factor):
-    plain, scaled = (
-        fit_aft(lives.assign(time=lives["time"] * f), "load", **LIFE).estimates for f in (1, factor)
-    )
+    plain, scaled = (fit_aft(lives.assign(time=lives["time"] * f), "load", **LIFE).estimates for f in (1, factor))
     assert_allclose(scaled["estimate"] - plain["estimate"], [np.log(factor), 0, 0], atol=1e-8)
     assert_allclose(scaled["std_error"], plain["std_error"], rtol=1e-6)
 
 
 def test_very_heavy_censoring_gives_a_finite_fit():
     frame = pd.DataFrame({"time": [1, 2, 3, 4, 5, 6], "failed": [1] * 5 + [0], "count": [1] * 5 + [100]})
-    shape, _, scale = stats.weibull_min.fit(
-        stats.CensoredData(uncensored=[1, 2, 3, 4, 5], right=[6] * 100), floc=0
-    )
-    assert_allclose(
-        fit_aft(frame, **LIFE, count="count").estimates["estimate"], [np.log(scale), 1 / shape], rtol=1e-4
-    )
+    shape, _, scale = stats.weibull_min.fit(stats.CensoredData(uncensored=[1, 2, 3, 4, 5], right=[6] * 100), floc=0)
+    assert_allclose(fit_aft(frame, **LIFE, count="count").estimates["estimate"], [np.log(scale), 1 / shape], rtol=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -69,9 +69,7 @@ def test_a_known_relative_risk_is_recovered():
 
 
 def test_no_repeats_gives_a_test_without_a_relative_risk():
-    test = carryover_test(
-        Histories.from_frame(history_rows({"a": [10, 20, 30]}, {"a": 40})), 2, "carryover_hpp"
-    )
+    test = carryover_test(Histories.from_frame(history_rows({"a": [10, 20, 30]}, {"a": 40})), 2, "carryover_hpp")
     assert test["statistic"] < 0
     assert np.isnan(test["relative_risk"])
 

@@ -5,12 +5,7 @@ from reliability_pipeline.stats import FitError, FormulaError
 from reliability_pipeline.stats.core.design import build_design
 
 FRAME = pd.DataFrame(
-    {
-        "x": [1.0, 2, 4, 7, 8, 3],
-        "oil temp": [5, 3, 4, 1, 9, 9],
-        "a+b": [0, 1, 0, 0, 1, 1],
-        "g": list("zyzyzy"),
-    }
+    {"x": [1.0, 2, 4, 7, 8, 3], "oil temp": [5, 3, 4, 1, 9, 9], "a+b": [0, 1, 0, 0, 1, 1], "g": list("zyzyzy")}
 )
 
 
@@ -29,9 +24,7 @@ def test_terms_are_named_as_written(formula, names):
     assert build_design(FRAME, formula)[0].names == names
 
 
-@pytest.mark.parametrize(
-    "formula", ["__import__('os').getcwd()", "eval(x)", "x +", "x - 1", "y ~ x", "x**2", ""]
-)
+@pytest.mark.parametrize("formula", ["__import__('os').getcwd()", "eval(x)", "x +", "x - 1", "y ~ x", "x**2", ""])
 def test_anything_else_is_refused(formula):
     with pytest.raises(FormulaError):
         build_design(FRAME, formula)

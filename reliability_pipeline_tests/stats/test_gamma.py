@@ -70,9 +70,7 @@ def test_with_much_data_the_chance_of_crossing_is_the_gamma_tail():
 
 def test_time_since_the_last_reading_is_taken_off(wear):
     fit, last = fit_gamma_process(wear), wear.groupby("unit")["time"].max()
-    now, later = (
-        of_units(forecast_wear(fit, 40, [5], ages=last + wait), "remaining_life") for wait in (0, 10)
-    )
+    now, later = (of_units(forecast_wear(fit, 40, [5], ages=last + wait), "remaining_life") for wait in (0, 10))
     assert_allclose(now["value"] - later["value"], 10, rtol=1e-4)
 
 
@@ -80,8 +78,7 @@ def test_remaining_life_limits_cover_when_units_differ():
     rng = np.random.default_rng(0)
     readings = paths(rng, 600, 200, unit_variance=0.05)
     life = of_units(
-        forecast_wear(fit_gamma_process(readings[readings["time"] <= 8], frailty=True), 50, [1]),
-        "remaining_life",
+        forecast_wear(fit_gamma_process(readings[readings["time"] <= 8], frailty=True), 50, [1]), "remaining_life"
     )
     crossed = readings.groupby("unit").apply(lambda path: np.interp(50, path["value"], path["time"])) - 8
     assert 0.92 < crossed.between(life["lower"], life["upper"]).mean() < 0.98

@@ -28,9 +28,7 @@ def test_grampus_matches_the_thesis_and_the_closed_forms():
     assert constant.log_likelihood == pytest.approx(-369.326, abs=0.001)  # Cigsar (2010), table 2.10
     assert_allclose(constant.estimates.iloc[0, :2], [56 / 15070, np.sqrt(56) / 15070])
     shape = 56 / (rows["events"] @ np.log(15070 / rows["stop"]))
-    assert_allclose(
-        fit(rows, "power_law").estimates["estimate"], [shape, 15070 / 56 ** (1 / shape)], rtol=1e-6
-    )
+    assert_allclose(fit(rows, "power_law").estimates["estimate"], [shape, 15070 / 56 ** (1 / shape)], rtol=1e-6)
 
 
 @pytest.mark.parametrize("model", ["power_law", "power_law_frailty"])
@@ -39,9 +37,7 @@ def test_power_laws_match_likelihoods_written_in_r(repeats, r, model):
 
 
 def test_constant_frailty_matches_negative_binomial_regression_in_r(repeats, r):
-    assert_allclose(
-        fit(repeats, "hpp_frailty").estimates["estimate"], r["hpp_frailty"]["estimate"], rtol=1e-6
-    )
+    assert_allclose(fit(repeats, "hpp_frailty").estimates["estimate"], r["hpp_frailty"]["estimate"], rtol=1e-6)
 
 
 @pytest.mark.parametrize("model", RATE_MODELS)
@@ -76,9 +72,7 @@ def test_forecasts_follow_age_and_the_units_own_record(repeats):
     shape, scale, variance = model.estimates["estimate"]
     own = repeats[repeats["unit"] == 3]
     age, mean = own["stop"].max(), lambda t: (t / scale) ** shape
-    effect = (1 / variance + own["events"].sum()) / (
-        1 / variance + (mean(own["stop"]) - mean(own["start"])).sum()
-    )
+    effect = (1 / variance + own["events"].sum()) / (1 / variance + (mean(own["stop"]) - mean(own["start"])).sum())
     forecast = forecast_failures(model, [30], ages=pd.Series({3: age, "new": 0.0}))
     expected = [effect * (mean(age + 30) - mean(age)), mean(30)]
     assert_allclose(pick(forecast, "expected_failures")["value"], expected)
@@ -88,9 +82,7 @@ def test_forecasts_follow_age_and_the_units_own_record(repeats):
 def test_failures_in_threes_have_a_dispersion_of_three():
     rows = simulate_histories(np.random.default_rng(0), np.full(400, 10.0), 1)
     assert burst_dispersion(fit(rows, "hpp"), 1) == pytest.approx(1, abs=0.06)
-    assert burst_dispersion(fit(rows.assign(events=3 * rows["events"]), "hpp"), 1) == pytest.approx(
-        3, abs=0.2
-    )
+    assert burst_dispersion(fit(rows.assign(events=3 * rows["events"]), "hpp"), 1) == pytest.approx(3, abs=0.2)
 
 
 def test_a_unit_that_has_gone_quiet_is_forecast_from_its_recent_record():
@@ -111,6 +103,4 @@ def test_cost_limits_match_a_direct_simulation(mean):
     totals = np.diff(np.r_[0, rng.choice(costs, counts.sum()).cumsum()][np.r_[0, counts.cumsum()]])
     value, lower, upper = Counts(np.array([mean]), np.array([mean**2 / 100]), 1.0).cost(costs, 0.95, rng)
     assert_allclose(value, mean * costs.mean())
-    assert np.mean((lower <= totals) & (totals <= upper)) == pytest.approx(
-        0.975 if mean < 1 else 0.95, abs=0.012
-    )
+    assert np.mean((lower <= totals) & (totals <= upper)) == pytest.approx(0.975 if mean < 1 else 0.95, abs=0.012)

@@ -31,9 +31,7 @@ def test_a_gap_in_observation_worked_on_paper():
 
 def test_the_failure_that_ends_observation_is_dropped():
     rows = history_rows({"a": [2, 3, 10]}, {"a": 10}).assign(last=[False, False, True])
-    assert_allclose(
-        run(rows, ends_observation="last").loc["laplace", "statistic"], (5 - 10) / np.sqrt(200 / 12)
-    )
+    assert_allclose(run(rows, ends_observation="last").loc["laplace", "statistic"], (5 - 10) / np.sqrt(200 / 12))
 
 
 def test_permutation_test_matches_full_enumeration():
@@ -47,9 +45,7 @@ def test_permutation_test_matches_full_enumeration():
 
 def test_slope_maximises_the_conditional_likelihood():
     ages, end = np.array([3, 7, 8, 9, 9.5]), 10
-    best = optimize.minimize_scalar(
-        lambda b: len(ages) * np.log(np.expm1(b * end) / b) - b * ages.sum(), (0.1, 1)
-    )
+    best = optimize.minimize_scalar(lambda b: len(ages) * np.log(np.expm1(b * end) / b) - b * ages.sum(), (0.1, 1))
     assert_allclose(run(history_rows({"a": list(ages)}, {"a": end}))["slope"], best.x, rtol=1e-6)
 
 
@@ -62,6 +58,4 @@ def test_splitting_rows_and_changing_units_change_nothing(repeats):
 def test_limits_touch_zero_at_the_p_value(repeats):
     histories = Histories.from_frame(repeats)
     p = trend_tests(histories).loc["generalized_laplace", "p_value"]
-    assert trend_tests(histories, confidence=1 - p).loc["generalized_laplace", "lower"] == pytest.approx(
-        0, abs=1e-9
-    )
+    assert trend_tests(histories, confidence=1 - p).loc["generalized_laplace", "lower"] == pytest.approx(0, abs=1e-9)

@@ -28,10 +28,7 @@ def answer(run: RunView) -> Answer | None:
         f"{counted(test['observed'], 'failure')} came within {run.span('events', test['setting'])} of another on the "
         f"same unit, against {amount(test['expected'])} expected by chance ({p_phrase(test['p_adjusted'])}{tried})."
     )
-    known, limits = (
-        pd.notna(test["effect"]),
-        between(test["effect_lower"], test["effect_upper"], ratio),
-    )
+    known, limits = (pd.notna(test["effect"]), between(test["effect_lower"], test["effect_upper"], ratio))
     if run.is_clear(test) and test["statistic"] > 0:
         size = f" In that time the rate is {ratio(test['effect'])} times the usual ({run.level} interval: {limits})."
         return Answer(QUESTION, "Failures do come in quick succession.", counts + size * known, "alert")
@@ -46,9 +43,7 @@ def section(run: RunView, finding: Answer) -> list[Block]:
     tests = _tests(run).head(TABLE_ROWS)
     if tests.empty:
         return []
-    panel = figures.observed_and_expected(
-        [f"Within {run.span('events', w)}" for w in tests["setting"]], tests
-    )
+    panel = figures.observed_and_expected([f"Within {run.span('events', w)}" for w in tests["setting"]], tests)
     rows = [
         [
             run.span("events", t["setting"]),

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ...phrases import amount, counted, exact, number, scope_name
+from ...phrases import amount, counted, exact, number, percent, scope_name
 from .. import figures
 from ..blocks import TABLE_ROWS, Answer, Block, figure, method, opening, rest_in, table
 from ..run_view import RunView
@@ -32,27 +32,20 @@ def answer(run: RunView) -> Answer | None:
     verdict = f"Expect {about(total, 'failure')} ({range_of(run, total)})."
     detail = f"That is for {in_service(total)}, {run.ahead('events', total['horizon'], total['units'])}."
     if total["units"] == 1:
-        detail = detail.replace(
-            "service,", f"service ({scope_name(run.unit_forecasts('events').index[0])}),", 1
-        )
+        detail = detail.replace("service,", f"service ({scope_name(run.unit_forecasts('events').index[0])}),", 1)
     if len(costs):
         detail += f" They should cost about {number(costs.iloc[0]['value'])} ({range_of(run, costs.iloc[0], number)})."
     if (gone := run.value("cumulative", "units") - total["units"]) > total["units"] / 4:
         detail += f" Not included: {counted(gone, 'unit')} whose records have ended."
     if track_record.is_poor(run):
-        return Answer(
-            QUESTION, verdict, f"{detail} Take this as rough: past forecasts missed too often.", "alert"
-        )
+        return Answer(QUESTION, verdict, f"{detail} Take this as rough: past forecasts missed too often.", "alert")
     return Answer(QUESTION, verdict, detail + f" {BEYOND_THE_DATA}" * bool(total["extrapolated"]))
 
 
 def ranked(run: RunView) -> pd.DataFrame:
     """The units, worst first; none if the model expects about the same of all."""
     units = run.unit_forecasts("events")
-    if (
-        units.empty
-        or units["expected_failures", "value"].max() < 1.02 * units["expected_failures", "value"].min()
-    ):
+    if units.empty or units["expected_failures", "value"].max() < 1.02 * units["expected_failures", "value"].min():
         return units.iloc[:0]
     return units.sort_values(("expected_failures", "value"), ascending=False, kind="stable")
 
@@ -62,7 +55,8 @@ def watch_list(run: RunView, most: int) -> list[tuple[str, str]]:
         (
             scope_name(scope),
             f"{amount(unit['expected_failures', 'value'])} failures expected within "
-            f"{run.span('events', unit['expected_failures', 'horizon'])}; {chance(unit).rstrip('*')} chance of at least one.",
+            f"{run.span('events', unit['expected_failures', 'horizon'])}; "
+            f"{percent(unit['failure_probability', 'value'])} chance of at least one.",
         )
         for scope, unit in ranked(run).head(most).iterrows()
     ]
@@ -91,12 +85,7 @@ def section(run: RunView, finding: Answer) -> list[Block]:
             ]
             for scope, unit in worst.iterrows()
         ]
-        header = [
-            "Unit",
-            f"Age ({run.time_unit('events')})",
-            f"Failures ({run.level} range)",
-            "Chance of any",
-        ]
+        header = ["Unit", f"Age ({run.time_unit('events')})", f"Failures ({run.level} range)", "Chance of any"]
         note = f"{star_note(worst['expected_failures', 'extrapolated'])} {rest_in('predictions', len(units))}"
         blocks += table(f"Units, within {within}", header, rows, "wrrr", note)
 
@@ -109,7 +98,7 @@ def section(run: RunView, finding: Answer) -> list[Block]:
             "Poisson process, projected from each unit's current age.",
             _own_record(run, model, within),
             "Ranges cover chance and the uncertainty of the fit.",
-            f"Past counts varied {number(dispersion, 2)} times as much as Poisson counts do, and the ranges are widened to match."
+            f"Past counts varied {number(dispersion, 2)} times as much as Poisson counts, which widens the ranges."
             if dispersion >= 1.1
             else "",
             "A unit's failures on one day count as one." if merged else "",

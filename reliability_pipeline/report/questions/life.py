@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ...phrases import counted, exact, number, scope_name
+from ...phrases import counted, exact, number, percent, scope_name
 from .. import effects, figures
 from ..blocks import TABLE_ROWS, Answer, Block, between, figure, method, opening, rest_in, table, with_limits
 from ..run_view import RunView
@@ -35,9 +35,7 @@ def answer(run: RunView) -> Answer | None:
     if fit is not None and fit["formula"] != "1":
         sentences.append("It is for the mix of units on record.")
         if len(clear := effects.ratios(run, fit["model"]).query("clear")):
-            sentences.append(
-                f"With the rest held equal, {effects.in_words(run, 'lifetimes', clear, 'life')}."
-            )
+            sentences.append(f"With the rest held equal, {effects.in_words(run, 'lifetimes', clear, 'life')}.")
     if b10["value"] > run.value("life", "oldest"):
         sentences.append("No unit is that old yet, so it rests on the model.")
     if (failures := run.value("life", "failures")) < _FEW_FAILURES:
@@ -49,10 +47,7 @@ def answer(run: RunView) -> Answer | None:
 
 def _age_pattern(run: RunView) -> list[str]:
     """Said only where the Weibull fits about as well as any, and its shape is clearly and markedly not 1."""
-    weibull, sigma = (
-        run.row("fits", model="aft_weibull"),
-        run.row("estimates", model="aft_weibull", term="sigma"),
-    )
+    weibull, sigma = (run.row("fits", model="aft_weibull"), run.row("estimates", model="aft_weibull", term="sigma"))
     if (
         weibull is None
         or sigma is None
@@ -81,11 +76,7 @@ def forecast_answer(run: RunView) -> Answer | None:
 
 def _ranked(run: RunView) -> pd.DataFrame:
     units = run.unit_forecasts("lifetimes")
-    return (
-        units.sort_values(("failure_probability", "value"), ascending=False, kind="stable")
-        if len(units)
-        else units
-    )
+    return units.sort_values(("failure_probability", "value"), ascending=False, kind="stable") if len(units) else units
 
 
 def _name(scope: str, unit: pd.Series) -> str:
@@ -98,7 +89,8 @@ def watch_list(run: RunView, most: int) -> list[tuple[str, str]]:
     return [
         (
             _name(scope, unit),
-            f"Aged {run.span('lifetimes', unit['remaining_life', 'age'])}; {chance(unit).rstrip('*')} chance of failing "
+            f"Aged {run.span('lifetimes', unit['remaining_life', 'age'])}; "
+            f"{percent(unit['failure_probability', 'value'])} chance of failing "
             f"within {run.span('lifetimes', unit['failure_probability', 'horizon'])}.",
         )
         for scope, unit in _ranked(run).head(most).iterrows()
@@ -106,9 +98,7 @@ def watch_list(run: RunView, most: int) -> list[tuple[str, str]]:
 
 
 def section(run: RunView, finding: Answer) -> list[Block]:
-    observed, fitted = (
-        run.rows("curves", curve=name, scope="fleet") for name in ("kaplan_meier", "fitted_survival")
-    )
+    observed, fitted = (run.rows("curves", curve=name, scope="fleet") for name in ("kaplan_meier", "fitted_survival"))
     if observed.empty and fitted.empty:
         return []
     unit, oldest = run.time_unit("lifetimes"), run.value("life", "oldest")
@@ -117,29 +107,19 @@ def section(run: RunView, finding: Answer) -> list[Block]:
         if len(fitted)
         else "The share failed by each age."
     )
-    blocks = [
-        *opening(finding),
-        figure(figures.draw(figures.share_failed(observed, fitted, oldest, unit)), caption),
-    ]
+    blocks = [*opening(finding), figure(figures.draw(figures.share_failed(observed, fitted, oldest, unit)), caption)]
 
-    b10s, medians = (
-        run.rows("summary", figure=name).set_index("scope") for name in ("b10_life", "median_life")
-    )
+    b10s, medians = (run.rows("summary", figure=name).set_index("scope") for name in ("b10_life", "median_life"))
     scopes = list(b10s.index[: TABLE_ROWS + 1])
     rows = [
         [
             "Fleet" if scope == "fleet" else scope_name(scope),
             *(exact(run.value("life", figure_name, scope)) for figure_name in ("units", "failures")),
-            *(
-                starred(with_limits(ages.loc[scope]), ages.loc[scope, "value"] > oldest)
-                for ages in (b10s, medians)
-            ),
+            *(starred(with_limits(ages.loc[scope]), ages.loc[scope, "value"] > oldest) for ages in (b10s, medians)),
         ]
         for scope in scopes
     ]
-    note = (
-        f"{star_note(medians.loc[scopes, 'value'] > oldest)} {rest_in('summary', len(b10s), TABLE_ROWS + 1)}"
-    )
+    note = f"{star_note(medians.loc[scopes, 'value'] > oldest)} {rest_in('summary', len(b10s), TABLE_ROWS + 1)}"
     blocks += table(
         f"Life in {unit} ({run.level} interval)",
         ["", "Units", "Failed", "B10 life", "Median life"],
@@ -152,7 +132,7 @@ def section(run: RunView, finding: Answer) -> list[Block]:
         *blocks,
         method(
             "Accelerated failure time model, fitted by maximum likelihood; a positive coefficient lengthens life.",
-            "Forecasts allow for the age that each unit has already survived, and take every censored unit to be still in service.",
+            "Forecasts allow for the age already survived, and take every censored unit to be still in service.",
             "Their ranges cover chance, the uncertainty of the fit and the choice between the distributions.",
         ),
     ]

@@ -18,14 +18,10 @@ def answer(run: RunView) -> Answer | None:
         return None
     ratios, question = effects.ratios(run, "cox"), QUESTION + run.origin(fit["source"])
     if ratios.empty:
-        return Answer(
-            question, "The data cannot say.", f"The Cox model gave no estimate: {fit['note']}.", "unknown"
-        )
+        return Answer(question, "The data cannot say.", f"The Cox model gave no estimate: {fit['note']}.", "unknown")
     units = run.value("risk_factors", "units")
     if units < _TOO_FEW_UNITS:
-        detail = (
-            f"With only {units:.0f} units, an effect cannot be told from chance differences between them."
-        )
+        detail = f"With only {units:.0f} units, an effect cannot be told from chance differences between them."
         return Answer(question, "The data cannot say.", detail, "unknown")
     clear = ratios[ratios["clear"]]
     if clear.empty:

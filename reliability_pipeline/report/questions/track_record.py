@@ -51,7 +51,7 @@ def section(run: RunView, finding: Answer) -> list[Block]:
     trials["made"] = trials["cutoff_date"].dt.strftime("%Y-%m-%d") if dated else trials["cutoff"].map(exact)
     when = "Cut-off date" if dated else f"Cut-off ({run.time_unit('events')} before the end)"
     first = trials[trials["horizon"] == trials["horizon"].min()]
-    caption = f"Forecasts for {run.span('events', first['horizon'].iloc[0])}, each made with only what was known at its cut-off."
+    caption = f"Forecasts for {run.span('events', first['horizon'].iloc[0])}, from what was known at each cut-off."
     rows = [
         [
             t.made,
@@ -66,12 +66,7 @@ def section(run: RunView, finding: Answer) -> list[Block]:
     return [
         *opening(finding),
         figure(figures.draw(figures.trials(list(first["made"]), first, when), height=1.8), caption),
-        *table(
-            "Trials",
-            [when, "Horizon", "Forecast", f"{run.level} range", "Happened", "Inside"],
-            rows,
-            "wrrrrr",
-        ),
+        *table("Trials", [when, "Horizon", "Forecast", f"{run.level} range", "Happened", "Inside"], rows, "wrrrrr"),
         method(
             "At each cut-off the model is chosen and fitted afresh on the earlier records.",
             "It then forecasts the units in service, each up to its known end, if it has one.",

@@ -25,26 +25,22 @@ def answer(run: RunView) -> Answer | None:
     per, p = f"for every {run.span('events', test['effect_per'])} of age", p_phrase(test["p_adjusted"])
     limits = _changes(test["effect_lower"], test["effect_upper"])
     if run.is_clear(test) and test["statistic"] > 0:
-        detail = (
-            f"A unit's failure rate {_moves(test['effect'])} {per} ({run.level} interval: {limits}; {p})."
-        )
+        detail = f"A unit's failure rate {_moves(test['effect'])} {per} ({run.level} interval: {limits}; {p})."
         return Answer(QUESTION, "Yes, failures become more frequent with age.", detail, "alert")
     rising = others_flagged(run, "trend", "It does rise for")
     if run.is_clear(test):
-        detail = (
-            f"A unit's failure rate {_moves(test['effect'])} {per} ({run.level} interval: {limits}; {p})."
-        )
+        detail = f"A unit's failure rate {_moves(test['effect'])} {per} ({run.level} interval: {limits}; {p})."
         return Answer(QUESTION, "No, failures become less frequent with age.", detail + rising, "clear")
     detail = f"The failure rate may be changing by anything from {limits} {per} ({p})."
+    if test["effect_lower"] < 1e-3 and test["effect_upper"] > 1e3:
+        detail = f"There are too few failures to put limits on one ({p})."
     return Answer(QUESTION, "No clear trend.", detail + rising)
 
 
 def _changes(lower: float, upper: float) -> str:
     if upper >= 3:
         return f"×{number(lower, 2)} " + ("upward" if upper > 1000 else f"to ×{number(upper, 2)}")
-    return " to ".join(
-        f"{'+' if ratio >= 1 else '−'}{number(100 * abs(ratio - 1), 2)}%" for ratio in (lower, upper)
-    )
+    return " to ".join(f"{'+' if ratio >= 1 else '−'}{number(100 * abs(ratio - 1), 2)}%" for ratio in (lower, upper))
 
 
 def _moves(ratio: float) -> str:

@@ -38,7 +38,9 @@ def _left(run: RunView, unit: pd.Series) -> str:
     life = unit["remaining_life"]
     if life["value"] == 0:
         return "has probably reached it since the last reading"
-    return f"has about {number(life['value'])} {run.time_unit('readings')} left ({between(life['lower'], life['upper'])})"
+    return (
+        f"has about {number(life['value'])} {run.time_unit('readings')} left ({between(life['lower'], life['upper'])})"
+    )
 
 
 def answer(run: RunView) -> Answer | None:
@@ -50,12 +52,11 @@ def answer(run: RunView) -> Answer | None:
         names = listing([scope_name(scope) for scope in past["scope"]], 4)
         over = f"{counted(len(past), 'unit')} {'is' if len(past) == 1 else 'are'} already past it: {names}."
     if totals.empty:
-        return Answer(
-            question, over or "The data cannot say.", run.reason("wear"), "alert" if over else "unknown"
-        )
+        return Answer(question, over or "The data cannot say.", run.reason("wear"), "alert" if over else "unknown")
     total, units = totals.iloc[0], _ranked(run)
     coming = f"Expect {about(total, 'crossing')} ({range_of(run, total)})"
-    among = f"among the {counted(total['units'], 'unit')} still short of it, {run.ahead('readings', total['horizon'], total['units'])}."
+    ahead = run.ahead("readings", total["horizon"], total["units"])
+    among = f"among the {counted(total['units'], 'unit')} still short of it, {ahead}."
     first = f"Next is {scope_name(units.index[0])}, which {_left(run, units.iloc[0])}."
     beyond = f" {BEYOND_THE_DATA}" * bool(total["extrapolated"])
     if over:
@@ -86,7 +87,8 @@ def section(run: RunView, finding: Answer) -> list[Block]:
     flagged = [scope_name(scope) for scope in run.rows("alerts", kind="wear")["scope"]][: _MAX_PATHS // 2]
     readings = run.db.execute(
         """SELECT unit, "time", value FROM clean.readings WHERE unit IN (
-            SELECT unit FROM clean.readings GROUP BY unit ORDER BY list_contains(?::VARCHAR[], unit) DESC, hash(unit) LIMIT ?
+            SELECT unit FROM clean.readings GROUP BY unit
+            ORDER BY list_contains(?::VARCHAR[], unit) DESC, hash(unit) LIMIT ?
         ) ORDER BY unit, "time" """,
         [flagged, _MAX_PATHS],
     ).df()
@@ -100,9 +102,7 @@ def section(run: RunView, finding: Answer) -> list[Block]:
     if len(units):
         worst = units.head(TABLE_ROWS)
         panels.append(
-            figures.intervals(
-                [scope_name(s) for s in worst.index], worst["remaining_life"], f"Life left ({unit})"
-            )
+            figures.intervals([scope_name(s) for s in worst.index], worst["remaining_life"], f"Life left ({unit})")
         )
         caption += f" Right: the units with least life left, with {run.level} ranges."
         within = run.span("readings", worst["failure_probability", "horizon"].iloc[0])
@@ -136,9 +136,7 @@ def section(run: RunView, finding: Answer) -> list[Block]:
         method(
             "Gamma process: wear accumulates in random steps and never goes back.",
             "Each unit's forecast starts from its last reading.",
-            "Its own past readings set its speed."
-            if fit is not None and fit["model"].endswith("frailty")
-            else "",
+            "Its own past readings set its speed." if fit is not None and fit["model"].endswith("frailty") else "",
             f"Note: {fit['note']}." if fit is not None and pd.notna(fit["note"]) else "",
             "Ranges cover chance and the uncertainty of the fit.",
         ),

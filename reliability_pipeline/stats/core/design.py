@@ -63,10 +63,8 @@ def _is_categorical(frame: pd.DataFrame, factor: Factor) -> bool:
     return factor.function == "factor" or (factor.function is None and not numeric)
 
 
-def _columns(
-    frame: pd.DataFrame, terms: list[Term], levels: dict[Factor, list]
-) -> tuple[list[str], np.ndarray]:
-    present = {frozenset(term) for term in terms} | {frozenset()}
+def _columns(frame: pd.DataFrame, terms: list[Term], levels: dict[Factor, list]) -> tuple[list[str], np.ndarray]:
+    present = {frozenset(term) for term in [*terms, ()]}
     built: list[tuple[str, np.ndarray]] = []
     for term in terms:
         products: list[tuple[str, np.ndarray]] = []
@@ -95,9 +93,7 @@ def _numeric(frame: pd.DataFrame, factor: Factor) -> np.ndarray:
     return values
 
 
-def _indicators(
-    frame: pd.DataFrame, factor: Factor, levels: list, has_baseline: bool
-) -> list[tuple[str, np.ndarray]]:
+def _indicators(frame: pd.DataFrame, factor: Factor, levels: list, has_baseline: bool) -> list[tuple[str, np.ndarray]]:
     position = pd.Index(levels).get_indexer(frame[factor.column])
     refuse(frame, position < 0, f"column {factor.column!r} is missing or has a level that was not fitted")
     if len(levels) > MAX_COLUMNS:

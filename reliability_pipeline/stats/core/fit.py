@@ -42,16 +42,11 @@ def estimates_table(
         raise FitError(f"two terms are called {index[index.duplicated()][0]!r}; rename that column")
     error = np.sqrt(np.maximum(np.diag(covariance), 0))
     on_log_scale = index.isin(positive)
-    lower, upper = np.where(
-        on_log_scale, log_limits(values, error, z), (values - z * error, values + z * error)
-    )
+    lower, upper = np.where(on_log_scale, log_limits(values, error, z), (values - z * error, values + z * error))
     return pd.DataFrame({"estimate": values, "std_error": error, "lower": lower, "upper": upper}, index=index)
 
 
 def blank_runaways(estimates: pd.DataFrame, runaway: np.ndarray) -> list[str]:
     """Empty the rows of coefficients that are infinite, and return a note for each."""
     estimates.loc[runaway] = np.nan
-    return [
-        f"{term} has no finite estimate, as when one level has no failures"
-        for term in estimates.index[runaway]
-    ]
+    return [f"{term} has no finite estimate, as when one level has no failures" for term in estimates.index[runaway]]

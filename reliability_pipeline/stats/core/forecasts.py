@@ -11,7 +11,7 @@ from .intervals import tails
 # A total is flagged when more than this share of it comes from extrapolated units.
 _EXTRAPOLATED_SHARE = 0.25
 
-Limits = tuple[ArrayLike, ArrayLike, ArrayLike]  # value, lower, upper
+Limits = Sequence[ArrayLike]  # value, lower, upper
 
 
 def checked_horizons(horizons: Sequence[float]) -> list[float]:

@@ -14,9 +14,7 @@ KELVIN_PER_ELECTRON_VOLT = 11604.518
 TRANSFORMS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "log": np.log,
     "sqrt": np.sqrt,
-    "arrhenius": lambda celsius: np.where(
-        celsius > -273.15, KELVIN_PER_ELECTRON_VOLT / (celsius + 273.15), np.nan
-    ),
+    "arrhenius": lambda celsius: np.where(celsius > -273.15, KELVIN_PER_ELECTRON_VOLT / (celsius + 273.15), np.nan),
 }
 FUNCTIONS = (*TRANSFORMS, "factor")
 

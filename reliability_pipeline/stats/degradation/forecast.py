@@ -47,11 +47,7 @@ def forecast_wear(
     low, high = tails(confidence)
     life = [np.maximum(crossing.age_at(level, units) - age, 0) for level in (0.5, low, high)]
     span = fit._model.span
-    tables = [
-        forecast_rows(
-            "remaining_life", np.nan, (life[0], life[1], life[2]), age + life[0] > span, labels, age
-        )
-    ]
+    tables = [forecast_rows("remaining_life", np.nan, (life[0], life[1], life[2]), age + life[0] > span, labels, age)]
     for horizon in horizons:
         drawn = crossing.chance_by(age + horizon, units)
         chance, beyond = drawn.mean(axis=1), age + horizon > span
@@ -60,14 +56,10 @@ def forecast_wear(
         any_crossing = (total.chance_of_any.mean(), *quantiles(total.chance_of_any, confidence))
         each_count = (chance, *single_failure_limits(chance, confidence))
         tables += [
-            forecast_rows(
-                "expected_failures", horizon, (chance.sum(), *total.count_limits(confidence, rng)), flagged
-            ),
+            forecast_rows("expected_failures", horizon, (chance.sum(), *total.count_limits(confidence, rng)), flagged),
             forecast_rows("failure_probability", horizon, any_crossing, flagged),
             forecast_rows("expected_failures", horizon, each_count, beyond, labels, age),
-            forecast_rows(
-                "failure_probability", horizon, (chance, *quantiles(drawn, confidence)), beyond, labels, age
-            ),
+            forecast_rows("failure_probability", horizon, (chance, *quantiles(drawn, confidence)), beyond, labels, age),
         ]
     return pd.concat(tables, ignore_index=True)
 

@@ -109,9 +109,7 @@ def fit_gamma_process(
     covariance = jacobian @ best.covariance @ jacobian.T
     estimates = estimates_table(terms, values, covariance, critical_value(confidence), positive)
     estimates = estimates.reindex(["rate", *design.all_names, *positive[1:]])
-    notes = design.notes + [f"{paths.bridged} readings showed no new wear and were bridged"] * bool(
-        paths.bridged
-    )
+    notes = design.notes + [f"{paths.bridged} readings showed no new wear and were bridged"] * bool(paths.bridged)
     name = model_name(mean_curve, frailty)
     return GammaFit(name, estimates, best.value, aic(best.value, len(terms)), notes, model, best)
 

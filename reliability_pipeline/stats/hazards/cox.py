@@ -40,9 +40,7 @@ def fit_cox(
     if not design.names:
         raise FitError("no covariate of the formula varies")
 
-    likelihood = _PartialLikelihood(
-        np.ascontiguousarray(x), RiskSets(start, stop, failures > 0), failures, weight
-    )
+    likelihood = _PartialLikelihood(np.ascontiguousarray(x), RiskSets(start, stop, failures > 0), failures, weight)
     best = maximize(likelihood, np.zeros(x.shape[1]), tolerance=1e-10)
     covariance, clusters = best.covariance, None
     if cluster is not None:
@@ -121,6 +119,4 @@ class _PartialLikelihood:
         hazard[sets.event_rows] -= inverse[1][sets.event_time]
         weighted = self.x * risk[:, None]
         value = float(self.failures @ log_risk - np.log(denominator).sum())
-        return _Sums(
-            value, risk, risk * hazard, sets.at_risk(weighted), sets.at_events(weighted), inverse, squares
-        )
+        return _Sums(value, risk, risk * hazard, sets.at_risk(weighted), sets.at_events(weighted), inverse, squares)

@@ -74,9 +74,7 @@ def fit_aft(
     notes = design.notes + blank_runaways(estimates, np.abs(drift) > RUNAWAY_STEP)
     estimates = estimates.reindex(["intercept", *design.all_names, "sigma"])
     name = f"aft_{distribution}"
-    return AftFit(
-        name, estimates, best.value, aic(best.value, len(theta)), notes, design, lives, likelihood, best
-    )
+    return AftFit(name, estimates, best.value, aic(best.value, len(theta)), notes, design, lives, likelihood, best)
 
 
 def _start(lives: Lives, log_centre: float, coefficients: int) -> np.ndarray:

@@ -49,9 +49,7 @@ def forecast_life(
     draws = draw_models(fits, int(np.clip(1e7 / len(alike), 200, 4000)), rng)
     oldest = fits[0]._lives.last_seen.max()
 
-    life = np.hstack([_remaining_life(best, draws, block, confidence, rng) for block in _blocks(alike)])[
-        :, row
-    ]
+    life = np.hstack([_remaining_life(best, draws, block, confidence, rng) for block in _blocks(alike)])[:, row]
     tables = [forecast_rows("remaining_life", np.nan, tuple(life), ages + life[0] > oldest, labels, ages)]
     for horizon in horizons:
         total = FailureTotal(draws.size)

@@ -47,14 +47,9 @@ class LifeLikelihood:
 
     def __call__(self, theta: np.ndarray) -> Derivatives:
         law = self.distribution
-        exact, alive, left, low, high = (
-            v @ theta for v in (self.exact, self.alive, self.left, self.low, self.high)
-        )
+        exact, alive, left, low, high = (v @ theta for v in (self.exact, self.alive, self.left, self.low, self.high))
         log_between = self._log_between(low, high)
-        at_low, at_high = (
-            -np.exp(law.log_density(low) - log_between),
-            np.exp(law.log_density(high) - log_between),
-        )
+        at_low, at_high = (-np.exp(law.log_density(low) - log_between), np.exp(law.log_density(high) - log_between))
 
         gradient = (self.exact_count * law.slope(exact)) @ self.exact
         information = weighted_gram(self.exact, -self.exact_count * law.bend(exact))

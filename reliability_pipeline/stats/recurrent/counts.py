@@ -76,6 +76,4 @@ def _mixture_limits(chances: np.ndarray, sums: np.ndarray, confidence: float) ->
     top = max(sums.max(), 1e-300)
     grid = np.r_[0, np.geomspace(max(np.quantile(sums[1], 0.01), 1e-5 * top), top, _GRID_POINTS)]
     below = chances @ np.array([np.searchsorted(draws, grid, side="right") for draws in sums]) / sums.shape[1]
-    return np.array(
-        [grid[np.minimum((below < tail).sum(axis=1), len(grid) - 1)] for tail in tails(confidence)]
-    )
+    return np.array([grid[np.minimum((below < tail).sum(axis=1), len(grid) - 1)] for tail in tails(confidence)])

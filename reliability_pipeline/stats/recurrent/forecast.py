@@ -55,9 +55,7 @@ def forecast_failures(
             }
             if amounts is not None:
                 limits["expected_cost"] = counts.cost(amounts, confidence, rng)
-            tables += [
-                forecast_rows(quantity, horizon, values, *where) for quantity, values in limits.items()
-            ]
+            tables += [forecast_rows(quantity, horizon, values, *where) for quantity, values in limits.items()]
     forecast = pd.concat(tables, ignore_index=True)
     forecast.attrs["variation"] = variation
     return forecast
@@ -70,9 +68,7 @@ class Outlook:
     discount: float  # 1 where all of a unit's past counts alike
 
 
-def look_ahead(
-    fit: RateFit, position: np.ndarray, age: np.ndarray, future: Exposure, horizon: float
-) -> Outlook:
+def look_ahead(fit: RateFit, position: np.ndarray, age: np.ndarray, future: Exposure, horizon: float) -> Outlook:
     """The counts over `future` for units now of this `age`, at this `position` in the fit (-1 for a new one)."""
     theta, known = fit._theta, position >= 0
     base, base_slope = _expected(fit, future, len(position))

@@ -49,14 +49,7 @@ class Histories:
         code, labels = codes(frame, unit)
         start, stop = numbers(frame, entry), numbers(frame, time)
         refuse(frame, (start < 0) | (stop <= start), f"0 <= {entry} < {time} does not hold")
-        columns = (
-            code,
-            start,
-            stop,
-            counts(frame, event),
-            numbers(frame, cost),
-            numbers(frame, ends_observation) > 0,
-        )
+        columns = (code, start, stop, counts(frame, event), numbers(frame, cost), numbers(frame, ends_observation) > 0)
         order = np.lexsort((start, code))
         histories = cls(labels, *(values[order] for values in columns))
         overlaps = np.zeros(len(frame), dtype=bool)
@@ -101,14 +94,7 @@ class Histories:
         """The part of each unit's history in (low, high]. Units keep their positions, even with no rows."""
         start, stop = np.maximum(self.start, low[self.unit]), np.minimum(self.stop, high[self.unit])
         keep, whole = start < stop, stop == self.stop
-        columns = (
-            self.unit,
-            start,
-            stop,
-            self.events * whole,
-            self.cost * whole,
-            self.ends_observation & whole,
-        )
+        columns = (self.unit, start, stop, self.events * whole, self.cost * whole, self.ends_observation & whole)
         return Histories(self.labels, *(values[keep] for values in columns))
 
     def as_visits(self) -> "Histories":

@@ -32,9 +32,7 @@ class Exposure:
         for sign, age in ((1, self.stop), (-1, self.start)):
             power = np.exp(log_shape) * np.log(np.where(age > 0, age, oldest) / oldest)
             value = sign * np.exp(power) * (age > 0)
-            total += [
-                np.bincount(self.unit, v, units) for v in (value, value * power, value * power * (1 + power))
-            ]
+            total += [np.bincount(self.unit, v, units) for v in (value, value * power, value * power * (1 + power))]
         return total
 
 
@@ -62,6 +60,7 @@ class RateLikelihood:
             raise FitError("there are no failures")
         self.oldest = float(histories.stop.max())
         self.observed = Exposure(*histories.windows)
+        self.after: Exposure | None
         self.after, self.repeats = after_failures(histories, window) if window else (None, 0.0)
         self.log_ages = float(histories.events @ np.log(histories.stop / self.oldest))
 

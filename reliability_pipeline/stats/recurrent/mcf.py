@@ -36,12 +36,5 @@ def mean_cumulative(histories: Histories, *, cost: bool = False, confidence: flo
     lower, upper = log_limits(value, error, critical_value(confidence, len(histories.labels)))
     lower[value <= 0] = upper[value <= 0] = np.nan
     return pd.DataFrame(
-        {
-            "time": sets.times,
-            "value": value,
-            "std_error": error,
-            "lower": lower,
-            "upper": upper,
-            "at_risk": at_risk,
-        }
+        {"time": sets.times, "value": value, "std_error": error, "lower": lower, "upper": upper, "at_risk": at_risk}
     )

@@ -63,6 +63,4 @@ def fit_rate(histories: Histories, model: str = "power_law", *, confidence: floa
     if frailty and not free[LOG_UNIT_VARIANCE]:
         estimates.loc["unit_variance"] = [0.0, np.nan, 0.0, np.nan]
     criterion = aic(best.value, len(estimates))
-    return RateFit(
-        model, estimates, best.value, criterion, [], histories, likelihood, free, theta, covariance
-    )
+    return RateFit(model, estimates, best.value, criterion, [], histories, likelihood, free, theta, covariance)

@@ -26,9 +26,7 @@ def simulate_histories(
         wait = rng.exponential(size=len(unit)) / np.maximum(effect[unit], 1e-12)
         used = (start / scale) ** shape
         raised = (raised_until / scale) ** shape - used
-        reached = used + np.where(
-            wait < carryover * raised, wait / carryover, wait - (carryover - 1) * raised
-        )
+        reached = used + np.where(wait < carryover * raised, wait / carryover, wait - (carryover - 1) * raised)
         failure = scale * reached ** (1 / shape)
         fails = failure < ends[unit]
         rounds.append(np.column_stack([unit, start, np.minimum(failure, ends[unit]), fails]))

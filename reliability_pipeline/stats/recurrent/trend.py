@@ -46,9 +46,7 @@ def trend_tests(histories: Histories, *, confidence: float = 0.95, seed: int = 0
     gaps = _Gaps(histories, events)
     if gaps.variance > 1e-12 * gaps.poisson_variance:
         inflation = gaps.variance / gaps.poisson_variance
-        permuted = row(
-            gaps.score / np.sqrt(gaps.variance), lambda scores, v: scores.sum() / np.sqrt(inflation * v)
-        )
+        permuted = row(gaps.score / np.sqrt(gaps.variance), lambda scores, v: scores.sum() / np.sqrt(inflation * v))
         if len(gaps.length) <= _MAX_PERMUTED_GAPS:
             permuted |= {"p_value": gaps.p_value(np.random.default_rng(seed)), "p_method": "permutation"}
         rows["laplace_permutation"] = permuted
@@ -67,10 +65,7 @@ class _Score:
         unit, start, stop = histories.windows
         keep = failures[unit] > 0
         self.oldest = stop.max()
-        self.middle, self.half = (
-            (start + stop)[keep] / 2 / self.oldest,
-            (stop - start)[keep] / 2 / self.oldest,
-        )
+        self.middle, self.half = ((start + stop)[keep] / 2 / self.oldest, (stop - start)[keep] / 2 / self.oldest)
         self.unit = np.unique(unit[keep], return_inverse=True)[1]
         self.failures = failures[failures > 0]
         self.ages = histories.per_unit(events * histories.stop)[failures > 0] / self.oldest

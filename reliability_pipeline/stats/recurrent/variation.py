@@ -66,9 +66,7 @@ def find_drift(fit: RateFit, record: Exposure, now: np.ndarray, horizon: float) 
     return Drift(_DISCOUNTS[d], _DISPERSIONS[phi], prior + seen @ weights, prior + expected @ weights, prior)
 
 
-def _by_period(
-    fit: RateFit, record: Exposure, now: np.ndarray, horizon: float
-) -> tuple[np.ndarray, np.ndarray]:
+def _by_period(fit: RateFit, record: Exposure, now: np.ndarray, horizon: float) -> tuple[np.ndarray, np.ndarray]:
     """Failures seen and expected, a row for each unit, oldest period first. That one holds all earlier time too."""
     histories, units = fit._histories, len(now)
     back = np.clip((now[histories.unit] - histories.stop) // horizon, 0, _PERIODS - 1).astype(int)
@@ -76,9 +74,7 @@ def _by_period(
     edges = now[record.unit, None] - horizon * np.r_[np.inf, np.arange(_PERIODS - 1, -1, -1)]
     ages = np.clip(edges, record.start[:, None], record.stop[:, None]) / fit._likelihood.oldest
     expected = np.zeros((units, _PERIODS))
-    np.add.at(
-        expected, record.unit, np.exp(fit._theta[LEVEL]) * np.diff(ages ** np.exp(fit._theta[LOG_SHAPE]))
-    )
+    np.add.at(expected, record.unit, np.exp(fit._theta[LEVEL]) * np.diff(ages ** np.exp(fit._theta[LOG_SHAPE])))
     return seen.reshape(units, _PERIODS), expected
 
 

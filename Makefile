@@ -1,0 +1,31 @@
+PYTHON ?= python3
+BIN := .venv/bin
+FLEETS := $(wildcard data/*/fleet.toml)
+
+.PHONY: run test lint ui setup calibration
+
+run: setup
+	@for fleet in $(FLEETS); do $(BIN)/reliability-pipeline run $$fleet || exit $$?; echo; done
+
+test: setup
+	$(BIN)/pytest -q
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+ui: setup
+	$(BIN)/reliability-pipeline ui
+
+calibration: setup
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/calibration.py
+
+setup: .venv/installed
+
+.venv/installed: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: make PYTHON=python3.11")'
+	@echo "Setting up .venv; the first time takes a few minutes."
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	@touch $@

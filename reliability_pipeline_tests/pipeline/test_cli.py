@@ -1,0 +1,84 @@
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+from reliability_pipeline.cli import app
+
+from ..helpers import DATA, write_fleet
+
+GOOD = 'name = "Pumps"\n[events]\npath = "log.csv"\n'
+LOG = "unit,time,load,part\nA,5,1,x\nA,9,1,y\nB,7,2,x\n"
+
+
+def invoke(*arguments):
+    return CliRunner().invoke(app, [str(argument) for argument in arguments])
+
+
+def the_error(result):
+    assert result.exit_code == 2
+    [message] = [line for line in result.stderr.splitlines() if not line.endswith("...")]
+    return message
+
+
+def test_the_installed_command_shows_progress_findings_and_paths(tmp_path):
+    command = [Path(sys.executable).with_name("reliability-pipeline"), "run", DATA / "mine-loaders" / "fleet.toml"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert "Validating..." in done.stderr
+    assert all(line.endswith("...") for line in done.stderr.splitlines())
+    assert "Yes, failures become more frequent with age." in done.stdout
+    [report] = tmp_path.glob("reports/mine-loaders/reports/*/report.pdf")
+    assert str(report.relative_to(tmp_path)) in done.stdout
+    assert (tmp_path / "reports" / "mine-loaders" / "warehouse.duckdb").exists()
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        (GOOD.replace("log.csv", "logs.csv"), "[events] path 'logs.csv' matches no file"),
+        (GOOD + 'columns = { time = "tme" }', "log.csv, line 1: there is no column 'tme'. Did you mean 'time'?"),
+        (GOOD + 'columns = { tim = "time" }', "line 4: events: 'tim' is not a known column. Did you mean 'time'?"),
+        (GOOD + 'kinds = { failures = ["x"] }', "'failures' is not a known kind. Did you mean 'failure'?"),
+        (GOOD + 'kinds = { failure = ["x"], end = ["X"] }', "'X' is listed as both failure and end"),
+        (GOOD + 'observed = "always"', "line 4: events.observed: the value should be 'to_as_of' or 'first_to_last'"),
+        (
+            GOOD + "[forecast]\nhorizon = [9]",
+            "line 5: forecast: 'horizon' is not a known setting. Did you mean 'horizons'?",
+        ),
+        (GOOD + "[forecast]\nhorizons = [-9]", "line 5: forecast.horizons: the value should be greater than 0, not -9"),
+        (GOOD + '[cox]\nformula = "lod"', "[cox] formula: there is no column 'lod'. Did you mean 'load'?"),
+        (GOOD + '[cox]\nformula = "part"', "'part' changes from one event of a unit to the next"),
+        (GOOD + '[cox]\nformula = "exec(load)"', "line 5: cox.formula: exec() is not a formula function"),
+        (GOOD + "[shipments]", "cannot read a [shipments] source"),
+        ('by = "depot"\n' + GOOD, "by: there is no column 'depot'"),
+        ("confidence = 95\n" + GOOD, "line 1: confidence: the value should be less than 1, not 95"),
+        ('schedule = "0 25 * * 1"\n' + GOOD, "line 1: schedule: give five numeric cron fields"),
+        ("[events]\n", "events.path: this setting is missing"),
+        ('name = "Pumps"', "there is nothing to analyse"),
+        ("name = Pumps", "not valid TOML"),
+    ],
+)
+def test_a_wrong_setting_gives_one_message_and_exit_2(tmp_path, settings, message):
+    assert message in the_error(invoke("run", write_fleet(tmp_path, settings, log=LOG), "--out", tmp_path / "out"))
+    assert not (tmp_path / "out" / "warehouse.duckdb").exists()
+
+
+def test_wrong_arguments_give_one_message_and_exit_2(tmp_path):
+    fleet = write_fleet(tmp_path, GOOD, log=LOG)
+    assert "No such file" in the_error(invoke("run", tmp_path / "absent.toml"))
+    assert "is not a date" in the_error(invoke("run", fleet, "--as-of", "31/12/2025"))
+    assert "Choose a folder" in the_error(invoke("run", fleet, "--out", tmp_path / "log.csv"))
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        assert "--port" in the_error(invoke("ui", fleet, "--port", taken.getsockname()[1]))
+
+
+def test_check_reports_on_the_rows_and_writes_nothing(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    result = invoke("check", DATA / "demo")
+    assert result.exit_code == 0
+    assert "3 rejected" in result.stdout
+    assert "'2024-02-30' is not a date" in result.stdout
+    assert list(tmp_path.iterdir()) == []
