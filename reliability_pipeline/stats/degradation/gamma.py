@@ -1,4 +1,4 @@
-"""The gamma degradation process, with the unit effects of Lawless and Crowder (2004)."""
+"""The gamma degradation process, with or without differences between units."""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -28,7 +28,7 @@ def fit_cox(
     """Fit a proportional-hazards model; the estimates are log hazard ratios.
 
     A row is at risk on (`entry`, `time`] and has `event` failures at `time`. It stands for `count`
-    identical rows. With `cluster`, the variance allows any dependence within a cluster (Lin and Wei, 1989).
+    identical rows. With `cluster`, the variance allows any dependence within a cluster.
     """
     start, stop = numbers(frame, entry), numbers(frame, time)
     refuse(frame, snap(stop) <= snap(start), f"column {time!r} is not after the start of the row")
