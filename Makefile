@@ -8,7 +8,7 @@ run: setup
 	@for fleet in $(FLEETS); do $(BIN)/reliability-pipeline run $$fleet || exit $$?; echo; done
 
 test: setup
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q --numprocesses 2 --dist loadfile
 
 lint: setup
 	$(BIN)/ruff check .

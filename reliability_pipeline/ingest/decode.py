@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 import zipfile
 import zlib
 
@@ -52,11 +53,17 @@ def _unmarked_encoding(content: bytes) -> str:
     for offset, codec in ((1, "utf-16-le"), (0, "utf-16-be")):
         if head[offset::2].count(0) > len(head) / 4:
             return codec
+    return GUESSED_ENCODING if _looks_western(content) else "utf-8"
+
+
+def _looks_western(content: bytes) -> bool:
+    """Not UTF-8, with most bytes above 127 standing alone. In UTF-8 and other scripts' code pages they come in runs."""
     try:
         content.decode("utf-8")
     except UnicodeDecodeError:
-        return GUESSED_ENCODING
-    return "utf-8"
+        runs = [len(run) for run in re.findall(rb"[\x80-\xff]+", content)]
+        return runs.count(1) > sum(runs) / 2
+    return False
 
 
 def _unpack(content: bytes, name: str) -> bytes:

@@ -44,6 +44,13 @@ def holds_dates(sample: Sample) -> bool | None:
     return bool(dates > numbers) if dates or numbers else None
 
 
+def spreadsheet_day(sample: Sample) -> pd.Series | None:
+    """The first cell, if all could be a spreadsheet's day numbers for the years 1982 to 2036."""
+    cells = sample.read(_AS_NUMBERS, most=5000)
+    days = cells["point"].fillna(cells["comma"]).dropna()
+    return cells.loc[days.index[0]] if len(days) and days.between(30_000, 50_000).all() else None
+
+
 def decimal_mark(sample: Sample, delimiter: str) -> str:
     cells = sample.read(_AS_NUMBERS, "[.,]")
     only_point, only_comma = _only(cells, "point", "comma"), _only(cells, "comma", "point")

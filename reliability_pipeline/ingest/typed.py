@@ -6,7 +6,7 @@ from ..config import Fleet, Source
 from ..config.models import Events, Lifetimes, Readings, Units
 from ..errors import InputError
 from ..warehouse.store import Connection, append, create_table, quoted
-from .formats import Sample, date_order, decimal_mark, holds_dates
+from .formats import Sample, date_order, decimal_mark, holds_dates, spreadsheet_day
 from .layout import header_key
 from .load import raw_headers
 from .notes import Notes
@@ -51,7 +51,13 @@ def _clocks(db: Connection, fleet: Fleet) -> dict[str, bool]:
     for name, source in fleet.sources.items():
         mapped, _ = raw_headers(db, name, source)
         columns = ["time"] if "time" in mapped else [c for c in mapped if source.COLUMNS[c] == "time"]
-        found[name] = holds_dates(Sample(db, name, [mapped[column] for column in columns]))
+        sample = Sample(db, name, [mapped[column] for column in columns])
+        found[name] = holds_dates(sample)
+        if found[name] is False and not fleet.time_unit and (day := spreadsheet_day(sample)) is not None:
+            raise InputError(
+                f"{source.path}, line {day['line']}: times such as {day['cell']} may be a spreadsheet's dates saved "
+                "as numbers. Export them as dates or, if they are ages, set time_unit."
+            )
     if found.get("units") is not None and found.get("events") not in (None, found["units"]):
         dates, ages = ("units", "events") if found["units"] else ("events", "units")
         raise InputError(

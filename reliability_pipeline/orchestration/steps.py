@@ -47,21 +47,20 @@ class Step:
             workspace: Workspace = context.resources.workspace
             with workspace.step(self.name, self.needs, self.activity):
                 done = self.run(workspace)
-                for outcome in done.checks:
-                    yield _check_result(outcome)
-                for outcome in done.checks:
-                    if outcome.stop:
-                        raise InputError(outcome.example)
-            yield dg.MaterializeResult(metadata=done.metadata)
+                checks = [_check_result(outcome, context.partition_key) for outcome in done.checks]
+                if stop := next((outcome for outcome in done.checks if outcome.stop), None):
+                    yield from checks
+                    raise InputError(stop.example)
+            yield dg.MaterializeResult(metadata=done.metadata, check_results=checks)
 
         return materialize
 
 
-def _check_result(outcome: Outcome) -> dg.AssetCheckResult:
+def _check_result(outcome: Outcome, fleet: str) -> dg.AssetCheckResult:
     return dg.AssetCheckResult(
         check_name=outcome.check,
         passed=outcome.passed,
         severity=dg.AssetCheckSeverity.ERROR if outcome.stop else dg.AssetCheckSeverity.WARN,
         description=outcome.example,
-        metadata={"rows set aside": outcome.failed_rows},
+        metadata={"fleet": fleet, "rows set aside": outcome.failed_rows},
     )

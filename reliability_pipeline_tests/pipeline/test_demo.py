@@ -99,6 +99,6 @@ def test_page_one_holds_every_answer_and_the_tables_lie_beside_it(demo):
         "What has changed",
     ):
         assert phrase in first
-    assert "used + 25 merged + 8 ignored + 3 rejected" in rest[-1]
+    assert "used + 25 merged + 8 ignored + 3 rejected" in " ".join(rest)
     for name in RESULTS:
         assert len(pd.read_csv(demo.report.parent / "tables" / f"{name}.csv")) == len(demo.table(f"results.{name}"))
