@@ -41,20 +41,25 @@ def analyse(data: CleanData) -> Results:
 
 
 def _windows(data: CleanData, results: Results) -> list[float]:
-    """By default about a tenth of the time between failures. Dates can only show whole days."""
-    rows, given = data.counting_process, data.fleet.carryover.windows
-    if given is None:
-        between = (rows["stop"] - rows["start"]).sum() / max(rows["events"].sum(), 1)
-        return [round_span(min(between, typical_observation(rows)) / 10, data.dated["events"])]
-    if not data.dated["events"] or all(window % 1 == 0 for window in given):
-        return given
-    results.skip("fleet", "Dates show only whole days, so windows with a fraction of a day were rounded up.")
-    return list(dict.fromkeys(float(math.ceil(window)) for window in given))
+    """By default about a tenth of the time between failures. Coarse times can only show whole steps."""
+    rows, given, step = data.counting_process, data.fleet.carryover.windows, data.event_step
+    between = (rows["stop"] - rows["start"]).sum() / max(rows["events"].sum(), 1)
+    wanted = given or [round_span(min(between, typical_observation(rows)) / 10, data.dated["events"])]
+    windows = [float(f"{math.ceil(w / step - 1e-9) * step:.9g}") if _is_coarse(step, w) else w for w in wanted]
+    if given and windows != given:
+        results.skip("fleet", f"The log's times are in steps of {step:g}, so windows were rounded up to whole steps.")
+    return list(dict.fromkeys(windows))
+
+
+def _is_coarse(step: float, window: float) -> bool:
+    return step > window / 20
 
 
 def _tests(scope: EventScope, window: float, data: CleanData, results: Results) -> list[dict]:
-    # Failures that share a date have no order and no time between them.
-    histories = scope.histories.as_visits() if data.dated["events"] else scope.histories
+    # Failures that share a row or a coarse time have no order, and no time between them.
+    counted = "count" in data.fleet.sources["events"].columns
+    as_visits = data.dated["events"] or counted or _is_coarse(data.event_step, window)
+    histories = scope.histories.as_visits() if as_visits else scope.histories
     several = len(histories.labels) > 1
     chosen, why = _FOR_MANY if several else _FOR_ONE
     rows = []

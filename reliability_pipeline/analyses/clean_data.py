@@ -11,6 +11,7 @@ from ..config import Fleet
 from ..stats import Histories
 from ..warehouse.store import Connection, read, scalar
 from .results import Results
+from .time_step import time_step
 
 MIN_UNIT_FAILURES = 10
 
@@ -94,10 +95,26 @@ class CleanData:
         own = rows[rows["unit"].isin(busiest)].groupby("unit")
         return [EventScope(f"unit={unit}", part, units[units["unit"] == unit]) for unit, part in own]
 
+    @cached_property
+    def event_step(self) -> float:
+        """The spacing of the log's ages or dates: 1 for daily dates, 7 for weekly ones, 0 for exact ages."""
+        failing = self.counting_process[self.counting_process["events"] > 0]
+        times = failing["stop"]
+        if self.dated["events"]:
+            start = failing["unit"].map(self.units.set_index("unit")["start_date"])
+            times = times // 1 + (start - pd.Timestamp(0)).dt.days if len(failing) else times
+        return time_step(times, self.dated["events"])
+
+    def missing(self, source: str, what: str) -> str:
+        """Why there is nothing to analyse in a source."""
+        if source in self.fleet.sources:
+            return f"Nothing in [{source}] is left to analyse by {self.as_of}; see its row accounting."
+        return f"Needs {what}: add {'an' if source == 'events' else 'a'} [{source}] source."
+
     def lacks_events(self, results: Results) -> bool:
         """Whether there is no event log to analyse, in which case `results` is told why."""
         if not self.fleet.events:
-            results.skip("fleet", "Needs a log of repairs or claims: add an [events] source.")
+            results.skip("fleet", self.missing("events", "a log of repairs or claims"))
         elif self.counting_process.empty:
             results.skip("fleet", "No unit has any time at risk: give each a start and an end in [units].")
         return not self.fleet.events or self.counting_process.empty

@@ -5,8 +5,6 @@ import re
 import numpy as np
 import pandas as pd
 
-from ..stats.core.formula import additive
-
 _CALENDAR_SPANS = np.array([1, 2, 3, 7, 14, 30, 60, 90, 180, 365])
 FAILURES_PER_TERM = 10
 _MAX_LEVELS = 12
@@ -26,23 +24,27 @@ def typical_observation(rows: pd.DataFrame) -> float:
     return float((rows["stop"] - rows["start"]).groupby(rows["unit"]).sum().median())
 
 
-def plausible_formula(
+def plausible_columns(
     units: pd.DataFrame, candidates: list[str], time: pd.Series, failures: pd.Series, most: int
-) -> str:
-    """A sum of the columns that could be causes, in file order, with at most `most` coefficients.
+) -> tuple[list[str], list[str]]:
+    """The columns that could be causes, in file order up to `most` coefficients, and those that mirror the outcome.
 
     `units` has one row for each unit, with its `time` under observation and its `failures`.
     """
-    chosen = []
+    chosen, mirrors = [], []
     for name in candidates:
         values = units[name]
         levels, numeric = values.nunique(), pd.api.types.is_numeric_dtype(values)
         terms = 1 if numeric else levels - 1
         usable = levels > 1 and terms <= most and values.isna().mean() <= _MAX_MISSING and "`" not in name
-        if usable and not _is_label(name, values.dropna()) and not _follows_outcome(values, time, failures):
+        if not usable or _is_label(name, values.dropna()):
+            continue
+        if _follows_outcome(values, time, failures):
+            mirrors.append(name)
+        else:
             chosen.append(name)
             most -= terms
-    return additive(chosen)
+    return chosen, mirrors
 
 
 def _is_label(name: str, values: pd.Series) -> bool:

@@ -3,9 +3,9 @@
 import pandas as pd
 
 from ..errors import InputError
-from ..phrases import counted
+from ..phrases import counted, listing
 from ..stats.core.columns import unknown_column
-from ..stats.core.formula import columns_of
+from ..stats.core.formula import additive, columns_of
 from .clean_data import CleanData
 from .results import Results
 
@@ -58,3 +58,18 @@ def complete_rows(rows: pd.DataFrame, formula: str, scope: str, results: Results
         columns = " or ".join(missing.columns[missing.any()])
         results.skip(scope, f"Left out for lack of {columns}: {count} (first: {example}). Fill those values in.")
     return rows[~lacking]
+
+
+def automatic_formula(chosen: list[str], mirrors: list[str], scope: str, results: Results) -> str:
+    if mirrors:
+        results.skip(
+            scope,
+            f"Left out for matching the outcome so closely that it may be hindsight: {listing(mirrors)}. "
+            "If it is a cause, it is a strong one; name it in the formula.",
+        )
+    return additive(chosen)
+
+
+def places(lives: pd.DataFrame) -> pd.DataFrame:
+    """Indexed by file and line, which is how messages and forecasts then name a row."""
+    return lives.set_axis((lives["source_file"] + ":" + lives["source_line"].astype(str)).to_numpy())

@@ -10,8 +10,8 @@ from ..stats import fit_aft, forecast_life, kaplan_meier
 from ..stats.life.aft import AftFit
 from ..stats.life.fleet_curve import FleetCurve
 from .clean_data import CleanData
-from .defaults import FAILURES_PER_TERM, plausible_formula, round_span
-from .formulas import complete_rows
+from .defaults import FAILURES_PER_TERM, plausible_columns, round_span
+from .formulas import automatic_formula, complete_rows, places
 from .results import Results, compete
 
 MIN_FAILURES = 2
@@ -22,18 +22,25 @@ def failures(lives: pd.DataFrame) -> pd.Series:
     return lives["count"] * (lives["kind"] != "censored")
 
 
-def life_formula(data: CleanData, lives: pd.DataFrame) -> str:
+def counted_lives(data: CleanData) -> pd.DataFrame:
+    return places(data.lifetimes[data.lifetimes["count"] > 0])
+
+
+def life_formula(data: CleanData, lives: pd.DataFrame, scope: str, results: Results) -> str:
     if data.fleet.life.formula:
         return data.fleet.life.formula
     failed = failures(lives)
-    return plausible_formula(lives, data.covariates_of(lives), lives["time"], failed, failed.sum() // FAILURES_PER_TERM)
+    columns = plausible_columns(
+        lives, data.covariates_of(lives), lives["time"], failed, failed.sum() // FAILURES_PER_TERM
+    )
+    return automatic_formula(*columns, scope, results)
 
 
 def analyse(data: CleanData) -> Results:
     results, fleet = Results("lifetimes"), data.fleet
-    everyone = data.lifetimes[data.lifetimes["count"] > 0]
+    everyone = counted_lives(data)
     if everyone.empty:
-        results.skip("fleet", "Needs each unit's age at failure or its age so far: add a [lifetimes] source.")
+        results.skip("fleet", data.missing("lifetimes", "each unit's age at failure or its age so far"))
         return results
     oldest = everyone[["time", "upper"]].max(axis=None)
     horizons = fleet.forecast.horizons or [round_span(oldest / 10, data.dated["lifetimes"])]
@@ -49,7 +56,7 @@ def analyse(data: CleanData) -> Results:
             results.skip(scope, f"No life model: it takes {MIN_FAILURES} failures, and there are {failed}.")
             continue
 
-        formula = life_formula(data, lives)
+        formula = life_formula(data, lives, scope, results)
         fitted = complete_rows(lives, formula, scope, results)
         fits, reasons = _fit(fitted, formula, fleet)
         results.add_fits(scope, fits, reasons, formula)
@@ -86,8 +93,8 @@ def _forecast(
 ) -> None:
     survivors = lives[lives["in_service"]]
     named = survivors["unit"].notna().all() and survivors["unit"].is_unique
-    labels = survivors["unit"] if named else survivors["source_file"] + ":" + survivors["source_line"].astype(str)
-    survivors = survivors.set_axis(labels.to_numpy())
+    if named:
+        survivors = survivors.set_axis(survivors["unit"].to_numpy())
     with results.skipping(scope, "forecast"):
         forecast = forecast_life(
             fits, survivors, horizons, age="time", count="count", confidence=fleet.confidence, seed=fleet.seed

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from ..config import Fleet
+from ..phrases import counted
 from ..stats import forecast_failures
 from ..stats.recurrent.rates import RateFit
 from .clean_data import CleanData, EventScope
@@ -11,6 +12,7 @@ from .rates import fit_rates
 from .results import Results
 
 MIN_COSTS = 5
+_COARSE_STEPS = 30  # with fewer in a history, rounding visibly bends a power law
 
 
 def horizons(data: CleanData) -> list[float]:
@@ -24,6 +26,8 @@ def analyse(data: CleanData) -> Results:
     if data.lacks_events(results):
         return results
     ahead = horizons(data)
+    if data.event_step > typical_observation(data.counting_process) / _COARSE_STEPS:
+        results.summarise("fleet", coarse_step=data.event_step)
     for scope in data.unit_scopes:
         results.add_fits(scope.name, *fit_rates(scope.histories, data.fleet.confidence))
     for scope in data.event_scopes:
@@ -42,7 +46,7 @@ def _forecast(scope: EventScope, fit: RateFit, ahead: list[float], fleet: Fleet,
     if running.isna().any():
         results.skip(
             scope.name,
-            f"Units of unknown age get no forecast: {running.isna().sum():,}. Give their start and end in [units].",
+            f"Left out for unknown age: {counted(running.isna().sum(), 'unit')}. Give an end in [units].",
         )
     ages = running.dropna()
     priced = len(scope.costs) >= MIN_COSTS and scope.mean_cost > 0

@@ -7,9 +7,9 @@ import pandas as pd
 from ..stats import fit_cox
 from ..stats.core.formula import columns_of
 from .clean_data import CleanData
-from .defaults import FAILURES_PER_TERM, plausible_formula
-from .formulas import complete_rows
-from .life import life_formula
+from .defaults import FAILURES_PER_TERM, plausible_columns
+from .formulas import automatic_formula, complete_rows
+from .life import counted_lives, life_formula
 from .results import Results, compete
 
 _UNITS_PER_TERM = 10
@@ -24,10 +24,10 @@ def analyse(data: CleanData) -> Results:
     fleet = data.fleet
     on_events = bool(fleet.events) and not data.counting_process.empty
     if on_events and fleet.lifetimes:
-        wanted = columns_of(fleet.cox.formula or _event_formula(data, data.counting_process))
+        wanted = columns_of(fleet.cox.formula) if fleet.cox.formula else _event_columns(data, data.counting_process)[0]
         on_events = bool(wanted) and set(wanted) <= set(data.covariates_of(data.counting_process))
     results = Results("events" if on_events else "lifetimes")
-    rows = data.counting_process if on_events else data.lifetimes[data.lifetimes["count"] > 0]
+    rows = data.counting_process if on_events else counted_lives(data)
     if rows.empty or not set(columns_of(fleet.cox.formula or "1")) <= set(rows.columns):
         results.skip("fleet", "Needs [events] or [lifetimes], with columns that describe the units.")
     elif not on_events and not rows["kind"].isin(["failure", "censored"]).all():
@@ -38,21 +38,32 @@ def analyse(data: CleanData) -> Results:
     return results
 
 
-def _event_formula(data: CleanData, rows: pd.DataFrame) -> str:
+def _event_columns(data: CleanData, rows: pd.DataFrame) -> tuple[list[str], list[str]]:
     candidates, by_unit = data.covariates_of(rows), rows.groupby("unit")
     units, failures = by_unit[candidates].first(), by_unit["events"].sum()
     most = min(failures.sum() // FAILURES_PER_TERM, len(units) // _UNITS_PER_TERM)
-    return plausible_formula(units, candidates, by_unit["stop"].max(), failures, most)
+    return plausible_columns(units, candidates, by_unit["stop"].max(), failures, most)
 
 
 def _fit(data: CleanData, scope: str, rows: pd.DataFrame, on_events: bool, results: Results) -> None:
-    formula = data.fleet.cox.formula or (_event_formula if on_events else life_formula)(data, rows)
+    if on_events:
+        formula = data.fleet.cox.formula or automatic_formula(*_event_columns(data, rows), scope, results)
+    else:
+        formula = data.fleet.cox.formula or life_formula(data, rows, scope, results)
     if not columns_of(formula):
         results.skip(scope, _NO_COVARIATES)
         return
     rows = complete_rows(rows, formula, scope, results)
     if on_events:
-        fit = partial(fit_cox, rows, formula, time="stop", event="events", entry="start", cluster="unit")
+        fit = partial(
+            fit_cox,
+            rows.set_axis(rows["unit"].to_numpy()),
+            formula,
+            time="stop",
+            event="events",
+            entry="start",
+            cluster="unit",
+        )
         results.summarise(scope, units=rows["unit"].nunique())
     else:
         rows = rows.assign(kind=rows["kind"] == "failure")

@@ -2,12 +2,13 @@
 
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from ..phrases import listing
 from ..stats import fit_gamma_process, forecast_wear
 from ..stats.degradation.gamma import MEAN_CURVES, GammaFit, model_name
-from ..stats.degradation.paths import wear_direction
+from ..stats.degradation.paths import net_steps
 from .clean_data import CleanData
 from .defaults import round_span
 from .formulas import complete_rows
@@ -19,10 +20,16 @@ MIN_UNITS_FOR_FRAILTY = 3
 def analyse(data: CleanData) -> Results:
     results, settings = Results("readings"), data.fleet.degradation
     if data.readings.empty:
-        results.skip("fleet", "Needs measurements of wear: add a [readings] source.")
+        results.skip("fleet", data.missing("readings", "measurements of wear"))
         return results
     everyone = data.readings
-    direction = wear_direction(everyone["value"].to_numpy(), ~everyone["unit"].duplicated().to_numpy())
+    direction = _direction(everyone, settings.threshold)
+    if direction is None:
+        results.summarise("fleet", units=everyone["unit"].nunique(), readings=len(everyone))
+        results.skip(
+            "fleet", "The readings do not yet show whether wear raises or lowers them; it takes more of each unit."
+        )
+        return results
     in_service = data.units.loc[data.units["in_service"], "unit"]
     for scope, readings in data.scopes(everyone):
         last = readings.drop_duplicates("unit", keep="last").set_index("unit")
@@ -49,6 +56,16 @@ def analyse(data: CleanData) -> Results:
             with results.skipping(scope, "remaining life"):
                 _forecast(data, scope, fits[0], settings.threshold, last[last.index.isin(readings["unit"])], results)
     return results
+
+
+def _direction(readings: pd.DataFrame, threshold: float | None) -> float | None:
+    """1 if wear raises the readings and -1 if it lowers them. A few steps must agree with the threshold's side."""
+    opens = ~readings["unit"].duplicated()
+    net = net_steps(readings["value"].to_numpy(), opens.to_numpy())
+    towards_threshold = threshold is not None and net * (threshold - readings.loc[opens, "value"].median()) > 0
+    moving = (readings["value"].diff()[~opens] != 0).sum()
+    clear = abs(net) >= max(3, min(moving, 2 * np.sqrt(moving)))
+    return float(np.sign(net)) if clear or towards_threshold else None
 
 
 def _without_resets(readings: pd.DataFrame, direction: float, scope: str, results: Results) -> pd.DataFrame:

@@ -57,8 +57,10 @@ def note_cautions(db: Connection, fleet: Fleet, dated: dict[str, bool], notes: N
             f"The as-of date {as_of} is in the future. Check the dates.",
             warning=True,
         )
+    _note_units(db, fleet, dated, notes)
     if not fleet.events:
         return
+    _note_late_log(db, dated["events"], notes)
     for topic, query, message in _EVENT_REMARKS:
         if count := scalar(db, query):
             notes.add("events", topic, message.format(f"{count:,}"))
@@ -77,6 +79,38 @@ def note_cautions(db: Connection, fleet: Fleet, dated: dict[str, bool], notes: N
     if dated["events"]:
         _note_silent_units(db, fleet, notes)
         _note_silent_log(db, as_of, notes)
+
+
+def _note_units(db: Connection, fleet: Fleet, dated: dict[str, bool], notes: Notes) -> None:
+    if later := scalar(db, "SELECT count(*) FROM staged.units WHERE status = 'ignored'"):
+        notes.add("units", "not started", f"Units that start after the as-of date, and are left out: {later:,}.")
+    entered = "SELECT count(*) FROM staged.lifetimes AS l JOIN staged.units AS u USING (unit) WHERE u.entry > u.start"
+    if fleet.lifetimes and dated.get("units") != dated["lifetimes"] and scalar(db, f"{entered} AND l.entry IS NULL"):
+        message = "The entry in [units] cannot be lined up with the times in [lifetimes]. Map entry there too."
+        notes.add("lifetimes", "entry", message, warning=True)
+
+
+def _note_late_log(db: Connection, dated: bool, notes: Notes) -> None:
+    """Much time at risk before the log's first row suggests that records began later than the units did."""
+    first, text, before, total = db.execute(
+        """SELECT any_value(first), any_value(text), sum(greatest(least(stop, first) - start, 0)), sum(stop - start)
+        FROM staged.windows, (
+            SELECT min("time") AS first, arg_min(time_text, "time") AS text FROM staged.events
+            WHERE status = 'used' AND kind NOT IN ('start', 'end'))"""
+    ).fetchall()[0]
+    failures = scalar(db, "SELECT sum(events) FROM clean.counting_process") or 0
+    # Wear-out can spare the young, but nothing spares every unit up to one date.
+    if (
+        first is not None
+        and total
+        and before > (0.05 if dated else 0.3) * total
+        and failures * before > 12 * (total - before)
+    ):
+        message = (
+            f"{before / total:.0%} of the time at risk comes before the log's first row, at {text}, and counts as free "
+            "of failures. If records only begin then, the trend and forecast are false: map entry in [units]."
+        )
+        notes.add("events", "late log", message, warning=True)
 
 
 def _note_duplicates(db: Connection, fleet: Fleet, notes: Notes) -> None:
@@ -133,7 +167,9 @@ def _note_silent_log(db: Connection, as_of: date, notes: Notes) -> None:
             FROM (SELECT "date", lead("date", 1, $as_of) OVER (ORDER BY "date") AS following
                   FROM (SELECT DISTINCT "date" FROM clean.events))
             WINDOW before AS (ORDER BY "date" ROWS BETWEEN 50 PRECEDING AND 1 PRECEDING)
-        ) WHERE seen >= 20 AND gap > greatest(30, 4 * usual) ORDER BY gap DESC LIMIT 1""",
+        ) WHERE seen >= 20 AND gap > greatest(30, 4 * usual)
+            AND EXISTS (FROM staged.windows WHERE "date" - DATE '1970-01-01' + gap / 2 BETWEEN start AND stop)
+        ORDER BY gap DESC LIMIT 1""",
         {"as_of": as_of},
     ).fetchall()
     for last, following in stretches:

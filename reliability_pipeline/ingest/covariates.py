@@ -24,7 +24,7 @@ class Covariate:
 def stage_covariates(db: Connection, fleet: Fleet, notes: Notes) -> list[Covariate]:
     """Build `staged.covariates_<source>`: by unit for units and events, and by row for the others."""
     create_table(db, "clean.covariates")
-    reserved = {"source_row", *(column for table in WITH_COVARIATES for column in CLEAN[table].columns)}
+    reserved = {"source_row", "row", *(column for table in WITH_COVARIATES for column in CLEAN[table].columns)}
     of_units: set[str] = set()
     usable = []
     for source, settings in fleet.sources.items():
@@ -70,7 +70,7 @@ def _typed(db: Connection, fleet: Fleet, source: str, header: str, rows: str, no
         return text, "VARCHAR"
     delimiter = scalar(db, "SELECT max(delimiter) FROM meta.files WHERE source = ?", [source])
     try:
-        mark = fleet.sources[source].decimal or decimal_mark(Sample(db, source, [header]), delimiter)
+        mark = fleet.sources[source].decimal or decimal_mark(Sample(db, source, [header]), delimiter, notes)
     except InputError as ambiguous:
         notes.add(source, f"covariate {header}", f"Column {header!r} is kept as text. {ambiguous}")
         return text, "VARCHAR"

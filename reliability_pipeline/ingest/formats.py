@@ -6,6 +6,7 @@ import pandas as pd
 
 from ..errors import InputError
 from ..warehouse.store import Connection, quoted
+from .notes import Notes
 
 _DATE_ORDERS = ["dmy", "mdy", "ymd"]
 _AS_DATES = ", ".join(f"staged.dashed_date(day, '{order}') AS {order}" for order in _DATE_ORDERS)
@@ -51,13 +52,18 @@ def spreadsheet_day(sample: Sample) -> pd.Series | None:
     return cells.loc[days.index[0]] if len(days) and days.between(30_000, 50_000).all() else None
 
 
-def decimal_mark(sample: Sample, delimiter: str) -> str:
+def decimal_mark(sample: Sample, delimiter: str, notes: Notes) -> str:
     cells = sample.read(_AS_NUMBERS, "[.,]")
     only_point, only_comma = _only(cells, "point", "comma"), _only(cells, "comma", "point")
     unclear = _differing(cells, "point", "comma")
     if only_point != only_comma or unclear is None:
         return "," if only_comma > only_point else "."
     if "." in unclear["cell"] and delimiter != ";" and not only_comma:
+        message = (
+            f"In {sample.file or sample.source}, the point in numbers such as {unclear['cell']} is read as a decimal "
+            f'point. If it separates thousands, set decimal = "," in [{sample.source}].'
+        )
+        notes.add(sample.source, "decimal point", message)
         return "."
     raise InputError(
         f"{sample.file or sample.source}, line {unclear['line']}: {unclear['cell']!r} may have a decimal mark "

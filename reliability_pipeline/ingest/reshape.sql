@@ -26,7 +26,8 @@ WITH changes AS (
     SELECT unit, unnest([start, stop]) - origin, 0, unnest([1, -1]), 0, NULL
     FROM staged.downtime JOIN staged.spans USING (unit)
     UNION ALL
-    SELECT unit, "time", 0, 0, sum(failures), sum(cost)
+    SELECT unit, "time", 0, 0, sum(failures),
+        sum(cost) * coalesce(sum(failures) / nullif(sum(failures) FILTER (cost IS NOT NULL), 0), 1)
     FROM staged.clean_events WHERE kind = 'failure' GROUP BY unit, "time" HAVING sum(failures) > 0
 ), cuts AS (
     SELECT unit, age, sum(observed) AS observed, sum(down) AS down, sum(events) AS events, sum(cost) AS cost
@@ -70,26 +71,31 @@ WITH last_window AS (
             WHEN getvariable('events_dated') AND has_end THEN w.stop
             WHEN getvariable('units_dated') AND l."end" <= getvariable('as_of') THEN l."end"
         END AS ended,
-        CASE
-            WHEN getvariable('units_dated') AND l."end" < getvariable('as_of') THEN false
-            WHEN NOT getvariable('events_dated') OR w.stop IS NULL THEN true
-            WHEN has_end THEN w.stop >= getvariable('as_of')
-            ELSE getvariable('as_of') - w.stop <= (SELECT longest FROM staged.silence)
-        END AS in_service
+        NOT getvariable('events_dated') OR w.stop IS NULL
+            OR getvariable('as_of') - w.stop <= (SELECT longest FROM staged.silence) AS is_heard_from
     FROM everyone LEFT JOIN listed AS l USING (unit) LEFT JOIN staged.spans USING (unit)
     LEFT JOIN last_window AS w USING (unit)
+), serving AS (
+    -- An end on the as-of date is a retirement, unless that is how the files mark units that are still running.
+    SELECT *, CASE
+        WHEN ended IS NULL THEN is_heard_from
+        ELSE ended >= getvariable('as_of')
+            AND count(*) FILTER (ended >= getvariable('as_of')) OVER () > count(*) FILTER (ended IS NULL) OVER ()
+    END AS in_service
+    FROM judged
 )
 SELECT unit, staged.as_date(started) AS start_date, staged.as_date(ended) AS end_date,
     greatest(stop, if(getvariable('events_dated') AND in_service, getvariable('as_of'), NULL)) - origin AS age,
     in_service
-FROM judged ORDER BY unit;
+FROM serving ORDER BY unit;
 
 CREATE OR REPLACE TABLE staged.clean_lifetimes AS
 WITH lives AS (
     SELECT l.*, if(getvariable('lifetimes_dated'), u.start, 0) AS origin,
         coalesce(l.entry, origin) AS opens,
-        getvariable('units_dated') AND u."end" < getvariable('as_of') AS is_retired
-    FROM staged.lifetimes AS l LEFT JOIN listed AS u USING (unit) WHERE status = 'used'
+        u.unit IS NOT NULL AND NOT c.in_service AND c.end_date IS NOT NULL AS is_retired
+    FROM staged.lifetimes AS l LEFT JOIN listed AS u USING (unit) LEFT JOIN staged.clean_units AS c USING (unit)
+    WHERE status = 'used'
 )
 -- Only dated lives are accepted with an end on their first day; it is then half a day in.
 SELECT source_row, unit,

@@ -69,10 +69,10 @@ def _column_rules(source: Source, name: str, column: str, header: str, dated: bo
         ]
     rules = []
     if column in source.REQUIRED:
-        rules.append(_filled("required_values", text, f"{header} is empty; fill it in"))
+        rules.append(_filled("required_values", text, f"{header} is missing; fill it in"))
     if column == "count":
         rules.append(
-            _never("required_values", f"{text} IS NULL AND {_counted(name)}", f"{header} is empty; fill it in")
+            _never("required_values", f"{text} IS NULL AND {_counted(name)}", f"{header} is missing; fill it in")
         )
     if kind in ("id", "text"):
         return rules
@@ -183,10 +183,23 @@ EVENT_PLACEMENT = [
         "time_text",
     ),
 ]
-READING_PLACEMENT = _never(
+BEFORE_A_LATER_START = _never(
     "inside_observation",
-    "EXISTS (FROM staged.units AS u WHERE u.unit = readings.unit AND u.status = 'used' "
-    'AND ("time" < u.start OR "time" > u.end))',
-    "{} is before the unit's start or after its end; correct one of them",
+    "unit IN (SELECT unit FROM staged.units WHERE status = 'ignored')",
+    "{} is before the unit's start in [units]; correct one of them",
     "time_text",
 )
+SECOND_LIFE = _never(
+    "separate_windows",
+    'row_number() OVER (PARTITION BY unit ORDER BY "time", source_row) > 1',
+    "unit '{}' already has a life from its start; give each life its own unit id, or give ages",
+    "unit_text",
+)
+
+
+def within_unit(name: str) -> Rule:
+    """For lifetimes and readings that keep time as `units` does."""
+    listed = f"FROM staged.units AS u WHERE u.unit = {name}.unit AND u.status = 'used'"
+    outside = f'EXISTS ({listed} AND ("time" < u.start OR "time" > u.end))'
+    reason = "{} is before the unit's start or after its end; correct one of them"
+    return _never("inside_observation", outside, reason, "time_text")

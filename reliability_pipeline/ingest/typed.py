@@ -89,7 +89,7 @@ def _type_source(db: Connection, name: str, source: Source, dated: bool, notes: 
     numbers = [h for column, h in mapped.items() if source.COLUMNS[column] in ("number", "time") and h not in dates]
     db.execute("CREATE OR REPLACE TABLE staged.formats (file VARCHAR, mark VARCHAR, date_order VARCHAR)")
     for file, delimiter in db.execute("SELECT file, delimiter FROM meta.files WHERE source = ?", [name]).fetchall():
-        mark = source.decimal or (decimal_mark(Sample(db, name, numbers, file), delimiter) if numbers else ".")
+        mark = source.decimal or (decimal_mark(Sample(db, name, numbers, file), delimiter, notes) if numbers else ".")
         order = source.date_order or (date_order(Sample(db, name, dates, file)) if dates else "dmy")
         db.execute("INSERT INTO staged.formats VALUES (?, ?, ?)", [file, mark, order])
     db.execute(
@@ -115,7 +115,7 @@ def _expression(column: str, kind: str, header: str | None, dated: bool) -> str:
             _DEFAULTS.get(column, "NULL::VARCHAR" if kind in ("id", "text") else "NULL::DOUBLE"),
         )
     elif kind in ("id", "text", "kind"):
-        text = f"r.{quoted(header)}"
+        text = f"staged.present(r.{quoted(header)})" if column in ("unit", "id") else f"r.{quoted(header)}"
         value = {"id": f"staged.as_id({text})", "text": text, "kind": "k.kind"}[kind]
     else:
         text = f"staged.present(r.{quoted(header)})"

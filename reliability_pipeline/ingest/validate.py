@@ -44,7 +44,14 @@ def validate_sources(db: Connection, fleet: Fleet, as_of: date | None) -> list[O
             f"SELECT *, {status} AS status, NULL::VARCHAR AS rule, NULL::VARCHAR AS reason FROM staged.typed_{name}"
         )
     for name, source in fleet.sources.items():
+        shares_clock = dated.get("units") == dated[name]
+        if name == "lifetimes" and shares_clock:
+            _inherit_entry(db)
         enforce(db, name, rules.row_rules(fleet, name, raw_headers(db, name, source)[0], dated[name], latest))
+        if name in ("lifetimes", "readings") and shares_clock:
+            enforce(db, name, [rules.within_unit(name)])
+        if name == "lifetimes" and dated[name]:
+            enforce(db, name, [rules.SECOND_LIFE])
         if name == "units":
             _merge_repeated_units(db, fleet)
             enforce(db, name, [rules.REPEATED_UNIT])
@@ -54,9 +61,9 @@ def validate_sources(db: Connection, fleet: Fleet, as_of: date | None) -> list[O
     as_of = as_of or latest_date(db, dated)
     leave_out_later_rows(db, dated, as_of, statuses)
     _record_run(db, fleet, as_of)
+    if scalar(db, "SELECT count(*) FROM staged.units WHERE status = 'ignored'"):
+        enforce(db, "events", [rules.BEFORE_A_LATER_START])
     _place_events(db, fleet, dated.get("events", False), as_of)
-    if fleet.readings and dated.get("units") == dated["readings"]:
-        enforce(db, "readings", [rules.READING_PLACEMENT])
     _merge(db, "readings", 'unit, "time"', "source_row")
     _account(db, fleet)
     return _outcomes(db, fleet)
@@ -68,6 +75,26 @@ def _merge(db: Connection, source: str, same: str, order: str, where: str = "tru
         f"""UPDATE staged.{source} SET status = 'merged' WHERE source_row IN (
             SELECT source_row FROM staged.{source} WHERE status = 'used' AND {where}
             QUALIFY row_number() OVER (PARTITION BY {same} ORDER BY {order}) > 1)"""
+    )
+
+
+def _inherit_entry(db: Connection) -> None:
+    db.execute(
+        """UPDATE staged.lifetimes AS l SET entry = u.entry, entry_text = u.entry_text FROM staged.units AS u
+        WHERE u.unit = l.unit AND u.status = 'used' AND l.entry_text IS NULL"""
+    )
+
+
+def _merge_versions(db: Connection, dated: bool, as_of: date) -> None:
+    """The newest row of a work order stands for the others, even if its kind is ignore, as when cancelled."""
+    db.execute(
+        """UPDATE staged.events SET status = 'merged' WHERE status = 'used' AND source_row IN (
+            SELECT source_row FROM staged.events
+            WHERE id IS NOT NULL AND (status = 'used' OR kind = 'ignore')
+                AND NOT coalesce(reported > $day OR ($dated AND "time" > $day), false)
+            QUALIFY row_number() OVER (PARTITION BY unit, id ORDER BY reported DESC NULLS LAST, source_row DESC) > 1
+        )""",
+        {"day": to_days(as_of), "dated": dated},
     )
 
 
@@ -83,7 +110,7 @@ def _merge_repeated_units(db: Connection, fleet: Fleet) -> None:
 
 def _place_events(db: Connection, fleet: Fleet, dated: bool, as_of: date) -> None:
     events = fleet.events
-    _merge(db, "events", "unit, id", "reported DESC NULLS LAST, source_row DESC", "id IS NOT NULL")
+    _merge_versions(db, dated, as_of)
     run_script(
         db,
         "windows",
@@ -130,6 +157,7 @@ def _outcomes(db: Connection, fleet: Fleet) -> list[Outcome]:
     ).fetchall():
         outcomes[check] = Outcome(check, count, example)
 
+    anything_used = scalar(db, "SELECT sum(used) > 0 FROM clean.sources WHERE source <> 'units'")
     for name, source in reversed(fleet.sources.items()):  # so that the first source at fault is the one named
         used, ignored, rejected, read = db.execute(
             'SELECT used, ignored, rejected, "read" FROM clean.sources WHERE source = ?', [name]
@@ -149,7 +177,7 @@ def _outcomes(db: Connection, fleet: Fleet) -> list[Outcome]:
                 f"{fleet.max_rejected * 100:g}% that max_rejected allows. The commonest fault is like {commonest}."
             )
             outcomes["rejected_share"] = Outcome("rejected_share", rejected, message, stop=True)
-        elif not used and (name == "units" or len(fleet.sources) == 1):
+        elif not used and (name == "units" or not anything_used):
             as_of = scalar(db, "SELECT as_of FROM meta.run")
             message = (
                 f"No row of {source.path} is left to analyse: all are set aside, of kind ignore or after {as_of}. "

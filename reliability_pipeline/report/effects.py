@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..phrases import exact, number
+from ..stats.core.formula import columns_of
 from ..warehouse.store import column_names, quoted, scalar
 from .blocks import between
 from .run_view import RunView
@@ -30,15 +31,17 @@ def columns(terms: pd.DataFrame) -> list[str]:
     return list(dict.fromkeys(re.sub(r"\[[^\]]*\]", "", term) for term in terms["term"]))
 
 
-def in_words(run: RunView, source: str, terms: pd.DataFrame, outcome: str) -> str:
+def in_words(run: RunView, fit: pd.Series, terms: pd.DataFrame, outcome: str) -> str:
     """What the clearest few terms do to `outcome`."""
-    table = "clean.counting_process" if source == "events" else "clean.lifetimes"
+    table = "clean.counting_process" if fit["source"] == "events" else "clean.lifetimes"
+    fitted = [f"{quoted(column)} IS NOT NULL" for column in columns_of(fit["formula"])]
+    fitted += ['"count" > 0'] * (fit["source"] == "lifetimes")
     phrases = []
     for _, term in terms.head(3).iterrows():
         size = f"{ratio(term['value'])} ({between(term['lower'], term['upper'], ratio)})"
         column, _, level = term["term"].partition("[")
         if level.endswith("]") and "[" not in level and column in column_names(run.db, table):
-            first = scalar(run.db, f"SELECT min({quoted(column)}) FROM {table}")
+            first = scalar(run.db, f"SELECT min({quoted(column)}) FROM {table} WHERE {' AND '.join(fitted)}")
             baseline = exact(first) if isinstance(first, float) else first
             phrases.append(f"{column} {level[:-1]} has {size} times the {outcome} of {column} {baseline}")
         elif transformed := re.fullmatch(r"(log|arrhenius)\(([^()]+)\)", term["term"]):

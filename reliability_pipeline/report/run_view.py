@@ -40,6 +40,11 @@ class RunView:
         reasons = self.rows("skipped", analysis=analysis, scope="fleet")["reason"]
         return reasons.iloc[-1] if len(reasons) else ""
 
+    def left_out(self, analysis: str) -> str:
+        """Units and columns that an analysis of the fleet went without, to follow its answer."""
+        reasons = self.rows("skipped", analysis=analysis, scope="fleet")["reason"]
+        return "".join(f" {reason}" for reason in reasons if reason.startswith("Left out"))
+
     def time_unit(self, source: str) -> str:
         return self.sources.loc[source, "time_unit"]
 
@@ -47,7 +52,7 @@ class RunView:
         return duration(value, self.time_unit(source))
 
     def ahead(self, source: str, horizon: float, units: int) -> str:
-        if self.sources.loc[source, "dated"]:
+        if self.sources.loc[source, "dated"] and source != "lifetimes":  # a life is forecast from its last record
             return f"in the next {self.span(source, horizon)}"
         return f"as {'it' if units == 1 else 'each'} runs another {self.span(source, horizon)}"
 

@@ -1,6 +1,7 @@
 """Assemble the report and write it, with its tables, into a folder."""
 
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 from .. import __version__
@@ -16,25 +17,27 @@ from .run_view import RunView
 
 REPORT_FILE = "report.pdf"
 
-# Each answer in order, with the section that backs it up.
+# Each answer in order, with the section that backs it up and the analysis behind it.
 _QUESTIONS = (
-    (trend.answer, trend.section),
-    (carryover.answer, carryover.section),
-    (forecast.answer, forecast.section),
-    (life.answer, life.section),
-    (life.forecast_answer, None),
-    (risk_factors.answer, risk_factors.section),
-    (wear.answer, wear.section),
-    (track_record.answer, track_record.section),
-    (data_answer, None),
+    (trend.answer, trend.section, "trend"),
+    (carryover.answer, carryover.section, "carryover"),
+    (forecast.answer, forecast.section, "repeat_failures"),
+    (life.answer, life.section, "life"),
+    (life.forecast_answer, None, None),
+    (risk_factors.answer, risk_factors.section, "risk_factors"),
+    (wear.answer, wear.section, "wear"),
+    (track_record.answer, track_record.section, "backtest"),
+    (data_answer, None, None),
 )
 
 
 def write_report(db: Connection, fleet: Fleet, folder: Path) -> list[list[str]]:
     """Replace `folder` with the PDF and CSV tables. Returns the questions and answers of page one."""
     run, answers, sections = RunView(db, fleet), [], []
-    for ask, explain in _QUESTIONS:
+    for ask, explain, analysis in _QUESTIONS:
         if answer := ask(run):
+            if analysis:
+                answer = replace(answer, detail=answer.detail + run.left_out(analysis))
             answers.append(answer)
             sections.append(explain(run, answer) if explain else [])
     content = {

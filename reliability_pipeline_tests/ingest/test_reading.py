@@ -137,10 +137,11 @@ def test_what_is_ambiguous_names_the_setting_that_settles_it(tmp_path, content, 
         (zipped(**{"[Content_Types].xml": ""}), "Excel workbook.*Save it as CSV"),
         (with_dates("45304", "45325", "45621"), "line 2: times such as 45304.*time_unit"),
         (PLAIN.encode() + b"B,2024-03-01,1,caf\xe9", "line 5: this is not utf-8"),
-        (PLAIN.replace("Åsa", "Насос").encode("cp1251"), "line 3: this is not utf-8.*encoding"),
+        (PLAIN.replace("Åsa", "Двигатель").encode("cp1251"), "line 3: this is not utf-8.*encoding"),
         (zipped(one=PLAIN, two=PLAIN), "holds 2 files"),
         (gzip.compress(PLAIN.encode())[:30], "cannot be unpacked"),
     ],
+    ids=lambda _: "",
 )
 def test_a_file_that_cannot_be_read_says_why(tmp_path, content, message):
     with pytest.raises(InputError, match=message):

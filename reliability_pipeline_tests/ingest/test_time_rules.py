@@ -200,3 +200,44 @@ def test_an_as_of_date_equals_a_log_cut_there(tmp_path_factory, log, as_of):
     )
     assert process(whole) == process(cut)
     assert rows(whole, "FROM clean.units") == rows(cut, "FROM clean.units")
+
+
+def test_work_orders_without_an_id_stay_apart_and_a_cancelled_one_goes(tmp_path):
+    log = [("A", 0, "start", ""), ("A", 2, "failure", "N/A"), ("A", 4, "failure", "N/A")]
+    db = reshape(tmp_path, [*log, ("A", 6, "failure", "w1"), ("A", 6, "ignore", "w1")], id=True)
+    assert (process(db), accounting(db)) == ([("A", 0, 2, 1), ("A", 2, 4, 1), ("A", 4, 6, 0)], (3, 1, 1, 0))
+
+
+def test_a_tied_failure_with_no_cost_is_not_free(tmp_path):
+    db = reshape(tmp_path, [("A", 10, "failure", 100), ("A", 10, "failure", None)], dated=False, cost=True)
+    assert process(db, "events, cost") == [(2, 200)]
+
+
+def test_events_of_a_unit_that_has_not_started_are_set_aside(tmp_path):
+    units = [("A", 0, None, None), ("B", 9000, None, None)]
+    db = reshape(tmp_path, [("A", 5, "failure"), ("B", 2, "failure"), ("B", 4, "failure")], units=units)
+    assert (process(db), accounting(db)) == ([("A", 0, 5, 1)], (1, 0, 0, 2))
+
+
+@pytest.mark.parametrize(("ends", "in_service"), [([9, None, None], "BC"), ([9, 9, None], "ABC"), ([9, 9, 5], "AB")])
+def test_an_end_on_the_last_day_is_a_retirement_unless_running_units_have_it_too(tmp_path, ends, in_service):
+    db = reshape(tmp_path, [("A", 3, "failure")], units=[(u, 0, None, end) for u, end in zip("ABC", ends, strict=True)])
+    assert rows(db, "SELECT unit FROM clean.units WHERE in_service") == [(unit,) for unit in in_service]
+
+
+def test_a_log_that_begins_long_after_its_units_is_a_warning(tmp_path):
+    db = reshape(tmp_path, [("A", t, "failure") for t in range(500, 600, 5)], units=[("A", 0, None, None)])
+    assert rows(db, "SELECT topic FROM clean.notes WHERE warning") == [("late log",)]
+
+
+def test_lives_keep_to_their_units_entry_and_end(tmp_path):
+    text = """
+        max_rejected = 1
+        units = { path = "u.csv", columns = { start = "start", entry = "entry", end = "end" } }
+        lifetimes = { path = "l.csv", columns = { unit = "unit" } }
+    """
+    units = f"unit,start,entry,end\nA,{day(0)},{day(4)},\nB,{day(0)},,{day(5)}\n"
+    lives = f"unit,time,kind\nA,{day(8)},failure\nB,{day(9)},failure\nA,{day(12)},failure\n"
+    db = ingest(write_fleet(tmp_path, text, u=units, l=lives))
+    assert rows(db, 'SELECT unit, entry, "time" FROM clean.lifetimes') == [("A", 4, 8)]
+    assert rows(db, "SELECT line, rule FROM clean.rejected") == [(3, "inside_observation"), (4, "separate_windows")]

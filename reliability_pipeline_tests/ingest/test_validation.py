@@ -26,8 +26,8 @@ GOOD = {
     "lives": "time,kind,upper,entry\n5,failure,,\n9,censored,Inf,2\n",
 }
 FAULTS = [
-    ("events", ",2024-03-01,failure,1,5", "required_values", "unit is empty"),
-    ("events", "A,N/A,failure,1,5", "required_values", "time is empty"),
+    ("events", ",2024-03-01,failure,1,5", "required_values", "unit is missing"),
+    ("events", "A,N/A,failure,1,5", "required_values", "time is missing"),
     ("events", "A,2024-02-30,failure,1,5", "readable_values", "'2024-02-30' is not a date"),
     ("events", "A,2024-03-01,failure,1,5 or 6", "readable_values", "'5 or 6' is not a number"),
     ("events", "A,2024-03-01,failure,1,inf", "readable_values", "'inf' is not a number"),
@@ -42,7 +42,7 @@ FAULTS = [
     ("events", "A,2024-03-01", "row_shape", "this row has 2"),
     ("units", "C,2024-05-01,2024-04-01", "ranges", "before observation begins"),
     ("units", "A,2024-01-02,", "known_units", "already listed with other values"),
-    ("readings", "A,2024-04-01,", "required_values", "value is empty"),
+    ("readings", "A,2024-04-01,", "required_values", "value is missing"),
     ("readings", "A,2023-04-01,1", "inside_observation", "before the unit's start"),
     ("lives", "0,failure,,", "ranges", "a life of 0"),
     ("lives", "-3,censored,,", "ranges", "negative"),

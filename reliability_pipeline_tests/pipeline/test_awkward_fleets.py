@@ -1,10 +1,12 @@
 """Data that cannot answer a question still give a report, which says so."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from reliability_pipeline.analyses.defaults import plausible_formula
+from reliability_pipeline.analyses.defaults import plausible_columns
 from reliability_pipeline.analyses.multiplicity import with_adjusted_p
 
 from ..helpers import Run, write_fleet
@@ -27,7 +29,7 @@ CASES = {
     "one reading each": (
         READINGS + "[degradation]\nthreshold = 2",
         "unit,time,value\nA,1,1\nB,1,1.5\n",
-        "no unit has two readings",
+        "whether wear raises or lowers them",
     ),
     "a reset": (READINGS + "[degradation]\nthreshold = 9", WEAR + "0,6,0\n", "as after a replacement: 0"),
 }
@@ -113,8 +115,9 @@ def test_the_default_formula_leaves_out_labels_and_hindsight(lives):
         repair_cost=lives["load"].where(lives["failed"] == 1),
     )
     candidates = ["serial", "position", "remark", "cause", "final_km", "repair_cost", "make", "load"]
-    assert plausible_formula(lives, candidates, lives["time"], lives["failed"], 5) == "make + load"
-    assert plausible_formula(lives, candidates, lives["time"], lives["failed"], 1) == "load"
+    choose = partial(plausible_columns, lives, candidates, lives["time"], lives["failed"])
+    assert choose(5) == (["make", "load"], ["cause", "final_km"])
+    assert choose(1)[0] == ["load"]
 
 
 def test_p_values_allow_for_windows_and_for_units():

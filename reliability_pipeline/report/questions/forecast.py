@@ -37,6 +37,8 @@ def answer(run: RunView) -> Answer | None:
         detail += f" They should cost about {number(costs.iloc[0]['value'])} ({range_of(run, costs.iloc[0], number)})."
     if (gone := run.value("cumulative", "units") - total["units"]) > total["units"] / 4:
         detail += f" Not included: {counted(gone, 'unit')} whose records have ended."
+    if total["model"].startswith("power_law") and pd.notna(step := run.value("repeat_failures", "coarse_step")):
+        detail += f" Times are in steps of {run.span('events', step)}; if they were rounded up, this is too high."
     if track_record.is_poor(run):
         return Answer(QUESTION, verdict, f"{detail} Take this as rough: past forecasts missed too often.", "alert")
     return Answer(QUESTION, verdict, detail + f" {BEYOND_THE_DATA}" * bool(total["extrapolated"]))

@@ -35,7 +35,7 @@ def answer(run: RunView) -> Answer | None:
     if fit is not None and fit["formula"] != "1":
         sentences.append("It is for the mix of units on record.")
         if len(clear := effects.ratios(run, fit["model"]).query("clear")):
-            sentences.append(f"With the rest held equal, {effects.in_words(run, 'lifetimes', clear, 'life')}.")
+            sentences.append(f"With the rest held equal, {effects.in_words(run, fit, clear, 'life')}.")
     if b10["value"] > run.value("life", "oldest"):
         sentences.append("No unit is that old yet, so it rests on the model.")
     if (failures := run.value("life", "failures")) < _FEW_FAILURES:
@@ -67,6 +67,8 @@ def forecast_answer(run: RunView) -> Answer | None:
         return None
     total = totals.iloc[0]
     detail = f"That is for {in_service(total)}, {run.ahead('lifetimes', total['horizon'], total['units'])}."
+    if "Left out for lack" in run.left_out("life"):
+        detail += " Survivors that lack a covariate are not included."
     return Answer(
         "How many survivors will fail?" + run.origin("lifetimes"),
         f"Expect {about(total, 'failure')} ({range_of(run, total)}).",

@@ -5,7 +5,7 @@ import pandas as pd
 from ...phrases import listing
 from ...stats.core.intervals import FEW_CLUSTERS
 from .. import effects, figures
-from ..blocks import TABLE_ROWS, Answer, Block, between, bullets, figure, method, opening, rest_in, table
+from ..blocks import TABLE_ROWS, Answer, Block, between, bullets, figure, method, opening, rest_in, shortened, table
 from ..run_view import RunView
 
 QUESTION = "What raises the risk?"
@@ -24,12 +24,13 @@ def answer(run: RunView) -> Answer | None:
         detail = f"With only {units:.0f} units, an effect cannot be told from chance differences between them."
         return Answer(question, "The data cannot say.", detail, "unknown")
     clear = ratios[ratios["clear"]]
+    unestimated = f" Not estimated: {shortened(fit['note'], 250)}." if pd.notna(fit["note"]) else ""
     if clear.empty:
-        return Answer(question, "Nothing stands out.", f"Tested: {listing(list(ratios['term']))}.")
-    verdict = f"The risk varies with {listing(effects.columns(clear), 4)}."
-    return Answer(
-        question, verdict, f"With the rest held equal, {effects.in_words(run, fit['source'], clear, 'risk')}."
-    )
+        doubt = unestimated or run.left_out("risk_factors")
+        verdict = "Nothing that could be tested stands out." if doubt else "Nothing stands out."
+        return Answer(question, verdict, f"Tested: {listing(list(ratios['term']))}.{unestimated}")
+    detail = f"With the rest held equal, {effects.in_words(run, fit, clear, 'risk')}.{unestimated}"
+    return Answer(question, f"The risk varies with {listing(effects.columns(clear), 4)}.", detail)
 
 
 def section(run: RunView, finding: Answer) -> list[Block]:

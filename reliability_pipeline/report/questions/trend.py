@@ -68,7 +68,7 @@ def section(run: RunView, finding: Answer) -> list[Block]:
     if tests.empty:
         return blocks
     rows = [
-        [_TEST_NAMES[t.test] + " (used)" * t.recommended, number(t.statistic), p_value(t.p_value), t.p_method]
+        [_name(t.test) + " (used)" * t.recommended, number(t.statistic), p_value(t.p_value), t.p_method]
         for t in tests.itertuples()
     ]
     chosen = tests.iloc[0]
@@ -76,8 +76,12 @@ def section(run: RunView, finding: Answer) -> list[Block]:
         *blocks,
         *table("Tests for the fleet", ["Test", "Statistic", "p-value", "p-value from"], rows, "wrrr"),
         *scope_tests_table(run, "trend", f"Rate ratio per {run.span('events', chosen['effect_per'])}"),
-        method(f"{_TEST_NAMES[chosen['test']]} test.", chosen["note"]),
+        method(f"{_name(chosen['test'])} test.", chosen["note"]),
     ]
+
+
+def _name(test: str) -> str:
+    return _TEST_NAMES[test.removesuffix("_centred")] + " (mid-step)" * test.endswith("_centred")
 
 
 def _well_observed(curve: pd.DataFrame) -> pd.DataFrame:

@@ -48,7 +48,7 @@ def read_paths(frame: pd.DataFrame, unit: str, time: str, value: str) -> Paths:
     opens = np.diff(code, prepend=-1) != 0
     if opens.all():
         raise FitError("no unit has two readings")
-    closes, direction = np.roll(opens, -1), wear_direction(wear, opens)
+    closes, direction = np.roll(opens, -1), -1.0 if net_steps(wear, opens) < 0 else 1.0
 
     highest = pd.Series(direction * wear).groupby(code).cummax().to_numpy()
     keep = opens | (highest > np.roll(highest, 1))
@@ -74,6 +74,6 @@ def read_paths(frame: pd.DataFrame, unit: str, time: str, value: str) -> Paths:
     )
 
 
-def wear_direction(wear: np.ndarray, opens: np.ndarray) -> float:
-    """1 if most steps within units go up, else -1. Readings are sorted by unit and time."""
-    return -1.0 if np.sign(np.diff(wear, prepend=0)[~opens]).sum() < 0 else 1.0
+def net_steps(wear: np.ndarray, opens: np.ndarray) -> float:
+    """How many more steps within units go up than down. Readings are sorted by unit and time."""
+    return float(np.sign(np.diff(wear, prepend=0)[~opens]).sum())

@@ -15,17 +15,18 @@ _MAX_PERMUTED_GAPS = 1_000  # with more, the permutation distribution is normal
 _STEEPEST = 200.0  # bound on the log rate ratio between age 0 and the oldest age
 
 
-def trend_tests(histories: Histories, *, confidence: float = 0.95, seed: int = 0) -> pd.DataFrame:
+def trend_tests(histories: Histories, *, shift: float = 0.0, confidence: float = 0.95, seed: int = 0) -> pd.DataFrame:
     """The Laplace tests that these histories allow, indexed by name. A positive statistic is a rising rate.
 
     `slope` is the change in a unit's log failure rate per unit of age; `lower` and `upper` are the slopes
-    that the row's test would not reject.
+    that the row's test would not reject. `shift` is added to each failure's age: -0.5 centres ages that
+    were rounded up to whole numbers.
     """
     # A failure that ends observation is no evidence of where failures fall within it.
     events = histories.events - (histories.ends_observation & (histories.events > 0))
     if not events.any():
         raise FitError("there are no failures inside the periods of observation")
-    score = _Score(histories, events)
+    score = _Score(histories, events, shift)
     by_unit, variance = score(0.0)
     total, z = by_unit.sum(), critical_value(confidence)
     slope = score.solve(lambda scores, _: scores.sum(), 0.0)
@@ -43,7 +44,7 @@ def trend_tests(histories: Histories, *, confidence: float = 0.95, seed: int = 0
     rows = {"laplace": row(total / np.sqrt(variance), lambda scores, v: scores.sum() / np.sqrt(v))}
     if np.count_nonzero(by_unit) > 1:
         rows["generalized_laplace"] = row(_robust(by_unit), lambda scores, _: _robust(scores))
-    gaps = _Gaps(histories, events)
+    gaps = _Gaps(histories, events, shift)
     if gaps.variance > 1e-12 * gaps.poisson_variance:
         inflation = gaps.variance / gaps.poisson_variance
         permuted = row(gaps.score / np.sqrt(gaps.variance), lambda scores, v: scores.sum() / np.sqrt(inflation * v))
@@ -60,7 +61,7 @@ def _robust(scores: np.ndarray) -> float:
 class _Score:
     """Each unit's score for a rate proportional to exp(slope * age), given its number of failures."""
 
-    def __init__(self, histories: Histories, events: np.ndarray) -> None:
+    def __init__(self, histories: Histories, events: np.ndarray, shift: float) -> None:
         failures = histories.per_unit(events)
         unit, start, stop = histories.windows
         keep = failures[unit] > 0
@@ -68,7 +69,7 @@ class _Score:
         self.middle, self.half = ((start + stop)[keep] / 2 / self.oldest, (stop - start)[keep] / 2 / self.oldest)
         self.unit = np.unique(unit[keep], return_inverse=True)[1]
         self.failures = failures[failures > 0]
-        self.ages = histories.per_unit(events * histories.stop)[failures > 0] / self.oldest
+        self.ages = histories.per_unit(events * (histories.stop + shift))[failures > 0] / self.oldest
 
     def __call__(self, slope: float) -> tuple[np.ndarray, float]:
         """The scores, and their total variance for Poisson failures. Ages are in units of the oldest."""
@@ -105,7 +106,7 @@ class _Gaps:
     exactly for Poisson failures, and nearly for failures that cluster or come regularly.
     """
 
-    def __init__(self, histories: Histories, events: np.ndarray) -> None:
+    def __init__(self, histories: Histories, events: np.ndarray, shift: float) -> None:
         failures = histories.per_unit(events).astype(np.int64)
         length = histories.stop - histories.start
         exposure = histories.per_unit(length)
@@ -118,7 +119,7 @@ class _Gaps:
         self.length = np.where(position == 0, clock, np.diff(clock, prepend=0))
         n = failures[self.unit].astype(float)
         self.weight = n / 2 - position
-        self.score = float(self.weight @ self.length)
+        self.score = float(self.weight @ self.length + shift * failures.sum())
         deviation = self.length - exposure[self.unit] / (n + 1)
         self.variance = float(((n + 1) * (n + 2) / 12) @ deviation**2)
         self.poisson_variance = float(failures @ exposure**2 / 12)
