@@ -58,4 +58,6 @@ def _forecast(scope: EventScope, fit: RateFit, ahead: list[float], fleet: Fleet,
         fit, ahead, ages=ages, costs=scope.costs if priced else None, confidence=fleet.confidence, seed=fleet.seed
     )
     results.add_forecast(scope.name, forecast, fit.model, pd.Series(1, index=ages.index))
-    results.summarise(scope.name, **forecast.attrs["variation"][min(ahead)])
+    results.summarise(
+        scope.name, units_retired=len(scope.units) - len(running), **forecast.attrs["variation"][min(ahead)]
+    )

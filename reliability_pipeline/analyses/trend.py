@@ -84,4 +84,4 @@ def _centred(
         and max(moved["p_value"], plain["p_value"]) < 1 - data.fleet.confidence
     ):
         raise FitError(f"times in steps of {step:g} are too coarse, for the answer turns on how they were rounded")
-    return moved.to_dict() if abs(moved["statistic"]) < abs(plain["statistic"]) else None
+    return moved.to_dict() if abs(moved["statistic"]) < abs(plain["statistic"]) - _HARMLESS_SHIFT else None

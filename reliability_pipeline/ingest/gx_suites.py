@@ -57,6 +57,7 @@ def helper_process() -> Iterator[None]:
 def _serve(connection: "Connection") -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     gc.disable()
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # idle threads would compete with the main process
     from tqdm import tqdm
 
     tqdm.set_lock(threading.RLock())  # its own lock is a semaphore, which would leak when this is killed

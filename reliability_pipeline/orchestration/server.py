@@ -10,7 +10,7 @@ from ..errors import InputError
 from .fleets import FLEETS_VARIABLE, OUT_VARIABLE
 
 HOST = "127.0.0.1"
-_INSTANCE_SETTINGS = "telemetry:\n  enabled: false\n"
+_INSTANCE_SETTINGS = "telemetry:\n  enabled: false\nnux:\n  enabled: false\n"
 
 
 def serve(places: list[Path], out: Path, port: int) -> NoReturn:

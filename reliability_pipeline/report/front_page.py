@@ -101,14 +101,8 @@ def _changes(run: RunView) -> list[str]:
     lines = [" ".join(sentences)]
     for side, label, column in (("left_only", "New", "message_x"), ("right_only", "Cleared", "message_y")):
         changed = compared[compared["_merge"] == side]
-        listed = [
-            f"{scope_name(row['scope'])}: {shortened(row[column], 90)}"
-            for _, row in changed.head(_LISTED_CHANGES).iterrows()
-        ]
+        for _, alert in changed.head(_LISTED_CHANGES).iterrows():
+            lines.append(f"{label} for {scope_name(alert['scope'])}: {shortened(alert[column], 90)}")
         if len(changed) > _LISTED_CHANGES:
-            listed.append(f"And {len(changed) - _LISTED_CHANGES:,} more.")
-        if listed:
-            lines.append(
-                f"{label} for " + " For ".join(listed[:_LISTED_CHANGES]) + " " + "".join(listed[_LISTED_CHANGES:])
-            )
+            lines.append(f"{label}, not listed here: {len(changed) - _LISTED_CHANGES:,} more.")
     return lines if len(lines) > 1 else [f"{lines[0]} No alert is new, and none has cleared."]

@@ -2,6 +2,8 @@
 
 import json
 import re
+import shutil
+import tempfile
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -29,10 +31,14 @@ def typeset(content: dict[str, Any]) -> bytes:
 
 def _compile(content: str, system_fonts: bool) -> bytes:
     template: Any = files(__package__).joinpath("template.typ").read_bytes()
-    return typst.compile(
-        template,
-        font_paths=[str(_FONTS / name) for name in ("DejaVuSans.ttf", "DejaVuSans-Bold.ttf")],
-        ignore_system_fonts=not system_fonts,
-        sys_inputs={"content": content},
-        pdf_standards=["a-2b"],
-    )
+    # Typst takes whole folders, and matplotlib's also has a font that draws any missing character as a box.
+    with tempfile.TemporaryDirectory() as fonts:
+        for name in ("DejaVuSans.ttf", "DejaVuSans-Bold.ttf"):
+            shutil.copy(_FONTS / name, fonts)
+        return typst.compile(
+            template,
+            font_paths=[fonts],
+            ignore_system_fonts=not system_fonts,
+            sys_inputs={"content": content},
+            pdf_standards=["a-2b"],
+        )

@@ -57,7 +57,8 @@ def test_trend_and_carryover_are_found(demo):
 def test_one_test_is_recommended_for_each_question_scope_and_setting(demo):
     chosen = demo.table("results.tests").groupby(["question", "scope", "setting"], dropna=False)["recommended"].sum()
     assert set(chosen) == {1}
-    assert {"depot=North", "unit=T-063"} <= set(chosen.index.get_level_values("scope"))
+    kinds_of_scope = chosen.index.unique("scope").str.split("=").str[0].value_counts()
+    assert kinds_of_scope.to_dict() == {"fleet": 1, "depot": 3, "unit": 10}
 
 
 def test_only_units_in_service_are_forecast_and_they_add_up(demo):
@@ -100,5 +101,6 @@ def test_page_one_holds_every_answer_and_the_tables_lie_beside_it(demo):
     ):
         assert phrase in first
     assert "used + 25 merged + 8 ignored + 3 rejected" in " ".join(rest)
+    assert b"DejaVuSans" in demo.report.read_bytes()
     for name in RESULTS:
         assert len(pd.read_csv(demo.report.parent / "tables" / f"{name}.csv")) == len(demo.table(f"results.{name}"))

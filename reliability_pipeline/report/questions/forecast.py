@@ -35,7 +35,7 @@ def answer(run: RunView) -> Answer | None:
         detail = detail.replace("service,", f"service ({scope_name(run.unit_forecasts('events').index[0])}),", 1)
     if len(costs):
         detail += f" They should cost about {number(costs.iloc[0]['value'])} ({range_of(run, costs.iloc[0], number)})."
-    if (gone := run.value("cumulative", "units") - total["units"]) > total["units"] / 4:
+    if (gone := run.value("repeat_failures", "units_retired")) > total["units"] / 4:
         detail += f" Not included: {counted(gone, 'unit')} whose records have ended."
     if total["model"].startswith("power_law") and pd.notna(step := run.value("repeat_failures", "coarse_step")):
         detail += f" Times are in steps of {run.span('events', step)}; if they were rounded up, this is too high."

@@ -31,8 +31,8 @@ def answer(run: RunView) -> Answer | None:
     misses, span = int((~first["inside"]).sum()), run.span("events", first["horizon"].iloc[0])
     verdict = f"The outcome fell inside the range in {len(first) - misses} of {counted(len(first), 'trial')}."
     detail = (
-        f"Made at earlier cut-offs, each for {span}, the forecasts of repeat failures came to "
-        f"{amount(first['predicted'].sum())} in all, and {exact(first['observed'].sum())} happened."
+        f"Made at earlier cut-offs, each for {span}, the forecasts{run.origin('events')} came to "
+        f"{amount(first['predicted'].sum())} failures in all, and {exact(first['observed'].sum())} happened."
     )
     doubtful = is_poor(run)
     if doubtful:

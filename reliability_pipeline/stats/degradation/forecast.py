@@ -90,9 +90,11 @@ class _Crossing:
 
         def excess(log_wait: np.ndarray, unit: np.ndarray) -> np.ndarray:
             unit = unit.astype(int)
-            return self.chance_by(last[unit] + span * np.exp(log_wait), unit).mean(axis=1) - level
+            chance = self.chance_by(last[unit] + span * np.exp(log_wait), unit).mean(axis=1)
+            # On the normal scale the curve is nearly straight, so the search takes fewer steps.
+            return special.ndtri(np.clip(chance, 1e-300, 1 - 1e-16)) - special.ndtri(level)
 
         limit = np.full(len(units), 20.0)
-        root = elementwise.find_root(excess, (-limit, limit), args=(units,), tolerances={"xatol": 1e-6})
+        root = elementwise.find_root(excess, (-limit, limit), args=(units,), tolerances={"xatol": 1e-6, "fatol": 1e-6})
         outside = np.where(root.f_bracket[0] > 0, -np.inf, np.inf)
         return last[units] + span * np.exp(np.where(root.success, root.x, outside))
