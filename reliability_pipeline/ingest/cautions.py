@@ -92,20 +92,15 @@ def _note_units(db: Connection, fleet: Fleet, dated: dict[str, bool], notes: Not
 
 def _note_late_log(db: Connection, dated: bool, notes: Notes) -> None:
     """Much time at risk before the log's first row suggests that records began later than the units did."""
-    first, text, before, total = db.execute(
-        """SELECT any_value(first), any_value(text), sum(greatest(least(stop, first) - start, 0)), sum(stop - start)
+    text, before, total = db.execute(
+        """SELECT any_value(text), sum(greatest(least(stop, first) - start, 0)), sum(stop - start)
         FROM staged.windows, (
             SELECT min("time") AS first, arg_min(time_text, "time") AS text FROM staged.events
             WHERE status = 'used' AND kind NOT IN ('start', 'end'))"""
     ).fetchall()[0]
     failures = scalar(db, "SELECT sum(events) FROM clean.counting_process") or 0
     # Wear-out can spare the young, but nothing spares every unit up to one date.
-    if (
-        first is not None
-        and total
-        and before > (0.05 if dated else 0.3) * total
-        and failures * before > 12 * (total - before)
-    ):
+    if failures >= 12 and before > (0.05 if dated else 0.3) * total and failures * before > 12 * (total - before):
         message = (
             f"{before / total:.0%} of the time at risk comes before the log's first row, at {text}, and counts as free "
             "of failures. If records only begin then, the trend and forecast are false: map entry in [units]."

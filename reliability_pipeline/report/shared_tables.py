@@ -40,7 +40,7 @@ def expected_count(row: pd.Series) -> str:
 def about(row: pd.Series, noun: str) -> str:
     """An expected count in a sentence."""
     if row["value"] < 0.1:
-        return f"almost certainly no {noun}s" if row["upper"] == 0 else f"probably no {noun}s"
+        return f"no {noun}s" if row["upper"] == 0 else f"few or no {noun}s"
     return f"about {amount(row['value'])} {noun}{'' if amount(row['value']) == '1' else 's'}"
 
 

@@ -27,7 +27,6 @@ _QUESTIONS = (
     (risk_factors.answer, risk_factors.section, "risk_factors"),
     (wear.answer, wear.section, "wear"),
     (track_record.answer, track_record.section, "backtest"),
-    (data_answer, None, None),
 )
 
 
@@ -40,6 +39,8 @@ def write_report(db: Connection, fleet: Fleet, folder: Path) -> list[list[str]]:
                 answer = replace(answer, detail=answer.detail + run.left_out(analysis))
             answers.append(answer)
             sections.append(explain(run, answer) if explain else [])
+    trust = data_answer(run)  # a warning about the data goes above the answers that it puts in doubt
+    answers.insert(0 if trust.tone == "alert" else len(answers), trust)
     content = {
         "title": shortened(fleet.name, 90),
         "date": f"{run.as_of.day} {run.as_of:%B %Y}",
