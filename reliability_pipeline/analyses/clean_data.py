@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..config import Fleet
 from ..stats import Histories
-from ..warehouse.store import Connection, read, scalar
+from ..warehouse.store import Connection, as_of_date, dated_sources, read, scalar
 from .results import Results
 from .time_step import time_step
 
@@ -57,14 +57,15 @@ class CleanData:
 
     @classmethod
     def read(cls, db: Connection, fleet: Fleet) -> "CleanData":
-        dated = dict(db.execute("SELECT source, dated FROM clean.sources").fetchall())
         names = ("covariates", "units", "counting_process", "lifetimes", "readings")
-        as_of, retired_after = (
-            scalar(db, "SELECT as_of FROM meta.run"),
-            scalar(db, "SELECT max(retired_after) FROM clean.sources"),
+        return cls(
+            fleet=fleet,
+            as_of=as_of_date(db),
+            dated=dated_sources(db),
+            retired_after=scalar(db, "SELECT max(retired_after) FROM clean.sources"),
+            event_times=db.execute('SELECT unit, "time" FROM clean.events').df(),
+            **{name: read(db, f"clean.{name}") for name in names},
         )
-        event_times = db.execute('SELECT unit, "time" FROM clean.events').df()
-        return cls(fleet, as_of, dated, retired_after, event_times, *(read(db, f"clean.{name}") for name in names))
 
     def covariates_of(self, frame: pd.DataFrame) -> list[str]:
         usable = self.covariates.loc[self.covariates["usable"], "name"]

@@ -74,7 +74,7 @@ def _centred(
     Ages rounded up put failures half a step late; dates cut to the week or month may err either way.
     """
     step = data.event_step
-    if step / 2 * np.sqrt(12 * failures) < _HARMLESS_SHIFT * typical_observation(scope.rows):
+    if not step or step / 2 * np.sqrt(12 * failures) < _HARMLESS_SHIFT * typical_observation(scope.rows):
         return None
     if plain["statistic"] < 0 and not (data.dated["events"] and step > 1):
         return None

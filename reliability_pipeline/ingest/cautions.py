@@ -3,7 +3,7 @@
 from datetime import date
 
 from ..config import Fleet
-from ..warehouse.store import Connection, quoted, scalar
+from ..warehouse.store import Connection, as_of_date, quoted, scalar
 from .load import raw_headers
 from .notes import Notes
 
@@ -49,7 +49,7 @@ _EVENT_REMARKS = (
 
 
 def note_cautions(db: Connection, fleet: Fleet, dated: dict[str, bool], notes: Notes) -> None:
-    as_of = scalar(db, "SELECT as_of FROM meta.run")
+    as_of = as_of_date(db)
     if as_of > date.today():
         notes.add(
             next(iter(fleet.sources)),

@@ -1,14 +1,13 @@
 """Step 4: validated rows to the clean tables, with ages and covariates."""
 
 from ..config import Fleet
-from ..warehouse.store import Connection, create_table, scalar
+from ..warehouse.store import Connection, as_of_date, create_table, dated_sources, scalar
 from .as_of import to_days
 from .cautions import note_cautions
 from .covariates import WITH_COVARIATES, stage_covariates
 from .notes import Notes
 from .scripts import run_script
 from .typed import SOURCE_TYPES
-from .validate import dated_sources
 
 _ORDER = {"units": "unit", "counting_process": "unit, stop", "lifetimes": "source_row", "readings": 'unit, "time"'}
 _LIVES_OF_KNOWN_UNITS = "SELECT count(*) FROM staged.clean_lifetimes SEMI JOIN staged.clean_units USING (unit)"
@@ -20,7 +19,7 @@ def build_clean_tables(db: Connection, fleet: Fleet) -> dict[str, int]:
     run_script(
         db,
         "reshape",
-        as_of=to_days(scalar(db, "SELECT as_of FROM meta.run")),
+        as_of=to_days(as_of_date(db)),
         to_as_of=bool(fleet.events and dated["events"] and fleet.events.observed == "to_as_of"),
         **{f"{name}_dated": dated.get(name, False) for name in SOURCE_TYPES},
     )

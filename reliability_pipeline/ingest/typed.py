@@ -33,8 +33,8 @@ def type_sources(db: Connection, fleet: Fleet) -> dict[str, str]:
             )
 
     units = {name: "days" if is_dated else fleet.time_unit or "time units" for name, is_dated in dated.items()}
-    for name in dated.keys() - {"units"}:
-        if not dated[name] and fleet.time_unit is None:
+    for name, is_dated in dated.items():
+        if name != "units" and not is_dated and fleet.time_unit is None:
             notes.add(
                 name, "time unit", f"The times in [{name}] are numbers, so they are ages. Set time_unit to label them."
             )

@@ -6,7 +6,7 @@ from datetime import UTC, date, datetime
 from .. import __version__
 from ..config import Fleet
 from ..warehouse.schema import FORMAT_VERSION
-from ..warehouse.store import Connection, create_table, quoted, scalar
+from ..warehouse.store import Connection, as_of_date, create_table, dated_sources, quoted, scalar
 from . import rules
 from .as_of import last_plausible_day, latest_date, leave_out_later_rows, to_days
 from .expectations import enforce, has_rows
@@ -27,10 +27,6 @@ class Outcome:
     @property
     def passed(self) -> bool:
         return self.example is None
-
-
-def dated_sources(db: Connection) -> dict[str, bool]:
-    return dict(db.execute("SELECT source, dated FROM clean.sources").fetchall())
 
 
 def validate_sources(db: Connection, fleet: Fleet, as_of: date | None) -> list[Outcome]:
@@ -178,7 +174,7 @@ def _outcomes(db: Connection, fleet: Fleet) -> list[Outcome]:
             )
             outcomes["rejected_share"] = Outcome("rejected_share", rejected, message, stop=True)
         elif not used and (name == "units" or not anything_used):
-            as_of = scalar(db, "SELECT as_of FROM meta.run")
+            as_of = as_of_date(db)
             message = (
                 f"No row of {source.path} is left to analyse: all are set aside, of kind ignore or after {as_of}. "
                 f"Check kinds in [{name}] and the as-of date."

@@ -19,7 +19,7 @@ from ..report.write import REPORT_FILE, write_report
 from ..warehouse.history import load_history, previous_run, record_run
 from ..warehouse.publish import export_warehouse, publish
 from ..warehouse.schema import RESULTS
-from ..warehouse.store import read, replace_results, scalar
+from ..warehouse.store import as_of_date, read, replace_results
 from .resources import Workspace
 from .steps import Done, Step
 
@@ -80,7 +80,7 @@ def _publish(workspace: Workspace) -> Done:
     report, warehouse = folder.scratch / "report", folder.scratch / "export.duckdb"
     findings = write_report(workspace.db, workspace.fleet, report)
     export_warehouse(workspace.db, warehouse)
-    reports = folder.reports(scalar(workspace.db, "SELECT as_of FROM meta.run"))
+    reports = folder.reports(as_of_date(workspace.db))
     publish(warehouse, report, folder.warehouse, reports)
     return Done(
         {

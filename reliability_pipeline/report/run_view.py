@@ -1,6 +1,5 @@
 """A finished run, as the report looks things up in it."""
 
-from datetime import date
 from typing import Any
 
 import pandas as pd
@@ -8,13 +7,13 @@ import pandas as pd
 from ..config import Fleet
 from ..phrases import duration
 from ..warehouse.history import previous_run
-from ..warehouse.store import Connection, read, scalar
+from ..warehouse.store import Connection, as_of_date, read
 
 
 class RunView:
     def __init__(self, db: Connection, fleet: Fleet) -> None:
         self.db, self.fleet = db, fleet
-        self.as_of: date = scalar(db, "SELECT as_of FROM meta.run")
+        self.as_of = as_of_date(db)
         self.sources = read(db, "clean.sources").set_index("source")
         self.level = f"{100 * fleet.confidence:g}%"
 

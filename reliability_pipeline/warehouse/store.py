@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +34,15 @@ def literal(text: str) -> str:
 def scalar(db: Connection, query: str, parameters: Sequence[Any] = ()) -> Any:
     rows = db.execute(query, parameters).fetchall()
     return rows[0][0] if rows else None
+
+
+def as_of_date(db: Connection) -> date:
+    return scalar(db, "SELECT as_of FROM meta.run")
+
+
+def dated_sources(db: Connection) -> dict[str, bool]:
+    """For each source, whether it holds dates rather than ages."""
+    return dict(db.execute("SELECT source, dated FROM clean.sources").fetchall())
 
 
 def column_names(db: Connection, table: str) -> list[str]:
