@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 FLEETS := $(wildcard data/*/fleet.toml)
 
-.PHONY: run test lint ui setup calibration
+.PHONY: run test lint ui setup calibration study
 
 run: setup
 	@for fleet in $(FLEETS); do $(BIN)/reliability-pipeline run $$fleet || exit $$?; echo; done
@@ -20,6 +20,9 @@ ui: setup
 
 calibration: setup
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/calibration.py
+
+study: setup
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.recurrent
 
 setup: .venv/installed
 

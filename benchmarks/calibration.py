@@ -1,4 +1,4 @@
-"""False-alarm rates of the tests and coverage of the forecasts, on simulated fleets. Prints Markdown tables.
+"""Coverage of the forecasts, on simulated fleets. Prints Markdown tables.
 
 Run `python benchmarks/calibration.py [replicates]`. Every row has its own fixed seed.
 """
@@ -12,36 +12,9 @@ import pandas as pd
 from reliability_pipeline import stats
 from reliability_pipeline.analyses.rates import fit_rates
 from reliability_pipeline.analyses.results import compete
-from reliability_pipeline.analyses.trend import recommend
 from reliability_pipeline.stats.recurrent.simulate import simulate_histories
 
 BURSTS = {"carryover": 4, "window": 0.1}
-
-
-def fleet(rng, units, failures, **truth):
-    """Units watched to an age of 7 to 13, with about `failures` each before any carryover."""
-    scale = 10 / failures ** (1 / truth.get("shape", 1))
-    return simulate_histories(rng, rng.uniform(7, 13, units), scale, **truth)
-
-
-def trend_alarm(rng, **setting):
-    rows = fleet(rng, **setting)
-    tests = stats.trend_tests(stats.Histories.from_frame(rows), seed=rng.integers(2**31))
-    alarms = tests["p_value"] < 0.05
-    return {
-        "recommended": alarms[recommend(tests, rows.groupby("unit")["events"].sum())],
-        "plain Laplace": alarms["laplace"],
-    }
-
-
-def carryover_alarm(rng, **setting):
-    histories = stats.Histories.from_frame(fleet(rng, **setting))
-    tests = {
-        "recommended": "carryover_frailty_trend" if setting["units"] > 1 else "carryover_nhpp",
-        "plain": "carryover_hpp",
-    }
-    window = min(10 / setting["failures"], 10) / 10
-    return {label: stats.carryover_test(histories, window, test)["p_value"] < 0.05 for label, test in tests.items()}
 
 
 def covered(forecast, quantity, outcomes):
@@ -93,16 +66,6 @@ def wear_coverage(rng, units, unit_variance):
 
 SIZES = [(1, 40), (6, 20), (30, 3), (300, 3)]
 STUDIES = {
-    trend_alarm: [
-        {"units": units, "failures": failures, **extra}
-        for units, failures in SIZES
-        for extra in ({}, {"unit_variance": 0.4 * (units > 1), **BURSTS, "window": 1 / failures})
-    ],
-    carryover_alarm: [
-        {"units": units, "failures": failures, **extra}
-        for units, failures in SIZES
-        for extra in ({}, {"unit_variance": 0.4 * (units > 1), "shape": 1.6})
-    ],
     repeat_coverage: [
         {"units": units, "failures": failures, **extra}
         for units, failures in SIZES

@@ -5,11 +5,20 @@ from datetime import date
 
 import pandas as pd
 
+from ..config import Fleet
 from ..phrases import duration, number, p_phrase, percent
 from .results import Results
 
 _LIKELY = 0.5
 _NOTABLE_REJECTED_SHARE = 0.01
+# What a clear excess means for each question; {} is the test's setting.
+_FINDINGS = {
+    "trend": "Failures are becoming more frequent with age",
+    "bathtub": "The failure rate falls at first, and rises after about {}",
+    "carryover": "Failures repeat within {}",
+    "budget_cost": "The cost of failures is over the budget",
+    "budget_failures": "Failures are over the budget",
+}
 
 
 @dataclass(frozen=True)
@@ -24,10 +33,10 @@ class Evidence:
     earlier: pd.DataFrame
 
 
-def raise_alerts(evidence: Evidence, as_of: date, confidence: float) -> Results:
+def raise_alerts(evidence: Evidence, as_of: date, fleet: Fleet) -> Results:
     time_unit = evidence.sources.set_index("source")["time_unit"]
     rows = [
-        *_from_tests(evidence.tests, 1 - confidence, time_unit),
+        *_from_tests(evidence.tests, 1 - fleet.confidence, time_unit, fleet.trend.rises),
         *_from_wear(evidence, time_unit),
         *_from_input(evidence),
     ]
@@ -39,14 +48,14 @@ def raise_alerts(evidence: Evidence, as_of: date, confidence: float) -> Results:
     return results
 
 
-def _from_tests(tests: pd.DataFrame, level: float, time_unit: pd.Series) -> list[tuple]:
-    raised = tests[tests["recommended"] & (tests["p_adjusted"] < level) & (tests["statistic"] > 0)]
+def _from_tests(tests: pd.DataFrame, level: float, time_unit: pd.Series, rising_shape: bool) -> list[tuple]:
+    more = (tests["observed"] > tests["expected"]).where(tests["question"] == "carryover", tests["statistic"] > 0)
+    raised = tests[tests["recommended"] & (tests["p_adjusted"] < level) & more & tests["question"].isin(_FINDINGS)]
     rows = []
     for test in raised.sort_values(["p_adjusted", "p_value"]).drop_duplicates(["question", "scope"]).itertuples():
-        if test.question == "trend":
-            finding = "Failures are becoming more frequent with age"
-        else:
-            finding = f"Failures repeat within {duration(test.setting, time_unit['events'])}"
+        finding = _FINDINGS[test.question].format(duration(test.setting, time_unit["events"]))
+        if test.question == "trend" and not rising_shape:
+            finding = "The failure rate follows the shape set in [trend]"
         rows.append(("events", test.scope, test.question, f"{finding} ({p_phrase(test.p_adjusted)})."))
     return rows
 

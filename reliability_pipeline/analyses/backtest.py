@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ..stats import Histories
+from ..stats.recurrent.baselines import Exposure
 from ..stats.recurrent.forecast import look_ahead
-from ..stats.recurrent.likelihood import Exposure
 from .clean_data import CleanData
 from .rates import fit_rates
 from .repeat_failures import horizons
@@ -50,7 +50,7 @@ class _Past:
         self.now = (since_start if data.dated["events"] else units["age"]).to_numpy(dtype=float)
         # Units that are taken as retired only once they have long been silent.
         self.open_ended = units["end_date"].isna().to_numpy() & (data.retired_after is not None)
-        self.row_unit = pd.Index(self.histories.labels).get_indexer(data.event_times["unit"])
+        self.row_unit = pd.Index(self.histories.labels).get_indexer(data.events["unit"])
 
     def trial(self, back: float, horizon: float) -> dict | None:
         """Choose and fit a model on what was known at the cut-off, and forecast the units then in service."""
@@ -64,7 +64,8 @@ class _Past:
         future = self.histories.between(cut, np.where(running, cut + horizon, 0))
 
         # An open-ended unit is forecast for the whole horizon, as in a real run. Others, for as long as they ran.
-        unit, start, stop = (values[~self.open_ended[future.windows[0]]] for values in future.windows)
+        ran = future.take(~self.open_ended[future.unit]).windows
+        unit, start, stop = ran.unit, ran.start, ran.stop
         whole = np.flatnonzero(running & self.open_ended)
         units, index = np.unique(np.r_[unit, whole], return_inverse=True)
         if past.events.sum() < MIN_FAILURES or not len(units):
@@ -87,7 +88,7 @@ class _Past:
 
     def _last_row(self, cut: np.ndarray) -> np.ndarray:
         """The age at each unit's last row of any kind up to its cut, or 0."""
-        time, last = self.data.event_times["time"].to_numpy(), np.zeros(len(cut))
+        time, last = self.data.events["time"].to_numpy(), np.zeros(len(cut))
         known = (self.row_unit >= 0) & (time <= cut[self.row_unit])
         np.maximum.at(last, self.row_unit[known], time[known])
         return last

@@ -1,77 +1,126 @@
-"""Does one failure bring another soon after?"""
+"""Does one failure bring another soon after, and what has that cost?"""
 
-import math
+from contextlib import suppress
+from functools import partial
 
+import numpy as np
 import pandas as pd
 
-from ..stats import FitError, carryover_test
+from ..stats import FitError, Histories, carryover_scan, fit_rate
+from ..stats.core.formula import columns_of
 from ..stats.recurrent.carryover import CARRYOVER_TESTS
-from .clean_data import CleanData, EventScope
-from .defaults import round_span, typical_observation
+from .carryover_choice import recommend
+from .clean_data import CleanData
 from .multiplicity import with_adjusted_p
-from .results import Results
+from .rates import add_check, models_for
+from .results import Results, compete
+from .scopes import EventScope
 
 MIN_FAILURES = 10
-
-_FOR_MANY = (
-    "carryover_frailty_trend",
-    "It allows for a trend and for units that differ, either of which would otherwise look like carryover.",
-)
-_FOR_ONE = ("carryover_nhpp", "It allows for a trend, which would otherwise look like carryover.")
-_EFFECTS = {"relative_risk": "effect", "lower": "effect_lower", "upper": "effect_upper"}
+_SIDE_REPLICATES = {True: 999, False: 199}  # for tests that are not recommended: the fleet's, and the others
+_EFFECTS = {"relative_risk": "effect", "lower": "effect_lower", "upper": "effect_upper", "window": "setting"}
+_WHY_SCAN = "The largest statistic over all the windows, against the largest that chance gives."
 
 
 def analyse(data: CleanData) -> Results:
     results = Results("events")
     if data.lacks_events(results):
         return results
-    rows = []
-    windows = _windows(data, results)
+    if (given := data.fleet.carryover.windows) and given != data.carryover_windows:
+        step = data.event_step
+        results.skip("fleet", f"The log's times are in steps of {step:g}, so windows were rounded up to whole steps.")
+    tables = []
     for scope in data.event_scopes + data.unit_scopes:
         if scope.failures < MIN_FAILURES:
-            results.skip(
-                scope.name, f"No carryover test: it takes {MIN_FAILURES} failures, and there are {scope.failures}."
-            )
+            needed = f"it takes {MIN_FAILURES} failures, and there are {scope.failures}"
+            results.skip(scope.name, f"No carryover test: {needed}.")
             continue
-        for window in windows:
-            rows += _tests(scope, window, data, results)
-    if rows:
-        results.add("tests", with_adjusted_p(pd.DataFrame(rows).rename(columns=_EFFECTS)), question="carryover")
+        _fit(scope, data, results)
+        others = _other_tests(scope, data)
+        try:
+            name, chosen = _recommended(scope, data, results)
+        except FitError as error:
+            results.skip(scope.name, f"No carryover verdict: {error}. Try other [carryover] windows.")
+        else:
+            others.pop(name, None)
+            tables.append(chosen)
+        tables += [rows for name, scan in others.items() for rows in _rows(scan, name, scope.name)]
+    if tables:
+        results.add("tests", with_adjusted_p(pd.concat(tables, ignore_index=True)), question="carryover")
     return results
 
 
-def _windows(data: CleanData, results: Results) -> list[float]:
-    """By default about a tenth of the time between failures. Coarse times can only show whole steps."""
-    rows, given, step = data.counting_process, data.fleet.carryover.windows, data.event_step
-    between = (rows["stop"] - rows["start"]).sum() / max(rows["events"].sum(), 1)
-    wanted = given or [round_span(min(between, typical_observation(rows)) / 10, data.dated["events"])]
-    windows = [float(f"{math.ceil(w / step - 1e-9) * step:.9g}") if _is_coarse(step, w) else w for w in wanted]
-    if given and windows != given:
-        results.skip("fleet", f"The log's times are in steps of {step:g}, so windows were rounded up to whole steps.")
-    return list(dict.fromkeys(windows))
+def _scan(histories: Histories, data: CleanData, test: str, **options: object) -> pd.DataFrame:
+    fleet, step = data.fleet, data.event_step if data.counts_visits else 0.0
+    run = partial(carryover_scan, step=step, confidence=fleet.confidence, seed=fleet.seed)
+    return run(data.for_carryover(histories), data.carryover_windows, test, **options)  # type: ignore[arg-type]
 
 
-def _is_coarse(step: float, window: float) -> bool:
-    return step > window / 20
+def _other_tests(scope: EventScope, data: CleanData) -> dict[str, pd.DataFrame]:
+    found, replicates = {}, _SIDE_REPLICATES[scope.name == "fleet"]
+    for test, (_, effects) in CARRYOVER_TESTS.items():
+        if scope.several_units or effects == "none":
+            with suppress(FitError):  # only the recommended test's absence needs a reason
+                found[test] = _scan(scope.histories, data, test, replicates=replicates)
+    return found
 
 
-def _tests(scope: EventScope, window: float, data: CleanData, results: Results) -> list[dict]:
-    # Failures that share a row or a coarse time have no order, and no time between them.
-    counted = "count" in data.fleet.sources["events"].columns
-    as_visits = data.dated["events"] or counted or _is_coarse(data.event_step, window)
-    histories = scope.histories.as_visits() if as_visits else scope.histories
-    several = len(histories.labels) > 1
-    chosen, why = _FOR_MANY if several else _FOR_ONE
-    rows = []
-    for test, (_, frailty) in CARRYOVER_TESTS.items():
-        if frailty and not several:
-            continue
-        try:
-            outcome = carryover_test(histories, window, test, confidence=data.fleet.confidence)
-        except FitError as error:
-            if test == chosen:
-                results.skip(scope.name, f"No carryover verdict: {error}. Try other [carryover] windows.")
-            continue
-        labels = {"test": test, "scope": scope.name, "setting": window, "recommended": test == chosen}
-        rows.append({**outcome, **labels, "note": why if test == chosen else None})
-    return rows
+def _recommended(scope: EventScope, data: CleanData, results: Results) -> tuple[str, pd.DataFrame]:
+    formula = data.condition_formula(scope, results)
+    histories = scope.knowing(formula, results)
+    if histories.events.sum() < MIN_FAILURES and columns_of(formula):
+        formula, histories = "1", scope.histories
+    choice = recommend(data.for_carryover(histories), formula)
+    scan = _scan(histories, data, choice.test, formula=choice.formula, age_bands=choice.age_bands)
+    if untested := [f"{window:g}" for window in data.carryover_windows if window not in scan.index]:
+        results.skip(
+            scope.name, f"No test of the window {', '.join(untested)}: too little time is inside or outside it."
+        )
+    scores, ratios = _rows(scan, choice.name, scope.name)
+    tables = [scores.assign(recommended=True, note=choice.why, p_scan=scan["p_scan"].to_numpy()), ratios]
+    window = scan.assign(weaker=-scan["statistic"].abs()).sort_values(["p_scan", "p_value", "weaker"]).index[0]
+    best = scan.loc[window]
+    if len(scan) > 1:
+        whole = {"test": "carryover_scan", "scope": scope.name, "recommended": True, "note": _WHY_SCAN}
+        whole |= {"statistic": best["statistic"], "p_value": best["p_scan"], "p_method": best["p_method"]}
+        tables.append(pd.DataFrame([whole]))
+    _summarise(scope, data.for_carryover(histories), window, best, results)
+    return choice.name, pd.concat(tables)
+
+
+def _rows(scan: pd.DataFrame, test: str, scope: str) -> list[pd.DataFrame]:
+    """The score tests of a scan, and its likelihood-ratio tests."""
+    rows = scan.reset_index().rename(columns=_EFFECTS).assign(scope=scope, recommended=False, test=test)
+    scores = rows.drop(columns=["p_scan", "lr_statistic", "lr_p_value"])
+    method = scores["p_method"].replace("normal", "chi_square")
+    ratios = scores.assign(
+        test=f"{test}_lr", statistic=rows["lr_statistic"], p_value=rows["lr_p_value"], p_method=method
+    )
+    return [scores, ratios.dropna(subset="statistic")]
+
+
+def _summarise(scope: EventScope, histories: Histories, window: float, test: pd.Series, results: Results) -> None:
+    """Of the repeats in the clearest window, the share 1 - 1 / relative risk would not have come otherwise."""
+    results.summarise(scope.name, carryover_window=window)
+    if pd.isna(test["relative_risk"]):
+        return
+    share = np.maximum(1 - 1 / test[["relative_risk", "lower", "upper"]].to_numpy(dtype=float), 0)
+    totals = {"excess_failures": test["observed"]}
+    if len(scope.costs):
+        totals["excess_cost"] = histories.repeats(window) @ (histories.cost / np.maximum(histories.events, 1))
+    for figure, total in totals.items():
+        value, *limits = total * share
+        results.add("summary", figure=figure, scope=scope.name, value=value, lower=min(limits), upper=max(limits))
+
+
+def _fit(scope: EventScope, data: CleanData, results: Results) -> None:
+    fit = partial(
+        fit_rate,
+        data.for_carryover(scope.histories),
+        window=data.carryover_windows[0],
+        confidence=data.fleet.confidence,
+    )
+    fits, failed = compete({f"{model}_carryover": partial(fit, model) for model in models_for(scope.histories)})
+    results.add_fits(scope.name, fits, failed)
+    if fits and not scope.name.startswith("unit="):
+        add_check(results, scope.name, fits[0], data)

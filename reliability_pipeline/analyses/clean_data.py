@@ -9,37 +9,16 @@ import pandas as pd
 
 from ..config import Fleet
 from ..stats import Histories
+from ..stats.core.formula import additive, columns_of
 from ..warehouse.store import Connection, as_of_date, dated_sources, read, scalar
+from .conditions import plausible_conditions, supports
+from .defaults import carryover_windows, is_coarse
+from .modes import by_mode
 from .results import Results
+from .scopes import EventScope
 from .time_step import time_step
 
 MIN_UNIT_FAILURES = 10
-
-
-@dataclass(frozen=True)
-class EventScope:
-    name: str
-    rows: pd.DataFrame  # of the counting process
-    units: pd.DataFrame
-
-    @cached_property
-    def histories(self) -> Histories:
-        rows = self.rows.assign(cost=self.rows["cost"].fillna(self.mean_cost * self.rows["events"]).fillna(0))
-        return Histories.from_frame(rows, cost="cost", ends_observation="ends_observation")
-
-    @cached_property
-    def costs(self) -> pd.Series:
-        """The cost of each failure that has one."""
-        known = self.rows.dropna(subset="cost")
-        return (known["cost"] / known["events"]).repeat(known["events"])
-
-    @property
-    def mean_cost(self) -> float:
-        return self.costs.mean()
-
-    @property
-    def failures(self) -> int:
-        return int(self.rows["events"].sum())
 
 
 @dataclass(frozen=True)
@@ -48,7 +27,7 @@ class CleanData:
     as_of: date
     dated: dict[str, bool]
     retired_after: float | None
-    event_times: pd.DataFrame
+    events: pd.DataFrame
     covariates: pd.DataFrame
     units: pd.DataFrame
     counting_process: pd.DataFrame
@@ -63,13 +42,35 @@ class CleanData:
             as_of=as_of_date(db),
             dated=dated_sources(db),
             retired_after=scalar(db, "SELECT max(retired_after) FROM clean.sources"),
-            event_times=db.execute('SELECT unit, "time" FROM clean.events').df(),
+            events=db.execute(
+                'SELECT unit, "time", kind, failures, cost, mode, back_in_service FROM clean.events'
+            ).df(),
             **{name: read(db, f"clean.{name}") for name in names},
         )
 
     def covariates_of(self, frame: pd.DataFrame) -> list[str]:
         usable = self.covariates.loc[self.covariates["usable"], "name"]
         return [name for name in dict.fromkeys(usable) if name in frame.columns]
+
+    @cached_property
+    def conditions(self) -> list[str]:
+        """The covariates that change over time."""
+        return list(self.covariates.loc[self.covariates["source"] == "conditions", "name"])
+
+    @cached_property
+    def default_conditions(self) -> tuple[list[str], dict[str, str]]:
+        return plausible_conditions(self.counting_process, self.conditions)
+
+    @property
+    def trend_formula(self) -> str:
+        return self.fleet.trend.formula or additive(self.default_conditions[0])
+
+    def condition_formula(self, scope: EventScope, results: Results) -> str:
+        """The conditions that a scope's tests allow for."""
+        if columns_of(self.trend_formula) and not supports(scope.rows, self.trend_formula):
+            results.skip(scope.name, "There are too few failures to allow for the conditions.")
+            return "1"
+        return self.trend_formula
 
     def scopes(self, frame: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
         """The whole of a table, then its rows for each value of each `by` column that it has."""
@@ -95,6 +96,34 @@ class CleanData:
         units = self.units[self.units["unit"].isin(busiest)]
         own = rows[rows["unit"].isin(busiest)].groupby("unit")
         return [EventScope(f"unit={unit}", part, units[units["unit"] == unit]) for unit, part in own]
+
+    @cached_property
+    def modes(self) -> tuple[list[EventScope], int]:
+        """The commonest modes of failure, and how many there are."""
+        return by_mode(self.event_scopes[0], self.events)
+
+    def preventive_work(self, scope: EventScope) -> pd.DataFrame:
+        """The `unit` and `time` at which each planned job on the scope's units was finished."""
+        return self._work[self._work["unit"].isin(scope.histories.labels)]
+
+    @cached_property
+    def _work(self) -> pd.DataFrame:
+        jobs = self.events[self.events["kind"].isin(["preventive", "replacement"])]
+        return jobs.assign(time=jobs["back_in_service"].fillna(jobs["time"]))[["unit", "time"]].drop_duplicates()
+
+    @cached_property
+    def carryover_windows(self) -> list[float]:
+        given = self.fleet.carryover.windows
+        return carryover_windows(self.counting_process, given, self.event_step, self.dated["events"])
+
+    @cached_property
+    def counts_visits(self) -> bool:
+        """Failures that share a row or a coarse time have no order, and no time between them."""
+        counted = "count" in self.fleet.sources["events"].columns
+        return self.dated["events"] or counted or is_coarse(self.event_step, min(self.carryover_windows))
+
+    def for_carryover(self, histories: Histories) -> Histories:
+        return histories.as_visits() if self.counts_visits else histories
 
     @cached_property
     def event_step(self) -> float:

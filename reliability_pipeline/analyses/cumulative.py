@@ -9,7 +9,10 @@ def analyse(data: CleanData) -> Results:
     results = Results("events")
     if data.lacks_events(results):
         return results
-    for scope in data.event_scopes:
+    modes, all_modes = data.modes
+    if all_modes > len(modes):
+        results.skip("fleet", f"Only the {len(modes)} commonest of {all_modes:,} modes have curves and tests.")
+    for scope in data.event_scopes + modes:
         time_at_risk = (scope.rows["stop"] - scope.rows["start"]).sum()
         results.summarise(
             scope.name, units=scope.rows["unit"].nunique(), failures=scope.failures, time_at_risk=time_at_risk
@@ -20,5 +23,5 @@ def analyse(data: CleanData) -> Results:
                 results.add("curves", points, curve=curve, scope=scope.name)
             results.summarise(scope.name, time_between_failures=time_at_risk / scope.failures)
         if len(scope.costs):
-            results.summarise(scope.name, cost_per_failure=scope.mean_cost)
+            results.summarise(scope.name, cost_per_failure=scope.mean_cost, cost=scope.histories.cost.sum())
     return results

@@ -1,13 +1,15 @@
 """Settings drawn from the data, for when fleet.toml gives none."""
 
+import math
 import re
 
 import numpy as np
 import pandas as pd
 
 _CALENDAR_SPANS = np.array([1, 2, 3, 7, 14, 30, 60, 90, 180, 365])
+_WINDOW_SHARES = (0.1, 0.03, 0.3)  # of the mean time between failures
 FAILURES_PER_TERM = 10
-_MAX_LEVELS = 12
+MAX_LEVELS = 12
 _MAX_MISSING = 0.05
 _LEAKING_CORRELATION = 0.9
 _IDENTIFIER = re.compile(r"(?i:(^|[\W_])(id|no|nr|serial|vin|key|index|row|code)($|[\W_]))|[a-z]I[Dd]$|^column \d+$")
@@ -22,6 +24,25 @@ def round_span(span: float, dated: bool) -> float:
 def typical_observation(rows: pd.DataFrame) -> float:
     """The median of the units' times at risk, in rows of the counting process."""
     return float((rows["stop"] - rows["start"]).groupby(rows["unit"]).sum().median())
+
+
+def carryover_windows(rows: pd.DataFrame, given: list[float] | None, step: float, dated: bool) -> list[float]:
+    """Coarse times can only show whole steps."""
+    between = min((rows["stop"] - rows["start"]).sum() / max(rows["events"].sum(), 1), typical_observation(rows))
+    wanted = given or [round_span(share * between, dated) for share in _WINDOW_SHARES]
+    return list(dict.fromkeys(in_whole_steps(window, step) for window in wanted))
+
+
+def is_coarse(step: float, window: float) -> bool:
+    return step > window / 20
+
+
+def in_whole_steps(window: float, step: float) -> float:
+    return float(f"{math.ceil(window / step - 1e-9) * step:.9g}") if is_coarse(step, window) else window
+
+
+def is_identifier(name: str) -> bool:
+    return bool(_IDENTIFIER.search(name))
 
 
 def plausible_columns(
@@ -49,15 +70,15 @@ def plausible_columns(
 
 def _is_label(name: str, values: pd.Series) -> bool:
     if not pd.api.types.is_numeric_dtype(values):
-        return values.nunique() > min(_MAX_LEVELS, len(values) / 2)
+        return values.nunique() > min(MAX_LEVELS, len(values) / 2)
     counts_rows = values.is_unique and (values % 1 == 0).all() and values.max() - values.min() < 1.2 * len(values)
-    return counts_rows or bool(_IDENTIFIER.search(name))
+    return counts_rows or is_identifier(name)
 
 
 def _follows_outcome(values: pd.Series, time: pd.Series, failures: pd.Series) -> bool:
     """Whether the column looks like a record of how things went, such as a final mileage or a failure cause."""
     failed = failures > 0
-    if values.nunique() <= _MAX_LEVELS and failed.nunique() > 1 and failed.groupby(values).nunique().max() == 1:
+    if values.nunique() <= MAX_LEVELS and failed.nunique() > 1 and failed.groupby(values).nunique().max() == 1:
         return True
     if not pd.api.types.is_numeric_dtype(values):
         return False

@@ -19,6 +19,8 @@ def check_named_columns(data: CleanData) -> None:
     named = [
         ("[life] formula", columns_of(fleet.life.formula or "1"), ["lifetimes"]),
         ("[cox] formula", columns_of(fleet.cox.formula or "1"), ["events", "lifetimes"]),
+        ("[rates] formula", columns_of(fleet.rates.formula or "1"), ["events"]),
+        ("[trend] formula", columns_of(fleet.trend.formula or "1"), ["events"]),
         ("[degradation] formula", columns_of(fleet.degradation.formula), ["readings"]),
         *(("by", [column], list(present)) for column in fleet.by),
     ]
@@ -28,7 +30,15 @@ def check_named_columns(data: CleanData) -> None:
             known = max(offered, key=lambda names: len(set(columns) & set(names)))
             missing = next(column for column in columns if column not in known)
             raise InputError(f"{fleet.file}: {setting}: {_why_not(data, missing, known)}")
+    adjusting = columns_of(fleet.trend.formula or "1")
+    if fleet.events and adjusting and not set(adjusting) & set(data.conditions):
+        raise InputError(
+            f"{fleet.file}: [trend] formula: {adjusting[0]!r} describes the unit, which the tests allow for already. "
+            "Name columns of [conditions]."
+        )
     for column in fleet.by:
+        if column in data.conditions:
+            raise InputError(f"{fleet.file}: by: {_why_not(data, column, [])}")
         groups = max(frame[column].nunique() for frame in present.values() if column in data.covariates_of(frame))
         if groups > MAX_GROUPS:
             raise InputError(
@@ -37,6 +47,8 @@ def check_named_columns(data: CleanData) -> None:
 
 
 def _why_not(data: CleanData, column: str, known: list[str]) -> str:
+    if column in data.conditions:
+        return f"{column!r} is in [conditions], and changes over time. Use a column that describes the unit."
     if column in set(data.covariates.loc[~data.covariates["usable"], "name"]):
         return f"{column!r} changes from one event of a unit to the next. Use a column that describes the unit."
     for source, settings in data.fleet.sources.items():

@@ -8,11 +8,12 @@ from scipy import stats
 def with_adjusted_p(tests: pd.DataFrame) -> pd.DataFrame:
     """Add `p_adjusted` to the recommended tests of one question.
 
-    Bonferroni's rule covers a scope's settings, and Benjamini and Hochberg's the scopes of one kind:
-    the units, or the values of a `by` column.
+    A column `p_scan`, where there is one, covers a scope's settings. Benjamini and Hochberg's rule covers the scopes
+    of one kind: the units, the modes, or the values of a `by` column.
     """
     chosen = tests[tests["recommended"]]
-    within = np.minimum(chosen["p_value"] * chosen.groupby("scope")["p_value"].transform("size"), 1)
+    within = chosen.get("p_scan", chosen["p_value"]).fillna(chosen["p_value"]).astype(float)
     best = within.groupby(chosen["scope"]).min()
-    across = best.groupby(best.index.str.split("=").str[0]).transform(stats.false_discovery_control)
-    return tests.assign(p_adjusted=np.maximum(within, chosen["scope"].map(across)))
+    across = best.groupby([scope.partition("=")[0] for scope in best.index]).transform(stats.false_discovery_control)
+    adjusted = np.maximum(within, chosen["scope"].map(across).astype(float))
+    return tests.drop(columns="p_scan", errors="ignore").assign(p_adjusted=adjusted)

@@ -1,20 +1,57 @@
-"""Which model of the failure rate fits best?"""
+"""Which model of the failure rate fits best, and does it fit?"""
 
 from functools import partial
 
-from ..stats import Histories, fit_rate
+import numpy as np
+
+from ..stats import FitError, Histories, fit_rate, rescaled_gaps
 from ..stats.recurrent.rates import RATE_MODELS, RateFit
-from .results import compete
+from .clean_data import CleanData
+from .results import Results, compete
 
 MIN_FAILURES_FOR_SHAPE = 5
+LOG_LINEAR_HANDICAP = 4  # in AIC, since an exponential curve is the riskier one to project
+
+
+def models_for(histories: Histories) -> list[str]:
+    several = len(np.unique(histories.unit)) > 1
+    return [model for model in RATE_MODELS if several or not model.endswith("_frailty")]
 
 
 def fit_rates(histories: Histories, confidence: float) -> tuple[list[RateFit], dict[str, str]]:
-    """The fits, best first, and the reason for each model that could not be fitted."""
-    models = [model for model in RATE_MODELS if len(histories.labels) > 1 or not model.endswith("_frailty")]
-    failed = {}
+    """The fits, the one to forecast from first, and the reason for each model that could not be fitted."""
+    models, failed = models_for(histories), {}
     if histories.events.sum() < MIN_FAILURES_FOR_SHAPE:
         failed = dict.fromkeys(models[1:], f"it takes {MIN_FAILURES_FOR_SHAPE} failures")
         models = models[:1]
     fits, reasons = compete({model: partial(fit_rate, histories, model, confidence=confidence) for model in models})
+    fits.sort(key=lambda fit: round(fit.aic + LOG_LINEAR_HANDICAP * fit.model.startswith("log_linear"), 6))
     return fits, reasons | failed
+
+
+def background(histories: Histories, windows: list[float]) -> tuple[str, float | None]:
+    """The model against which another effect is judged, and its carryover window if one fits better than none.
+
+    It always has a trend and, with several units, unit effects.
+    """
+    models = models_for(histories)[-2:]
+    fits, failed = compete({model: partial(fit_rate, histories, model) for model in models})
+    if not fits:
+        raise FitError(failed[models[0]])
+    best, window = fits[0], None
+    for candidate in windows:
+        found, _ = compete({"": partial(fit_rate, histories, fits[0].model, window=candidate)})
+        if found and found[0].aic < best.aic and not found[0].notes:
+            best, window = found[0], candidate
+    return fits[0].model, window
+
+
+def add_check(results: Results, scope: str, fit: RateFit, data: CleanData, *, recommended: bool = False) -> None:
+    """Record a fit's rescaled gaps, and their test if there are enough."""
+    curve = rescaled_gaps(fit, step=data.event_step, confidence=data.fleet.confidence, seed=data.fleet.seed)
+    if test := curve.attrs:
+        note = "It checks the model behind the forecast." if recommended else None
+        row = {"test": f"rescaled_gaps_{fit.model}", "p_method": "chi_square", "recommended": recommended, "note": note}
+        results.add("tests", question="fit", scope=scope, **row, **test)
+    curve.attrs = {}
+    results.add("curves", curve, curve="rescaled_gaps", scope=scope)

@@ -4,12 +4,13 @@ import pandas as pd
 
 from ..config import Fleet
 from ..phrases import counted
-from ..stats import forecast_failures
+from ..stats import forecast_failures, rate_by_age
 from ..stats.recurrent.rates import RateFit
-from .clean_data import CleanData, EventScope
+from .clean_data import CleanData
 from .defaults import round_span, typical_observation
-from .rates import fit_rates
+from .rates import add_check, fit_rates
 from .results import Results
+from .scopes import EventScope
 
 MIN_COSTS = 5
 _COARSE_STEPS = 30  # with fewer in a history, rounding visibly bends a power law
@@ -36,6 +37,10 @@ def analyse(data: CleanData) -> Results:
         if not fits:
             results.skip(scope.name, f"No forecast: {failed['hpp']}.")
             continue
+        add_check(results, scope.name, fits[0], data, recommended=True)
+        rates = rate_by_age(fits[0], step=data.event_step, confidence=data.fleet.confidence)
+        results.add("curves", rates.drop(columns="fitted"), curve="rate", scope=scope.name)
+        results.add("curves", rates[["time"]], value=rates["fitted"], curve="fitted_rate", scope=scope.name)
         with results.skipping(scope.name, "forecast"):
             _forecast(scope, fits[0], ahead, data.fleet, results)
     return results

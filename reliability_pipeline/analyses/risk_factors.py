@@ -24,7 +24,7 @@ def analyse(data: CleanData) -> Results:
     fleet = data.fleet
     on_events = bool(fleet.events) and not data.counting_process.empty
     if on_events and fleet.lifetimes:
-        wanted = columns_of(fleet.cox.formula) if fleet.cox.formula else _event_columns(data, data.counting_process)[0]
+        wanted = columns_of(fleet.cox.formula) if fleet.cox.formula else event_columns(data, data.counting_process)[0]
         on_events = bool(wanted) and set(wanted) <= set(data.covariates_of(data.counting_process))
     results = Results("events" if on_events else "lifetimes")
     rows = data.counting_process if on_events else counted_lives(data)
@@ -38,8 +38,10 @@ def analyse(data: CleanData) -> Results:
     return results
 
 
-def _event_columns(data: CleanData, rows: pd.DataFrame) -> tuple[list[str], list[str]]:
-    candidates, by_unit = data.covariates_of(rows), rows.groupby("unit")
+def event_columns(data: CleanData, rows: pd.DataFrame) -> tuple[list[str], list[str]]:
+    """The plausible covariates that describe units, and those that mirror the outcome."""
+    candidates = [name for name in data.covariates_of(rows) if name not in data.conditions]
+    by_unit = rows.groupby("unit")
     units, failures = by_unit[candidates].first(), by_unit["events"].sum()
     most = min(failures.sum() // FAILURES_PER_TERM, len(units) // _UNITS_PER_TERM)
     return plausible_columns(units, candidates, by_unit["stop"].max(), failures, most)
@@ -47,7 +49,7 @@ def _event_columns(data: CleanData, rows: pd.DataFrame) -> tuple[list[str], list
 
 def _fit(data: CleanData, scope: str, rows: pd.DataFrame, on_events: bool, results: Results) -> None:
     if on_events:
-        formula = data.fleet.cox.formula or automatic_formula(*_event_columns(data, rows), scope, results)
+        formula = data.fleet.cox.formula or automatic_formula(*event_columns(data, rows), scope, results)
     else:
         formula = data.fleet.cox.formula or life_formula(data, rows, scope, results)
     if not columns_of(formula):

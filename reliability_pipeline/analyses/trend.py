@@ -1,87 +1,104 @@
 """Is the failure rate changing with age?"""
 
-from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from ..stats import FitError, trend_tests
-from .clean_data import CleanData, EventScope
+from ..phrases import listing
+from ..stats import FitError, Histories
+from ..stats.core.formula import columns_of
+from ..stats.recurrent.shapes import as_curve
+from ..stats.recurrent.trend import TrendTests
+from .clean_data import CleanData
 from .defaults import round_span, typical_observation
 from .multiplicity import with_adjusted_p
 from .results import Results
+from .scopes import EventScope
+from .trend_choice import Choice, Clock, check_enough, recommend
 
-MIN_FAILURES = 5
-MANY_UNITS = 10
-_HARMLESS_SHIFT = 0.2  # of the statistic, by how the times were rounded
-
-_WHY = {
-    "generalized_laplace": "Ten or more units have failed, so they can be compared with one another. "
-    "This test stays valid when units differ and when failures come in bursts.",
-    "laplace_permutation": "The failures fall on too few units to compare those with one another. The order "
-    "of each unit's own gaps between failures is tested instead, which allows for bursts.",
-    "laplace": "The gaps between failures are all equal, so their order cannot be tested.",
-}
+_ADJUSTED = ("generalized_laplace_adjusted", "laplace_permutation_adjusted")
+_MIN_BATHTUB_FAILURES = 20
 
 
 def analyse(data: CleanData) -> Results:
     results = Results("events")
     if data.lacks_events(results):
         return results
-    per = round_span(typical_observation(data.counting_process) / 3, data.dated["events"])
-    tables = []
-    for scope in data.event_scopes + data.unit_scopes:
+    for name, reason in data.default_conditions[1].items() if data.fleet.trend.formula is None else ():
+        results.skip("fleet", f"The tests do not allow for {name}: it {reason}. To use it, name it in [trend] formula.")
+    trend = _Trend(data, results)
+    tables, bathtubs = [], []
+    for scope in data.event_scopes + data.modes[0] + data.unit_scopes:
         with results.skipping(scope.name, "trend test"):
-            tables.append(_tests(scope, data, per))
-    if tables:
-        results.add("tests", with_adjusted_p(pd.concat(tables, ignore_index=True)), question="trend")
+            tables.append(trend.tests(scope))
+    for scope in data.event_scopes:
+        if scope.failures >= _MIN_BATHTUB_FAILURES:
+            with results.skipping(scope.name, "bathtub test"):
+                bathtubs.append(trend.bathtub(scope))
+    for question, found in (("trend", tables), ("bathtub", bathtubs)):
+        if found:
+            results.add("tests", with_adjusted_p(pd.concat(found, ignore_index=True)), question=question)
     return results
 
 
-def recommend(tests: pd.DataFrame, failures: pd.Series) -> str:
-    """The generalized test, unless few units fail or a few have most `failures`, which leaves it no power."""
-    effective_units = failures.sum() ** 2 / (failures**2).sum()
-    many = (failures > 0).sum() >= MANY_UNITS and effective_units >= MANY_UNITS / 2
-    return next(name for name in list(_WHY)[0 if many else 1 :] if name in tests.index)
+class _Trend:
+    def __init__(self, data: CleanData, results: Results) -> None:
+        self.data, self.results, fleet = data, results, data.fleet
+        self.clock = Clock(data.event_step, data.dated["events"])
+        self.new_tests = partial(TrendTests, confidence=fleet.confidence, seed=fleet.seed)
+        self.per: float | None = round_span(typical_observation(data.counting_process) / 3, self.clock.dated)
+        self.rise = self.per
+        if fleet.trend.shape != "linear":
+            # The effect is then between the ages at which the shape is lowest and highest, short of the extremes.
+            ages = np.quantile(data.counting_process["stop"], np.linspace(0.1, 0.9, 81), method="nearest")
+            values = as_curve(fleet.trend.shape)(ages)
+            self.per, self.rise = None, float(np.ptp(values)) or np.nan
+            results.summarise("fleet", shape_low_age=ages[values.argmin()], shape_high_age=ages[values.argmax()])
 
+    def tests(self, scope: EventScope) -> pd.DataFrame:
+        check_enough(scope.histories)
+        plain = self.new_tests(scope.histories, self.data.fleet.trend.shape)
+        table, choice = plain.table(adjusted=False), None
+        if conditions := columns_of(formula := self.data.condition_formula(scope, self.results)):
+            with self.results.skipping(scope.name, "trend test that allows for conditions"):
+                check_enough(known := scope.knowing(formula, self.results))
+                adjusted = self.new_tests(known, self.data.fleet.trend.shape, formula)
+                choice = recommend(adjusted, self.clock, adjusted=True)
+                choice = replace(choice, why=f"{choice.why} It allows for {listing(conditions)}.")
+                for name in _ADJUSTED:
+                    if row := adjusted.row(name):
+                        table.loc[name] = row
+        choice = choice or recommend(plain, self.clock)
+        table.loc[choice.test] = choice.row
+        with np.errstate(over="ignore"):
+            effects = np.exp(self.rise * table[["slope", "lower", "upper"]].astype(float))
+        effects.columns = ["effect", "effect_lower", "effect_upper"]
+        rows = table[["statistic", "p_value", "p_method"]].join(effects).reset_index()
+        chosen = rows["test"] == choice.test
+        per = np.where(rows["effect"].notna(), self.per or np.nan, np.nan)
+        return rows.assign(scope=scope.name, effect_per=per, recommended=chosen, note=chosen.map({True: choice.why}))
 
-def _tests(scope: EventScope, data: CleanData, per: float) -> pd.DataFrame:
-    inside = scope.rows["events"] - scope.rows["ends_observation"]
-    if inside.sum() < MIN_FAILURES:
-        raise FitError(f"it takes {MIN_FAILURES} failures before the end of observation, and there are {inside.sum()}")
-    run = partial(trend_tests, scope.histories, confidence=data.fleet.confidence, seed=data.fleet.seed)
-    tests = run()
-    chosen = recommend(tests, inside.groupby(scope.rows["unit"]).sum())
-    why = _WHY[chosen]
-    if centred := _centred(run, tests.loc[chosen], inside.sum(), scope, data):
-        chosen = f"{chosen}_centred"
-        tests.loc[chosen] = centred
-        why += " The times are coarse, so failures are put mid-step: their rounding alone could look like a trend."
-    with np.errstate(over="ignore"):
-        effects = np.exp(per * tests[["slope", "lower", "upper"]])
-    effects.columns = ["effect", "effect_lower", "effect_upper"]
-    rows = tests[["statistic", "p_value", "p_method"]].join(effects).reset_index()
-    recommended = rows["test"] == chosen
-    return rows.assign(scope=scope.name, effect_per=per, recommended=recommended, note=rows["test"].map({chosen: why}))
+    def bathtub(self, scope: EventScope) -> pd.DataFrame:
+        """The rate must clearly fall before the median age at failure, and clearly rise after it."""
+        formula = self.data.condition_formula(scope, Results(None))
+        histories = scope.knowing(formula, Results(None))
+        check_enough(histories)
+        turn = np.quantile(histories.stop[histories.events > 0], 0.5, method="lower")
+        edges = np.outer([0, turn, np.inf], np.ones(len(histories.labels)))
+        early, late = (self._half(histories.between(*edges[k : k + 2]), formula).row for k in range(2))
+        weaker = max(early, late, key=lambda row: row["p_value"])
+        statistic = min(-early["statistic"], late["statistic"])
+        row = {"test": "bathtub", "scope": scope.name, "setting": turn, "statistic": statistic, "recommended": True}
+        return pd.DataFrame(
+            [row | {"p_value": weaker["p_value"] if statistic > 0 else 1, "p_method": weaker["p_method"]}]
+        )
 
-
-def _centred(
-    run: Callable[..., pd.DataFrame], plain: pd.Series, failures: int, scope: EventScope, data: CleanData
-) -> dict | None:
-    """The test with failures moved by half a step, where that matters and weakens the evidence for a trend.
-
-    Ages rounded up put failures half a step late; dates cut to the week or month may err either way.
-    """
-    step = data.event_step
-    if not step or step / 2 * np.sqrt(12 * failures) < _HARMLESS_SHIFT * typical_observation(scope.rows):
-        return None
-    if plain["statistic"] < 0 and not (data.dated["events"] and step > 1):
-        return None
-    moved = run(shift=-np.sign(plain["statistic"]) * step / 2).loc[plain.name]
-    if (
-        moved["statistic"] * plain["statistic"] < 0
-        and max(moved["p_value"], plain["p_value"]) < 1 - data.fleet.confidence
-    ):
-        raise FitError(f"times in steps of {step:g} are too coarse, for the answer turns on how they were rounded")
-    return moved.to_dict() if abs(moved["statistic"]) < abs(plain["statistic"]) - _HARMLESS_SHIFT else None
+    def _half(self, histories: Histories, formula: str) -> Choice:
+        check_enough(histories)
+        if columns_of(formula):
+            with suppress(FitError):  # the conditions may not change within half of the ages
+                return recommend(self.new_tests(histories, formula=formula), self.clock, adjusted=True)
+        return recommend(self.new_tests(histories), self.clock)

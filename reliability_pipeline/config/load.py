@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from ..errors import InputError
 from .models import Fleet, UnknownKey
 
-_UNSUPPORTED = ("conditions", "shipments")
+_UNSUPPORTED = ("shipments",)
 
 
 def load_fleet(path: Path) -> Fleet:

@@ -1,15 +1,19 @@
 """The keys of fleet.toml, their types and their defaults."""
 
 import codecs
+import math
 import re
 from collections.abc import Iterable
 from difflib import get_close_matches
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, model_validator
 
 from ..stats.core.formula import parse
+from ..stats.recurrent.budget import budget_points
+from ..stats.recurrent.shapes import as_curve
 
 
 class UnknownKey(ValueError):
@@ -36,6 +40,29 @@ def _as_text(value: Any) -> Any:
 def _formula(text: str) -> str:
     parse(text)
     return text
+
+
+def _is_points(value: Any) -> bool:
+    def is_number(part: Any) -> bool:
+        return type(part) in (int, float) and math.isfinite(part)
+
+    return isinstance(value, list) and all(
+        isinstance(p, list) and len(p) == 2 and all(map(is_number, p)) for p in value
+    )
+
+
+def _shape(value: Any) -> Any:
+    if not (isinstance(value, str) or _is_points(value)):
+        raise ValueError('give a name such as "log", or [age, value] points such as [[0, 0], [500, 0], [900, 1]]')
+    as_curve(value)
+    return value
+
+
+def _budget(value: Any) -> Any:
+    if not (type(value) in (int, float) or _is_points(value)):
+        raise ValueError("give an amount per unit of time, or [age, amount so far] points such as [[365, 2000]]")
+    budget_points(value)
+    return value
 
 
 def _encoding(name: str) -> str:
@@ -67,6 +94,7 @@ def kind_key(value: str) -> str:
 Formula = Annotated[str, AfterValidator(_formula)]
 Positive = Annotated[float, Field(gt=0, strict=True)]
 Spans = Annotated[list[Positive], BeforeValidator(_listed), Field(min_length=1), AfterValidator(_distinct)]
+Amounts = Annotated[float | list[list[float]], BeforeValidator(_budget)]
 Texts = Annotated[list[Annotated[str, BeforeValidator(_as_text)]], BeforeValidator(_listed), AfterValidator(_distinct)]
 
 
@@ -169,8 +197,36 @@ class Readings(Source):
     REQUIRED: ClassVar = ("unit", "time", "value")
 
 
+class Conditions(Source):
+    COLUMNS: ClassVar = {"unit": "id", "time": "time"}
+    REQUIRED: ClassVar = ("time",)
+
+
+class Trend(Settings):
+    shape: Annotated[str | list[list[float]], BeforeValidator(_shape)] = "linear"
+    formula: Formula | None = None
+
+    @property
+    def rises(self) -> bool:
+        """Whether the shape never falls with age."""
+        return isinstance(self.shape, str) or all(a[1] <= b[1] for a, b in pairwise(self.shape))
+
+
 class Carryover(Settings):
     windows: Spans | None = None
+
+
+class Rates(Settings):
+    formula: Formula | None = None
+
+
+class Preventive(Settings):
+    window: Positive | None = None
+
+
+class Budget(Settings):
+    cost: Amounts | None = None
+    failures: Amounts | None = None
 
 
 class Life(Settings):
@@ -211,8 +267,13 @@ class Fleet(Settings):
     events: Events | None = None
     lifetimes: Lifetimes | None = None
     readings: Readings | None = None
+    conditions: Conditions | None = None
 
+    trend: Trend = Trend()
     carryover: Carryover = Carryover()
+    rates: Rates = Rates()
+    preventive: Preventive = Preventive()
+    budget: Budget = Budget()
     life: Life = Life()
     cox: Cox = Cox()
     degradation: Degradation = Degradation()
@@ -238,5 +299,5 @@ class Fleet(Settings):
     @property
     def sources(self) -> dict[str, Source]:
         """The sources given, `units` first because the others refer to it."""
-        names = ("units", "events", "lifetimes", "readings")
+        names = ("units", "events", "lifetimes", "readings", "conditions")
         return {name: getattr(self, name) for name in names if getattr(self, name)}

@@ -5,6 +5,7 @@ from datetime import date, timedelta
 from ..warehouse.store import Connection, scalar
 
 _EPOCH = date(1970, 1, 1)
+_RECORDS = ("events", "lifetimes", "readings")  # the dates of other sources may be plans
 
 
 def to_days(day: date) -> float:
@@ -13,7 +14,7 @@ def to_days(day: date) -> float:
 
 def _record_dates(dated: dict[str, bool], table_prefix: str, where: str) -> str:
     """A query for the dates on which something was recorded."""
-    columns = [("events", "reported")] + [(name, '"time"') for name in dated if dated[name] and name != "units"]
+    columns = [("events", "reported")] + [(name, '"time"') for name in _RECORDS if dated.get(name)]
     if dated.get("lifetimes"):
         columns.append(("lifetimes", "if(kind = 'interval', \"upper\", NULL)"))
     return " UNION ".join(f"SELECT {c} AS day FROM staged.{table_prefix}{name} WHERE {where}" for name, c in columns)
@@ -36,7 +37,7 @@ def latest_date(db: Connection, dated: dict[str, bool]) -> date:
     A unit's start or end after today is a plan, not a record, and does not count.
     """
     days = [scalar(db, f"SELECT max(day) FROM ({_record_dates(dated, '', 'status = ' + repr('used'))})")]
-    if dated.get("units") and any(is_dated for name, is_dated in dated.items() if name != "units"):
+    if dated.get("units") and any(dated.get(name) for name in _RECORDS):
         listed = "SELECT unnest([start, entry, \"end\"]) AS day FROM staged.units WHERE status = 'used'"
         days.append(scalar(db, f"SELECT max(day) FROM ({listed}) WHERE day <= ?", [to_days(date.today())]))
     known = [day for day in days if day is not None]
@@ -48,8 +49,7 @@ def leave_out_later_rows(db: Connection, dated: dict[str, bool], as_of: date, st
     later = {"events": "reported > $day"}
     if dated.get("events"):
         later["events"] += ' OR "time" > $day'
-    if dated.get("readings"):
-        later["readings"] = '"time" > $day'
+    later |= {name: '"time" > $day' for name in ("readings", "conditions") if dated.get(name)}
     if dated.get("units"):
         later["units"] = "coalesce(entry, start) > $day"
     if dated.get("lifetimes"):

@@ -26,14 +26,14 @@ def stage_covariates(db: Connection, fleet: Fleet, notes: Notes) -> list[Covaria
     create_table(db, "clean.covariates")
     reserved = {"source_row", "row", *(column for table in WITH_COVARIATES for column in CLEAN[table].columns)}
     of_units: set[str] = set()
-    usable = []
+    usable: list[Covariate] = []
     for source, settings in fleet.sources.items():
         by_unit = source in ("units", "events")
         rows = (
             f"raw.{source} AS r JOIN (SELECT source_row, unit FROM staged.{source} "
             "WHERE status IN ('used', 'merged')) AS s USING (source_row)"
         )
-        taken = of_units if by_unit else set(of_units)
+        taken = of_units if by_unit else of_units | {c.name.lower() for c in usable if source == "conditions"}
         columns = []
         for header in raw_headers(db, source, settings)[1]:
             name = header

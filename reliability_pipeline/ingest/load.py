@@ -36,9 +36,10 @@ def raw_headers(db: Connection, name: str, source: Source) -> tuple[dict[str, st
     """The raw column behind each of our names, and the raw columns that are not mapped."""
     present = {header_key(header): header for header in column_names(db, f"raw.{name}")[len(ORIGIN_COLUMNS) :]}
     mapped = {ours: present[header_key(_unreserved(theirs))] for ours, theirs in source.headers.items()}
-    # Left as a covariate, a column of kinds would have every row counted as a failure.
-    if source.KINDS and "kind" in present and present["kind"] not in mapped.values():
-        mapped.setdefault("kind", present["kind"])
+    # Left as a covariate, this column would have every row count as a failure, or hold for every unit.
+    ours = "kind" if source.KINDS else "unit"
+    if ours in present and present[ours] not in mapped.values():
+        mapped.setdefault(ours, present[ours])
     return mapped, [header for header in present.values() if header not in mapped.values()]
 
 

@@ -4,6 +4,7 @@ from ..config import Fleet
 from ..warehouse.store import Connection, as_of_date, create_table, dated_sources, scalar
 from .as_of import to_days
 from .cautions import note_cautions
+from .conditions import build_conditions
 from .covariates import WITH_COVARIATES, stage_covariates
 from .notes import Notes
 from .scripts import run_script
@@ -41,5 +42,8 @@ def build_clean_tables(db: Connection, fleet: Fleet) -> dict[str, int]:
             f"INSERT INTO clean.{table} BY NAME SELECT {columns} "
             f"FROM staged.clean_{table} {joins} ORDER BY {_ORDER[table]}"
         )
+    build_conditions(db, fleet, covariates, dated.get("conditions", False), notes)
     note_cautions(db, fleet, dated, notes)
-    return {table: scalar(db, f"SELECT count(*) FROM clean.{table}") for table in ("events", *WITH_COVARIATES)}
+    return {
+        table: scalar(db, f"SELECT count(*) FROM clean.{table}") for table in ("events", *WITH_COVARIATES, "conditions")
+    }

@@ -11,7 +11,7 @@ CHECKS = {
     "known_kinds": "Every kind value is listed in the settings.",
     "ranges": "Ages, counts and dates are possible, and in a possible order.",
     "known_units": "Every unit is in the units source, once.",
-    "separate_windows": "A unit's periods of observation do not overlap.",
+    "separate_windows": "A unit's periods of observation, or of its conditions, do not overlap.",
     "inside_observation": "Events and readings fall while their unit is observed.",
     "rejected_share": "No source has more than max_rejected of its rows set aside.",
 }
@@ -48,7 +48,7 @@ def row_rules(fleet: Fleet, name: str, headers: dict[str, str], dated: bool, lat
             ),
             _within(f'"end" - {begin}', "end {} is before observation begins; correct it", "end_text", min_value=0),
         ]
-    elif fleet.units and "unit" in headers and (name != "lifetimes" or dated or len(fleet.sources) == 2):
+    elif fleet.units and "unit" in headers and (name != "lifetimes" or dated or not (fleet.events or fleet.readings)):
         listed = "unit IN (SELECT unit FROM staged.units WHERE status = 'used')"
         reason = "unit '{}' has no accepted row in [units]; add or correct it there"
         rules.append(_never("known_units", f"NOT coalesce({listed}, false)", reason, "unit_text"))
@@ -68,7 +68,7 @@ def _column_rules(source: Source, name: str, column: str, header: str, dated: bo
             _filled("known_kinds", value, f"{header} '{{}}' is not a listed kind; add it to kinds in [{name}]", text)
         ]
     rules = []
-    if column in source.REQUIRED:
+    if column in source.REQUIRED or name == "conditions":
         rules.append(_filled("required_values", text, f"{header} is missing; fill it in"))
     if column == "count":
         rules.append(
@@ -87,7 +87,7 @@ def _column_rules(source: Source, name: str, column: str, header: str, dated: bo
         rules.append(
             _within(value, f"{header} {{}} is a placeholder; give the real date", text, min_value=_DAYS_TO_1901)
         )
-        if latest is not None and column in ("time", "reported"):
+        if latest is not None and name != "conditions" and column in ("time", "reported"):
             reason = f"{header} {{}} is in the future, over a year after all other dates; correct it"
             rules.append(_within(value, reason, text, max_value=latest))
     elif kind == "time":
@@ -154,6 +154,13 @@ REPEATED_UNIT = _never(
     "row_number() OVER (PARTITION BY unit ORDER BY source_row) > 1",
     "unit '{}' is already listed with other values; keep one row for it",
     "unit_text",
+)
+
+SECOND_CONDITION = _never(
+    "separate_windows",
+    'row_number() OVER (PARTITION BY unit, "time" ORDER BY source_row) > 1',
+    "an earlier row gives other values from {}; keep one or, if they are for different units, map unit",
+    "time_text",
 )
 
 # These read the tables that `windows.sql` builds.

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from ..config import Fleet, Source
-from ..config.models import Events, Lifetimes, Readings, Units
+from ..config.models import Conditions, Events, Lifetimes, Readings, Units
 from ..errors import InputError
 from ..warehouse.store import Connection, append, create_table, quoted
 from .formats import Sample, date_order, decimal_mark, holds_dates, spreadsheet_day
@@ -12,7 +12,13 @@ from .load import raw_headers
 from .notes import Notes
 from .scripts import run_script
 
-SOURCE_TYPES: dict[str, type[Source]] = {"units": Units, "events": Events, "lifetimes": Lifetimes, "readings": Readings}
+SOURCE_TYPES: dict[str, type[Source]] = {
+    "units": Units,
+    "events": Events,
+    "lifetimes": Lifetimes,
+    "readings": Readings,
+    "conditions": Conditions,
+}
 _DEFAULTS = {"kind": "'failure'", "count": "1.0::DOUBLE"}
 _WORTH_MAPPING = ("count", "cost", "start", "entry", "end", "upper", "reported", "back_in_service")
 
@@ -34,7 +40,7 @@ def type_sources(db: Connection, fleet: Fleet) -> dict[str, str]:
 
     units = {name: "days" if is_dated else fleet.time_unit or "time units" for name, is_dated in dated.items()}
     for name, is_dated in dated.items():
-        if name != "units" and not is_dated and fleet.time_unit is None:
+        if name not in ("units", "conditions") and not is_dated and fleet.time_unit is None:
             notes.add(
                 name, "time unit", f"The times in [{name}] are numbers, so they are ages. Set time_unit to label them."
             )
@@ -58,12 +64,13 @@ def _clocks(db: Connection, fleet: Fleet) -> dict[str, bool]:
                 f"{source.path}, line {day['line']}: times such as {day['cell']} may be a spreadsheet's dates saved "
                 "as numbers. Export them as dates or, if they are ages, set time_unit."
             )
-    if found.get("units") is not None and found.get("events") not in (None, found["units"]):
-        dates, ages = ("units", "events") if found["units"] else ("events", "units")
-        raise InputError(
-            f"{fleet.file}: [{dates}] has dates and [{ages}] has numeric ages, which cannot be lined up. "
-            "Give both the same way, or remove start, entry and end from the columns of [units]."
-        )
+    for name, remedy in (("units", ", or remove start, entry and end from the columns of [units]"), ("conditions", "")):
+        if found.get(name) is not None and found.get("events") not in (None, found[name]):
+            dates, ages = (name, "events") if found[name] else ("events", name)
+            raise InputError(
+                f"{fleet.file}: [{dates}] has dates and [{ages}] has numeric ages, which cannot be lined up. "
+                f"Give both the same way{remedy}."
+            )
     if found.get("lifetimes") and not (
         found.get("units")
         and "start" in fleet.sources["units"].columns

@@ -48,9 +48,9 @@ def validate_sources(db: Connection, fleet: Fleet, as_of: date | None) -> list[O
             enforce(db, name, [rules.within_unit(name)])
         if name == "lifetimes" and dated[name]:
             enforce(db, name, [rules.SECOND_LIFE])
-        if name == "units":
-            _merge_repeated_units(db, fleet)
-            enforce(db, name, [rules.REPEATED_UNIT])
+        if name in ("units", "conditions"):
+            _merge_copies(db, fleet, name)
+            enforce(db, name, [rules.REPEATED_UNIT if name == "units" else rules.SECOND_CONDITION])
 
     # Faults after a chosen date are no concern of the run. After the default date, they are what set it.
     statuses = ["used", "rejected"] if as_of else ["used"]
@@ -94,12 +94,12 @@ def _merge_versions(db: Connection, dated: bool, as_of: date) -> None:
     )
 
 
-def _merge_repeated_units(db: Connection, fleet: Fleet) -> None:
-    mapped, unmapped = raw_headers(db, "units", fleet.sources["units"])
+def _merge_copies(db: Connection, fleet: Fleet, name: str) -> None:
+    mapped, unmapped = raw_headers(db, name, fleet.sources[name])
     cells = ", ".join(quoted(header) for header in [*mapped.values(), *unmapped])
     db.execute(
-        f"""UPDATE staged.units SET status = 'merged' WHERE status = 'used' AND source_row IN (
-            SELECT source_row FROM raw.units
+        f"""UPDATE staged.{name} SET status = 'merged' WHERE status = 'used' AND source_row IN (
+            SELECT source_row FROM raw.{name}
             QUALIFY row_number() OVER (PARTITION BY {cells} ORDER BY source_row) > 1)"""
     )
 
@@ -153,7 +153,7 @@ def _outcomes(db: Connection, fleet: Fleet) -> list[Outcome]:
     ).fetchall():
         outcomes[check] = Outcome(check, count, example)
 
-    anything_used = scalar(db, "SELECT sum(used) > 0 FROM clean.sources WHERE source <> 'units'")
+    anything_used = scalar(db, "SELECT sum(used) > 0 FROM clean.sources WHERE source NOT IN ('units', 'conditions')")
     for name, source in reversed(fleet.sources.items()):  # so that the first source at fault is the one named
         used, ignored, rejected, read = db.execute(
             'SELECT used, ignored, rejected, "read" FROM clean.sources WHERE source = ?', [name]
@@ -173,7 +173,7 @@ def _outcomes(db: Connection, fleet: Fleet) -> list[Outcome]:
                 f"{fleet.max_rejected * 100:g}% that max_rejected allows. The commonest fault is like {commonest}."
             )
             outcomes["rejected_share"] = Outcome("rejected_share", rejected, message, stop=True)
-        elif not used and (name == "units" or not anything_used):
+        elif not used and (name == "units" or (name != "conditions" and not anything_used)):
             as_of = as_of_date(db)
             message = (
                 f"No row of {source.path} is left to analyse: all are set aside, of kind ignore or after {as_of}. "

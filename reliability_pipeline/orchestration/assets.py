@@ -5,7 +5,21 @@ from functools import partial
 
 import dagster as dg
 
-from ..analyses import backtest, carryover, cumulative, life, repeat_failures, risk_factors, trend, wear
+from ..analyses import (
+    backtest,
+    carryover,
+    comparisons,
+    cumulative,
+    life,
+    preventive,
+    rate_factors,
+    repairs,
+    repeat_failures,
+    risk_factors,
+    trend,
+    unit_rates,
+    wear,
+)
 from ..analyses.alerts import Evidence, raise_alerts
 from ..analyses.clean_data import CleanData
 from ..analyses.formulas import check_named_columns
@@ -70,7 +84,7 @@ def _alert(workspace: Workspace) -> Done:
     load_history(db, workspace.folder.warehouse, workspace.folder.scratch)
     tables = ("results.tests", "results.predictions", "results.summary", "clean.sources", "clean.notes")
     evidence = Evidence(earlier=previous_run(db, "alerts"), **{name.split(".")[1]: read(db, name) for name in tables})
-    done = _store(workspace, "alerts", raise_alerts(evidence, workspace.clean.as_of, workspace.fleet.confidence))
+    done = _store(workspace, "alerts", raise_alerts(evidence, workspace.clean.as_of, workspace.fleet))
     record_run(db)
     return done
 
@@ -131,12 +145,12 @@ ANALYSES = [
     Step(name, "analyses", ["clean_tables"], activity, description, partial(_analyse, name, module.analyse))
     for name, module, activity, description in (
         ("cumulative", cumulative, "Summing failures", "Mean cumulative failures and cost per unit, by age."),
-        ("trend", trend, "Testing for trend", "Laplace tests of whether the failure rate changes with age."),
+        ("trend", trend, "Testing for trend", "Tests of whether the failure rate changes with age."),
         (
             "carryover",
             carryover,
             "Testing for carryover",
-            "Score tests of whether a failure brings another soon after.",
+            "Tests of whether a failure brings another soon after.",
         ),
         (
             "repeat_failures",
@@ -144,6 +158,11 @@ ANALYSES = [
             "Forecasting failures",
             "Rate models, and each unit's coming failures and cost.",
         ),
+        ("unit_rates", unit_rates, "Ranking units", "Each unit's own failure rate, shrunk toward the fleet's."),
+        ("comparisons", comparisons, "Comparing groups", "Each group against the other units, and against the budget."),
+        ("rate_factors", rate_factors, "Fitting rates with covariates", "Rate models with covariates and conditions."),
+        ("repairs", repairs, "Fitting repair models", "Kijima's models of how far repairs set back a unit's age."),
+        ("preventive", preventive, "Testing preventive work", "The failure rate in the time after preventive work."),
         (
             "backtest",
             backtest,

@@ -16,12 +16,17 @@ _CELL_CHARACTERS = 330
 
 @dataclass(frozen=True)
 class Answer:
-    """`tone` is "alert", "clear", "neutral" or, where the data cannot answer, "unknown"."""
+    """`tone` is "alert", "clear", "neutral" or, where the data cannot answer, "unknown".
+
+    Page one has only the verdict of a `brief` answer, and nothing of one that the data cannot give.
+    """
 
     question: str
     verdict: str
     detail: str = ""
     tone: str = "neutral"
+    brief: bool = False
+    on_page_one: bool = True
 
     @property
     def text(self) -> str:

@@ -11,12 +11,20 @@ from ..warehouse.store import column_names, quoted, scalar
 from .blocks import between
 from .run_view import RunView
 
+_RATE_TERMS = ["carryover", "unit_variance"]
+_OWN_TERMS = {
+    "aft": ["intercept", "sigma"],
+    "hpp": ["rate", *_RATE_TERMS],
+    "power_law": ["shape", "scale", *_RATE_TERMS],
+    "log_linear": ["intercept", "slope", *_RATE_TERMS],
+}
+
 
 def ratios(run: RunView, model: str) -> pd.DataFrame:
     """exp(coefficient) for each covariate term that has an estimate, clearest first."""
     terms = run.rows("estimates", model=model, scope="fleet").dropna(subset="estimate")
-    if model != "cox":
-        terms = terms[~terms["term"].isin(["intercept", "sigma"])]
+    own = next((names for start, names in _OWN_TERMS.items() if model.startswith(start)), [])
+    terms = terms[~terms["term"].isin(own)]
     rows = np.exp(terms[["estimate", "lower", "upper"]].clip(-700, 700)).rename(columns={"estimate": "value"})
     rows = rows.assign(term=terms["term"], clear=terms["lower"] * terms["upper"] > 0)
     return rows.loc[(terms["estimate"] / terms["std_error"]).abs().sort_values(ascending=False, kind="stable").index]

@@ -54,19 +54,6 @@ def draw(*panels: Panel, height: float = 2.25) -> str:
     return svg.getvalue()
 
 
-def cumulative(curve: pd.DataFrame, time_unit: str, label: str) -> Panel:
-    def panel(axes: Axes) -> None:
-        points = _thinned(curve)
-        axes.fill_between(points["time"], points["lower"], points["upper"], step="post", color=BLUE, alpha=0.15, lw=0)
-        axes.step(np.r_[0, points["time"]], np.r_[0, points["value"]], where="post", color=BLUE, lw=1.4)
-        top = 1.6 * points["value"].max()
-        axes.set(
-            xlabel=_age(time_unit), ylabel=label, xlim=0, ylim=(0, min(top, axes.get_ylim()[1]) if top > 0 else None)
-        )
-
-    return panel
-
-
 def share_failed(observed: pd.DataFrame, fitted: pd.DataFrame, oldest: float, time_unit: str) -> Panel:
     def panel(axes: Axes) -> None:
         if len(fitted):
@@ -75,23 +62,28 @@ def share_failed(observed: pd.DataFrame, fitted: pd.DataFrame, oldest: float, ti
             axes.fill_between(ages, least, most, color=BLUE, alpha=0.15, lw=0)
             axes.plot(ages, value, color=BLUE, lw=1.4, label="Fitted")
         if len(observed):
-            points = _thinned(observed)
+            points = thinned(observed)
             failed = 100 * (1 - np.r_[1, points["value"], points["value"].iloc[-1]])
             steps = np.r_[0, points["time"], oldest]
             axes.step(steps, failed, where="post", color=ORANGE, lw=1.2, label="Observed (Kaplan-Meier)")
-        axes.set(xlabel=_age(time_unit), ylabel="Units failed (%)", xlim=0, ylim=0)
+        axes.set(xlabel=age_label(time_unit), ylabel="Units failed (%)", xlim=0, ylim=0)
         axes.legend(loc="upper left")
 
     return panel
 
 
-def intervals(labels: Sequence[str], rows: pd.DataFrame, axis_label: str, *, ratios: bool = False) -> Panel:
-    """One line for each row's `value`, `lower` and `upper`. Ratios go on a log scale around 1."""
+def intervals(
+    labels: Sequence[str], rows: pd.DataFrame, axis_label: str, ratios: bool = False, marked: pd.Series | None = None
+) -> Panel:
+    """One line for each row's `value`, `lower` and `upper`. Ratios go on a log scale around 1.
+
+    The `marked` rows stand out: by default, ratios that are clear of 1.
+    """
 
     def panel(axes: Axes) -> None:
         y = np.arange(len(labels))
         clear = ratios & ((rows["lower"] > 1) | (rows["upper"] < 1))
-        colours = list(np.where(clear, ORANGE, BLUE))
+        colours = list(np.where(clear if marked is None else marked, ORANGE, BLUE))
         lower, upper = (rows[limit].clip(*((1e-3, 1e3) if ratios else (0, 1e12))) for limit in ("lower", "upper"))
         axes.hlines(y, lower, upper, colors=colours, lw=2.5, alpha=0.4)
         axes.scatter(rows["value"], y, c=colours, s=16, zorder=3)
@@ -147,7 +139,7 @@ def wear_paths(readings: pd.DataFrame, flagged: set[str], threshold: float | Non
             axes.axhline(threshold, color="#333333", lw=0.9, ls="--")
             left_edge = axes.get_yaxis_transform()
             axes.annotate(f"Limit: {exact(threshold)}", (0, threshold), (4, -9), left_edge, "offset points")
-        axes.set(xlabel=_age(time_unit), ylabel=shortened(label, 35), xlim=0)
+        axes.set(xlabel=age_label(time_unit), ylabel=shortened(label, 35), xlim=0)
 
     return panel
 
@@ -159,15 +151,19 @@ def _numbers() -> FuncFormatter:
 def _log_ticks(axes: Axes) -> None:
     axes.set_xscale("log")
     low, high = axes.get_xlim()
-    locator = MaxNLocator(6) if high / low < 6 else LogLocator(subs=(1, 2, 5) if high / low < 500 else (1,))
+    locator = (
+        MaxNLocator(6, steps=[1, 2, 5, 10])
+        if high / low < 6
+        else LogLocator(subs=(1, 2, 5) if high / low < 500 else (1,))
+    )
     axes.xaxis.set(major_locator=locator, major_formatter=_numbers(), minor_formatter=NullFormatter())
 
 
-def _age(time_unit: str) -> str:
+def age_label(time_unit: str) -> str:
     return f"Age ({shortened(time_unit, 40)})"
 
 
-def _thinned(curve: pd.DataFrame) -> pd.DataFrame:
+def thinned(curve: pd.DataFrame) -> pd.DataFrame:
     """The last point in each of a few hundred equal stretches of time."""
     stretch = (curve["time"] / curve["time"].max() * _MAX_POINTS).round()
     return curve[~stretch.duplicated(keep="last")]

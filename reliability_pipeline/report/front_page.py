@@ -1,6 +1,6 @@
 """Page one: key figures, the answers, the units to look at first and what has changed."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import pandas as pd
@@ -18,10 +18,16 @@ _LISTED_CHANGES = 3
 def front_page(run: RunView, answers: list[Answer]) -> dict[str, Any]:
     return {
         "tiles": _tiles(run),
-        "answers": [asdict(answer) for answer in answers],
+        "answers": [
+            asdict(replace(answer, detail="") if answer.brief else answer) for answer in answers if _is_shown(answer)
+        ],
         "watch": _watch_list(run),
         "changes": _changes(run),
     }
+
+
+def _is_shown(answer: Answer) -> bool:
+    return answer.on_page_one and not (answer.brief and answer.tone == "unknown")
 
 
 def data_answer(run: RunView) -> Answer:

@@ -16,6 +16,7 @@ class RunView:
         self.as_of = as_of_date(db)
         self.sources = read(db, "clean.sources").set_index("source")
         self.level = f"{100 * fleet.confidence:g}%"
+        self.several_units = bool(self.value("cumulative", "units") > 1)
 
     def rows(self, table: str, **equal: Any) -> pd.DataFrame:
         """The rows of a `results` table with these values."""
@@ -57,7 +58,7 @@ class RunView:
 
     def origin(self, source: str) -> str:
         """Names the source's file, where there are others that it could be taken for."""
-        several = len(self.fleet.sources.keys() - {"units"}) > 1
+        several = len(self.fleet.sources.keys() - {"units", "conditions"}) > 1
         return f" ({self.fleet.sources[source].path.rpartition('/')[2]})" if several else ""
 
     def is_clear(self, test: pd.Series) -> bool:

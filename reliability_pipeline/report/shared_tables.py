@@ -1,6 +1,7 @@
 """Tables and phrases that several questions have in common."""
 
 from collections.abc import Callable
+from functools import partial
 
 import pandas as pd
 
@@ -8,18 +9,11 @@ from ..phrases import amount, exact, listing, number, p_value, percent, scope_na
 from .blocks import TABLE_ROWS, Block, between, rest_in, table, with_limits
 from .run_view import RunView
 
-MODEL_NAMES = {
-    "hpp": "Constant rate",
-    "power_law": "Power-law rate",
-    "hpp_frailty": "Constant rate, units differ",
-    "power_law_frailty": "Power-law rate, units differ",
-    "aft_weibull": "Weibull",
-    "aft_lognormal": "Lognormal",
-    "aft_loglogistic": "Loglogistic",
-    "gamma_process": "Steady wear",
-    "gamma_process_frailty": "Steady wear, units differ",
-    "gamma_process_power": "Power-law wear",
-    "gamma_process_power_frailty": "Power-law wear, units differ",
+_P_METHODS = {
+    "normal": "Normal curve",
+    "chi_square": "Chi-square",
+    "asymptotic": "Limiting curve",
+    "simulated_moments": "Simulated mean and spread",
 }
 BEYOND_THE_DATA = "The forecast reaches past the oldest age on record, so it rests on the model."
 _STAR = "* Reaches past the oldest age on record."
@@ -52,19 +46,27 @@ def range_of(run: RunView, row: pd.Series, write: Callable[[float], str] = exact
     return f"{run.level} range: {between(row['lower'], row['upper'], write)}"
 
 
-def others_flagged(run: RunView, question: str, finding: str) -> str:
-    """A sentence naming the groups and units with an alert of their own."""
-    scopes = [scope for scope in run.rows("alerts", kind=question)["scope"] if scope != "fleet"]
-    if not scopes or run.value("cumulative", "units") == 1:
+def _is_a_part(run: RunView, scope: str) -> bool:
+    return scope.startswith("mode=") or (scope != "fleet" and run.several_units)
+
+
+def p_source(method: str) -> str:
+    return _P_METHODS.get(method, method.capitalize())
+
+
+def others_flagged(run: RunView, question: str, finding: str, prefix: str = "") -> str:
+    """A sentence naming the groups, modes and units with an alert of their own."""
+    scopes = [scope for scope in run.rows("alerts", kind=question)["scope"] if scope.startswith(prefix)]
+    scopes = [scope for scope in scopes if _is_a_part(run, scope)]
+    if not scopes:
         return ""
     return f" {finding} {listing([scope_name(scope) for scope in scopes], 4)}."
 
 
 def verdict_tests(run: RunView, question: str) -> pd.DataFrame:
     """The strongest recommended test of each scope other than the fleet, strongest first."""
-    tests = run.rows("tests", question=question, recommended=True).query("scope != 'fleet'")
-    if run.value("cumulative", "units") == 1:
-        return tests.iloc[:0]
+    tests = run.rows("tests", question=question, recommended=True).query("test != 'carryover_scan'")
+    tests = tests[tests["scope"].map(partial(_is_a_part, run)).astype(bool)]
     return tests.sort_values(["p_adjusted", "p_value"], kind="stable").drop_duplicates("scope")
 
 
@@ -84,8 +86,8 @@ def scope_tests_table(run: RunView, question: str, effect_header: str, setting: 
         ]
         for _, test in tests.head(6).iterrows()
     ]
-    note = f"The p-values allow for the number of groups or units tested. {rest_in('tests', len(tests), 6)}"
-    return table("Groups and units, clearest first", ["", effect_header, "p-value"], rows, "wrr", note)
+    note = f"The p-values allow for the number of groups, modes or units tested. {rest_in('tests', len(tests), 6)}"
+    return table("Parts of the fleet, clearest first", ["", effect_header, "p-value"], rows, "wrr", note)
 
 
 def totals_table(run: RunView, source: str, noun: str) -> list[Block]:
@@ -123,22 +125,3 @@ def chance(unit: pd.Series) -> str:
 
 def remaining_life(unit: pd.Series) -> str:
     return starred(with_limits(unit["remaining_life"]), unit["remaining_life", "extrapolated"])
-
-
-def models_table(run: RunView, analysis: str) -> list[Block]:
-    rows = []
-    for _, fit in run.rows("fits", analysis=analysis, scope="fleet").iterrows():
-        terms = run.rows("estimates", analysis=analysis, scope="fleet", model=fit["model"]).head(8)
-        estimates = "; ".join(f"{term['term']} {with_limits(term, value='estimate')}" for _, term in terms.iterrows())
-        name = MODEL_NAMES[fit["model"]] + (" (used)" if fit["selected"] else "")
-        failed = fit["status"] == "failed"
-        rows.append(
-            [
-                name,
-                "–" if failed else f"{fit['aic']:,.1f}".replace("-", "−"),
-                f"Not fitted: {fit['note']}" if failed else estimates,
-            ]
-        )
-    return table(
-        "Models compared; the lowest AIC is used", ["Model", "AIC", f"Estimates ({run.level} interval)"], rows, "lrw"
-    )

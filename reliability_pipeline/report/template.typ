@@ -73,11 +73,11 @@
   )
 }
 
-#let roomy = report.answers.len() < 8
+#let roomy = report.answers.filter(it => not it.brief).len() + report.answers.filter(it => it.brief).len() / 2 < 7.5
 #set text(size: 9.3pt) if roomy
 #block(above: 8pt, table(
-  columns: (9pt, 24%, 1fr),
-  inset: (left: 0pt, right: 6pt, y: if roomy { 8pt } else { 5pt }),
+  columns: (9pt, 29%, 1fr),
+  inset: (left: 0pt, right: 6pt, y: if roomy { 7pt } else { 4pt }),
   stroke: (x: none, top: none, bottom: 0.4pt + rule),
   ..report.answers.map(answer => (
     box(inset: (top: 0.5pt), circle(radius: 2.8pt, fill: tones.at(answer.tone))),
@@ -89,7 +89,7 @@
 
 #if report.watch.len() > 0 {
   label[Units to look at first]
-  grid(columns: (24% + 9pt, 1fr), inset: (y: 2.6pt, right: 6pt),
+  grid(columns: (29% + 9pt, 1fr), inset: (y: 2.6pt, right: 6pt),
     ..report.watch.map(((unit, why)) => (strong(unit), why)).flatten())
 }
 

@@ -12,7 +12,20 @@ from .blocks import shortened
 from .csv_tables import write_csv_tables
 from .front_page import data_answer, front_page
 from .pdf import typeset
-from .questions import carryover, forecast, life, risk_factors, track_record, trend, wear
+from .questions import (
+    bad_actors,
+    budget,
+    carryover,
+    forecast,
+    groups,
+    life,
+    maintenance,
+    rate_factors,
+    risk_factors,
+    track_record,
+    trend,
+    wear,
+)
 from .run_view import RunView
 
 REPORT_FILE = "report.pdf"
@@ -22,16 +35,23 @@ _QUESTIONS = (
     (trend.answer, trend.section, "trend"),
     (carryover.answer, carryover.section, "carryover"),
     (forecast.answer, forecast.section, "repeat_failures"),
+    (budget.answer, budget.section, "comparisons"),
     (life.answer, life.section, "life"),
     (life.forecast_answer, None, None),
     (risk_factors.answer, risk_factors.section, "risk_factors"),
+    (rate_factors.answer, rate_factors.section, "rate_factors"),
     (wear.answer, wear.section, "wear"),
     (track_record.answer, track_record.section, "backtest"),
+    (bad_actors.answer, bad_actors.section, None),
+    (groups.answer, groups.section, None),
+    (groups.modes_answer, groups.modes_section, None),
+    (maintenance.repair_answer, maintenance.repair_section, None),
+    (maintenance.preventive_answer, maintenance.preventive_section, "preventive"),
 )
 
 
 def write_report(db: Connection, fleet: Fleet, folder: Path) -> list[list[str]]:
-    """Replace `folder` with the PDF and CSV tables. Returns the questions and answers of page one."""
+    """Replace `folder` with the PDF and CSV tables. Returns the questions and their answers."""
     run, answers, sections = RunView(db, fleet), [], []
     for ask, explain, analysis in _QUESTIONS:
         if answer := ask(run):

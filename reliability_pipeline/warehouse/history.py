@@ -21,7 +21,10 @@ def load_history(db: Connection, published: Path, scratch: Path) -> None:
     copy = Path(shutil.copyfile(published, scratch / "previous.duckdb"))
     try:
         _check_format(db, copy, published)
-        for name in HISTORY:
+        kept = (
+            "SELECT list(table_name) FROM duckdb_tables() WHERE database_name = 'previous' AND schema_name = 'history'"
+        )
+        for name in HISTORY.keys() & set(scalar(db, kept) or ()):  # an older version may have had fewer tables
             db.execute(
                 f"INSERT INTO history.{name} BY NAME FROM previous.history.{name} "
                 "WHERE as_of <> (SELECT as_of FROM meta.run)"

@@ -30,7 +30,7 @@ META = {
     ),
 }
 
-# `units`, `counting_process`, `lifetimes` and `readings` also get a column for each covariate.
+# `units`, `counting_process`, `lifetimes`, `readings` and `conditions` also get a column for each covariate.
 CLEAN = {
     "units": Table("A unit.", "unit VARCHAR, start_date DATE, end_date DATE, age DOUBLE, in_service BOOLEAN"),
     "events": Table(
@@ -48,6 +48,10 @@ CLEAN = {
         f"in_service BOOLEAN, {_ORIGIN}",
     ),
     "readings": Table("A unit's wear at one age.", f"unit VARCHAR, time DOUBLE, date DATE, value DOUBLE, {_ORIGIN}"),
+    "conditions": Table(
+        "Covariates from one time on, for a unit or (with none) for all.",
+        f"unit VARCHAR, time DOUBLE, date DATE, {_ORIGIN}",
+    ),
     "covariates": Table(
         "An unmapped column; one that is not usable changes within units.",
         "name VARCHAR, source VARCHAR, header VARCHAR, type VARCHAR, usable BOOLEAN",
@@ -99,6 +103,11 @@ RESULTS = {
         "A forecast remade at an earlier cut-off, with what then happened.",
         f"quantity VARCHAR, scope VARCHAR, cutoff DOUBLE, horizon DOUBLE, model VARCHAR, predicted DOUBLE, "
         f"{_LIMITS}, observed DOUBLE, cutoff_date DATE, {_MADE_BY}",
+    ),
+    "unit_rates": Table(
+        "A unit's failure rate, shrunk toward the fleet's.",
+        "scope VARCHAR, rank BIGINT, failures BIGINT, expected DOUBLE, relative_rate DOUBLE, "
+        f"{_LIMITS}, rate DOUBLE, p_value DOUBLE, p_adjusted DOUBLE, flagged BOOLEAN, model VARCHAR, {_MADE_BY}",
     ),
     "alerts": Table(
         "Something that needs attention.", f"scope VARCHAR, kind VARCHAR, message VARCHAR, since DATE, {_MADE_BY}"

@@ -2,9 +2,11 @@
 
 import pandas as pd
 
+from ...analyses.rates import LOG_LINEAR_HANDICAP
 from ...phrases import amount, counted, exact, number, percent, scope_name
 from .. import figures
 from ..blocks import TABLE_ROWS, Answer, Block, figure, method, opening, rest_in, table
+from ..model_tables import check_figure, models_table
 from ..run_view import RunView
 from ..shared_tables import (
     BEYOND_THE_DATA,
@@ -12,7 +14,6 @@ from ..shared_tables import (
     chance,
     expected_count,
     in_service,
-    models_table,
     range_of,
     star_note,
     totals_table,
@@ -20,6 +21,7 @@ from ..shared_tables import (
 from . import track_record
 
 QUESTION = "How many failures are coming?"
+_CHOICE = f"Models compared; the lowest AIC is used, with {LOG_LINEAR_HANDICAP} added to a log-linear rate's"
 
 
 def answer(run: RunView) -> Answer | None:
@@ -95,7 +97,8 @@ def section(run: RunView, finding: Answer) -> list[Block]:
     merged = run.sources.loc["events", "dated"] and run.fleet.events and run.fleet.events.same_day == "merge"
     return [
         *blocks,
-        *models_table(run, "repeat_failures"),
+        *models_table(run, "repeat_failures", _CHOICE),
+        *check_figure(run),
         method(
             "Poisson process, projected from each unit's current age.",
             _own_record(run, model, within),

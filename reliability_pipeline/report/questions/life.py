@@ -5,13 +5,13 @@ import pandas as pd
 from ...phrases import counted, exact, number, percent, scope_name
 from .. import effects, figures
 from ..blocks import TABLE_ROWS, Answer, Block, between, figure, method, opening, rest_in, table, with_limits
+from ..model_tables import models_table
 from ..run_view import RunView
 from ..shared_tables import (
     BEYOND_THE_DATA,
     about,
     chance,
     in_service,
-    models_table,
     range_of,
     remaining_life,
     star_note,

@@ -5,12 +5,12 @@ import pandas as pd
 from ...phrases import counted, exact, listing, number, scope_name
 from .. import figures
 from ..blocks import TABLE_ROWS, Answer, Block, between, figure, method, opening, rest_in, table
+from ..model_tables import models_table
 from ..run_view import RunView
 from ..shared_tables import (
     BEYOND_THE_DATA,
     about,
     chance,
-    models_table,
     range_of,
     remaining_life,
     star_note,

@@ -51,7 +51,7 @@ def build_design(frame: pd.DataFrame, formula: str) -> tuple[Design, np.ndarray]
     centre, spread = matrix.mean(axis=0), np.ptp(matrix, axis=0)
     matrix -= centre
     matrix /= np.where(spread > 0, spread, np.inf)
-    kept = _independent(matrix.T @ matrix)
+    kept = independent(matrix.T @ matrix)
     design = Design(terms, levels, names, kept, centre[kept], spread[kept])
     return design, matrix if kept.all() else matrix[:, kept]
 
@@ -103,7 +103,7 @@ def _indicators(frame: pd.DataFrame, factor: Factor, levels: list, has_baseline:
     return [(f"{factor.column}[{labels[k]}]", position == k) for k in range(first, len(levels))]
 
 
-def _independent(gram: np.ndarray) -> np.ndarray:
+def independent(gram: np.ndarray) -> np.ndarray:
     """Mark the columns that the earlier ones do not explain, by sweeping the Gram matrix."""
     left = gram.copy()
     kept = np.zeros(len(gram), dtype=bool)

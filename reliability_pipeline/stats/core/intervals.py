@@ -25,7 +25,3 @@ def log_limits(value: np.ndarray, std_error: np.ndarray, z: float) -> tuple[np.n
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         factor = np.exp(z * std_error / value)
         return value / factor, value * factor
-
-
-def two_sided_p(z: float) -> float:
-    return float(2 * special.ndtr(-abs(z)))

@@ -1,85 +1,110 @@
-"""Score tests for carryover: is the failure rate raised for a while after each failure?"""
+"""Tests for carryover: is the failure rate raised for a while after each failure?"""
+
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from ..core.errors import FitError
-from ..core.intervals import critical_value, two_sided_p
-from ..core.newton import RUNAWAY_STEP
+from ..core.intervals import critical_value
+from ..core.resampling import REPLICATES
+from .carryover_null import Scores, significance
 from .histories import Histories
-from .likelihood import CARRYOVER, LOG_UNIT_VARIANCE, RateLikelihood, expand
+from .likelihood import Effects, RateLikelihood, Solution
 
-# What each test's null model allows: a power-law trend, and differences between units.
-CARRYOVER_TESTS = {
-    "carryover_hpp": (False, False),
-    "carryover_nhpp": (True, False),
-    "carryover_frailty": (False, True),
-    "carryover_frailty_trend": (True, True),
+# Each test's null model: the course of the rate with age, and how units may differ.
+CARRYOVER_TESTS: dict[str, tuple[str, Effects]] = {
+    "carryover_hpp": ("hpp", "none"),
+    "carryover_nhpp": ("power_law", "none"),
+    "carryover_log_linear": ("log_linear", "none"),
+    "carryover_fixed": ("hpp", "fixed"),
+    "carryover_fixed_trend": ("power_law", "fixed"),
+    "carryover_fixed_log_linear": ("log_linear", "fixed"),
+    "carryover_frailty": ("hpp", "gamma"),
+    "carryover_frailty_trend": ("power_law", "gamma"),
+    "carryover_frailty_log_linear": ("log_linear", "gamma"),
 }
-_FEW_EXPECTED = 10
 
 
 def carryover_test(
-    histories: Histories, window: float, test: str = "carryover_frailty_trend", *, confidence: float = 0.95
+    histories: Histories,
+    window: float,
+    test: str = "carryover_frailty_trend",
+    *,
+    confidence: float = 0.95,
+    seed: int = 0,
 ) -> pd.Series:
-    """Compare the failures within `window` of a previous one with those expected without carryover.
+    """The row of `carryover_scan` for one window."""
+    return carryover_scan(histories, [window], test, confidence=confidence, seed=seed).iloc[0].rename(test)
 
-    The result has `statistic`, `p_value`, `p_method`, `observed` and `expected`, and the `relative_risk`
-    inside the window with its `lower` and `upper` limits. The tests are those of Cigsar (2010).
+
+def carryover_scan(
+    histories: Histories,
+    windows: Sequence[float],
+    test: str = "carryover_frailty_trend",
+    *,
+    formula: str = "1",
+    age_bands: int = 1,
+    step: float = 0.0,
+    confidence: float = 0.95,
+    seed: int = 0,
+    replicates: int = REPLICATES,
+) -> pd.DataFrame:
+    """Compare the failures within each window of a previous one with those expected without carryover.
+
+    A row for each window that can be tested has the score `statistic`, `p_value`, `p_method`, `observed` and
+    `expected`; `p_scan`, which allows for the search over windows; `lr_statistic` and `lr_p_value`; and the
+    `relative_risk` inside the window with its `lower` and `upper` limits. The tests are those of Cigsar (2010).
+
+    The null rate may also follow `formula`, and have a level of its own in each of `age_bands`. `step` is the
+    spacing of coarse times at which a unit fails once at most. At most `replicates` fleets are simulated.
     """
     if test not in CARRYOVER_TESTS:
         raise ValueError(f"test must be one of {', '.join(CARRYOVER_TESTS)}, not {test!r}")
-    if not 0 < window < np.inf:
-        raise ValueError(f"window must be a positive number, not {window}")
-    trend, frailty = CARRYOVER_TESTS[test]
-    likelihood = RateLikelihood(histories, window)
-    free, null = RateLikelihood(histories).maximize(trend, frailty)
-    _, gradient, information = likelihood.derivatives(expand(free, null.point), free[LOG_UNIT_VARIANCE])
-    score, shared = gradient[CARRYOVER], information[CARRYOVER, free]
-    variance = information[CARRYOVER, CARRYOVER] - shared @ null.covariance @ shared
-    observed, expected = likelihood.repeats, likelihood.repeats - score
-    if not variance > 1e-8:
-        raise FitError(f"there is too little time at risk inside or outside a window of {window:g}")
+    if not len(windows) or not all(0 < window < np.inf for window in windows):
+        raise ValueError(f"each window must be a positive number, not {windows}")
+    family, effects = CARRYOVER_TESTS[test]
+    histories, x = null_terms(histories, formula, age_bands)
+    null = RateLikelihood(histories, family, x).maximize(effects)
+    likelihood = RateLikelihood(histories, family, x, list(dict.fromkeys(windows)))
+    scores = Scores.at(likelihood, null)
+    if not len(scores.windows):
+        raise FitError(f"there is too little time at risk inside or outside a window of {max(windows):g}")
 
-    statistic = score / np.sqrt(variance)
-    p_value, p_method = two_sided_p(statistic), "normal"
-    if expected < _FEW_EXPECTED:
-        p_value, p_method = _poisson_p(score, variance), "poisson"
-    risk, lower, upper = _relative_risk(likelihood, trend, frailty, confidence)
-    return pd.Series(
-        {
-            "statistic": statistic,
-            "p_value": p_value,
-            "p_method": p_method,
-            "observed": observed,
-            "expected": expected,
-            "relative_risk": risk,
-            "lower": lower,
-            "upper": upper,
-        },
-        name=test,
+    z = critical_value(confidence)
+    fits = np.array([_with_carryover(likelihood, window, family, effects, null, z) for window in scores.windows])
+    table = pd.DataFrame(
+        fits, pd.Index(scores.windows, name="window"), ["lr_statistic", "relative_risk", "lower", "upper"]
     )
+    # Unit effects are simulated as they were, even where their gamma variance is estimated as 0.
+    pooled = effects == "none"
+    found = significance(likelihood, null, scores, pooled, step, np.random.default_rng(seed), replicates)
+    if "lr_p_value" not in found:
+        found["lr_p_value"] = special.chdtrc(1, table["lr_statistic"].to_numpy())
+    tested = pd.DataFrame({"statistic": scores.statistic, "observed": scores.observed, **found}, table.index)
+    return tested.join(table)
 
 
-def _poisson_p(score: float, variance: float) -> float:
-    """The two-sided mid-p of a Poisson count with the score's variance, which has the skew of few repeats."""
-    count = max(variance + score, 0.0)
-    at_least = special.gammainc(count, variance) if count > 0 else 1.0
-    upper_tail = (at_least + special.gammainc(count + 1, variance)) / 2
-    at_most = special.gammaincc(count + 1, variance)
-    lower_tail = (at_most + (special.gammaincc(count, variance) if count > 0 else 0.0)) / 2
-    return float(2 * min(upper_tail, lower_tail))
+def null_terms(histories: Histories, formula: str, age_bands: int) -> tuple[Histories, np.ndarray]:
+    """The covariates of the formula, and a level for each band of ages with an equal share of the failures."""
+    if age_bands <= 1:
+        return histories, histories.design(formula)[1]
+    ages = histories.stop[histories.events > 0]
+    edges = np.unique(np.quantile(ages, np.arange(1, age_bands) / age_bands, method="lower"))
+    edges, units = edges[edges < ages.max()], len(histories.labels)
+    cut = histories.cut(np.repeat(np.arange(units), len(edges)), np.tile(edges, units))
+    return cut, np.column_stack([cut.design(formula)[1], cut.stop[:, None] > edges])
 
 
-def _relative_risk(likelihood: RateLikelihood, trend: bool, frailty: bool, confidence: float) -> np.ndarray:
-    """Empty where it has no finite estimate, as with no repeats at all. The test stands without it."""
+def _with_carryover(
+    joint: RateLikelihood, window: float, family: str, effects: Effects, null: Solution, z: float
+) -> np.ndarray:
+    """The likelihood ratio and the relative risk with its limits, which with no repeats have no finite value."""
+    likelihood = joint if len(joint.windows) == 1 else RateLikelihood(joint.histories, family, joint.x, [window])
     try:
-        free, best = likelihood.maximize(trend, frailty, carryover=True)
+        best = likelihood.maximize(effects, near=null)
     except FitError:
-        return np.full(3, np.nan)
-    if np.abs(best.next_step).max() > RUNAWAY_STEP:
-        return np.full(3, np.nan)
-    k = free[:CARRYOVER].sum()
-    margin = critical_value(confidence) * np.sqrt(best.covariance[k, k])
-    return np.exp(best.point[k] + np.array([0, -margin, margin]))
+        return np.full(4, np.nan)
+    margin = np.nan if best.runaway[-1] else z * np.sqrt(best.covariance[-1, -1])
+    return np.r_[max(2 * (best.value - null.value), 0), np.exp(best.theta[-1] + margin * np.array([0, -1, 1]))]

@@ -7,8 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ..core.columns import codes, counts, numbers, refuse
+from ..core.design import Design, build_design
 from ..core.errors import FitError
+from ..core.formula import columns_of
 from ..core.risk_sets import running_total
+from .baselines import Exposure
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -16,7 +19,7 @@ class Histories:
     """The failure histories of repairable units. Build one with `from_frame`.
 
     Row i says that unit `labels[unit[i]]` was at risk on (`start[i]`, `stop[i]`], and had
-    `events[i]` failures at the end of it.
+    `events[i]` failures at the end of it. Its covariates are in row `source_row[i]` of `frame`.
     """
 
     labels: np.ndarray
@@ -26,6 +29,8 @@ class Histories:
     events: np.ndarray
     cost: np.ndarray
     ends_observation: np.ndarray
+    source_row: np.ndarray
+    frame: pd.DataFrame
 
     @classmethod
     def from_frame(
@@ -42,16 +47,16 @@ class Histories:
         """Read rows like those of `clean.counting_process`, in any order.
 
         `cost` is that of the row's failures. `ends_observation` marks a failure that is the last only
-        because nothing later was recorded, with no known end of observation.
+        because nothing later was recorded, with no known end of observation. Formulas may name any other column.
         """
         if frame.empty:
             raise FitError("no unit has any time at risk")
         code, labels = codes(frame, unit)
         start, stop = numbers(frame, entry), numbers(frame, time)
         refuse(frame, (start < 0) | (stop <= start), f"0 <= {entry} < {time} does not hold")
-        columns = (code, start, stop, counts(frame, event), numbers(frame, cost), numbers(frame, ends_observation) > 0)
+        at_stop = (counts(frame, event), numbers(frame, cost), numbers(frame, ends_observation) > 0)
         order = np.lexsort((start, code))
-        histories = cls(labels, *(values[order] for values in columns))
+        histories = cls(labels, code, start, stop, *at_stop, np.arange(len(frame)), frame.copy(deep=False)).take(order)
         overlaps = np.zeros(len(frame), dtype=bool)
         overlaps[order] = ~histories.opens_unit & (histories.start < np.roll(histories.stop, 1))
         refuse(frame, overlaps, "a unit is at risk twice at once")
@@ -65,14 +70,54 @@ class Histories:
         return np.diff(self.unit, prepend=-1) != 0
 
     @cached_property
-    def windows(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Unit, start and stop of each unbroken stretch of observation."""
-        opens = self.opens_unit | (self.start != np.roll(self.stop, 1))
-        return self.unit[opens], self.start[opens], self.stop[np.roll(opens, -1)]
+    def windows(self) -> Exposure:
+        """Each unbroken period of observation."""
+        return self.stretches()[1]
+
+    def stretches(self, x: np.ndarray | None = None) -> tuple[np.ndarray, Exposure]:
+        """For each row its unbroken stretch of the same covariates `x`, and those stretches."""
+        opens = self.opens_unit.copy()
+        opens[1:] |= self.start[1:] != self.stop[:-1]
+        if x is not None and x.size:
+            opens[1:] |= (x[1:] != x[:-1]).any(axis=1)
+        first = np.flatnonzero(opens)
+        last = np.append(first[1:], len(opens))[: len(first)] - 1
+        return np.cumsum(opens) - 1, Exposure(self.unit[first], self.start[first], self.stop[last])
+
+    def design(self, formula: str) -> tuple[Design | None, np.ndarray]:
+        """The covariates of each row."""
+        if not (names := columns_of(formula)):
+            return None, np.empty((len(self.stop), 0))
+        frame = self.frame[names] if set(names) <= set(self.frame.columns) else self.frame
+        return build_design(frame.iloc[self.source_row], formula)
 
     @cached_property
     def failures(self) -> np.ndarray:
         return self.per_unit(self.events)
+
+    @cached_property
+    def inside_events(self) -> np.ndarray:
+        """Without a failure that ends observation, which is no evidence of where failures fall within it."""
+        return self.events - (self.ends_observation & (self.events > 0))
+
+    @cached_property
+    def since_failure(self) -> np.ndarray:
+        """The time at risk from a unit's previous failure to each row's start; infinite before the first."""
+        follows = np.roll(self.events > 0, 1) & ~self.opens_unit
+        anchor = np.maximum.accumulate(np.where(follows | self.opens_unit, np.arange(len(follows)), 0))
+        clock = running_total(self.stop - self.start)
+        return np.where(follows[anchor], clock[:-1] - clock[anchor], np.inf)
+
+    def window_end(self, window: float) -> np.ndarray:
+        """The age, within each row, at which the window after the previous failure is over."""
+        return np.clip(self.start + (window - self.since_failure), self.start, self.stop)
+
+    def ends_inside(self, window: float) -> np.ndarray:
+        return self.since_failure + (self.stop - self.start) <= window * (1 + 1e-9)
+
+    def repeats(self, window: float) -> np.ndarray:
+        """Each row's failures within `window` of another. One tied with another is inside it."""
+        return np.maximum(self.events - ~self.ends_inside(window), 0)
 
     @cached_property
     def last_age(self) -> np.ndarray:
@@ -90,12 +135,40 @@ class Histories:
         first_row = np.maximum.accumulate(np.where(self.opens_unit, np.arange(len(values)), 0))
         return total[1:] - total[first_row]
 
+    def take(self, rows: np.ndarray) -> "Histories":
+        """Some of the rows. Units keep their positions, even with none."""
+        names = ("unit", "start", "stop", "events", "cost", "ends_observation", "source_row")
+        return replace(self, **{name: getattr(self, name)[rows] for name in names})
+
     def between(self, low: np.ndarray, high: np.ndarray) -> "Histories":
-        """The part of each unit's history in (low, high]. Units keep their positions, even with no rows."""
+        """The part of each unit's history in (low, high]."""
         start, stop = np.maximum(self.start, low[self.unit]), np.minimum(self.stop, high[self.unit])
-        keep, whole = start < stop, stop == self.stop
-        columns = (self.unit, start, stop, self.events * whole, self.cost * whole, self.ends_observation & whole)
-        return Histories(self.labels, *(values[keep] for values in columns))
+        return self._shortened(start, stop).take(start < stop)
+
+    def row_at(self, unit: np.ndarray, age: np.ndarray) -> np.ndarray:
+        """The row in which each unit is at risk at that age, or -1."""
+        # Complex numbers sort by their real part and then their imaginary part.
+        row = np.minimum(np.searchsorted(self.unit + 1j * self.stop, unit + 1j * age), len(self.unit) - 1)
+        return np.where((self.unit[row] == unit) & (self.start[row] < age) & (age <= self.stop[row]), row, -1)
+
+    def cut(self, unit: np.ndarray, age: np.ndarray) -> "Histories":
+        """The same histories, with rows ending at these ages of these units too."""
+        row = self.row_at(unit, age)
+        inside = row >= 0
+        ends = np.unique(np.r_[row[inside] + 1j * age[inside], np.arange(len(self.stop)) + 1j * self.stop])
+        row, stop = ends.real.astype(np.int64), ends.imag
+        start = np.where(np.diff(row, prepend=-1) > 0, self.start[row], np.roll(stop, 1))
+        return self.take(row)._shortened(start, stop)
+
+    def _shortened(self, start: np.ndarray, stop: np.ndarray) -> "Histories":
+        whole = stop == self.stop
+        events, cost, ends = self.events * whole, self.cost * whole, self.ends_observation & whole
+        return replace(self, start=start, stop=stop, events=events, cost=cost, ends_observation=ends)
+
+    def joined(self) -> "Histories":
+        """With rows ending only at failures and breaks in observation. Covariates that vary are lost."""
+        last = np.flatnonzero((self.events > 0) | (np.diff(self.stretches()[0], append=-1) != 0))
+        return replace(self.take(last), start=self.start[np.r_[0, last[:-1] + 1]])
 
     def as_visits(self) -> "Histories":
         """With tied failures of a unit counted once."""

@@ -1,137 +1,204 @@
-"""The likelihood of a Poisson process with a power-law trend, carryover and gamma unit effects.
+"""The likelihood of a Poisson process with a trend, covariates, carryover and unit effects.
 
-Unit i fails at the rate u_i exp(level + carryover z(t)) shape (t / oldest)**(shape - 1) / oldest, where
-z(t) is 1 inside the window after a failure and u_i has mean 1 (Cigsar, 2010, equation 3.18).
+Unit i fails at the rate u_i exp(level + x(t) b + carryover z(t)) baseline(t), where z(t) is 1 inside the window
+after a failure. The u_i are all 1, or gamma with mean 1, or free (Cigsar, 2010, equations 2.1, 3.7 and 3.18).
 """
 
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
+from ..core.design import independent
 from ..core.errors import FitError
-from ..core.newton import Derivatives, Maximum, maximize
-from ..core.risk_sets import running_total
+from ..core.newton import RUNAWAY_STEP, Derivatives, maximize, weighted_gram
+from .baselines import Baseline, Exposure, LogLinear, PowerLaw
 from .histories import Histories
 
-# Positions in the parameter vector. At 0, the shape is 1 and there is no carryover.
-LEVEL, LOG_SHAPE, CARRYOVER, LOG_UNIT_VARIANCE = range(4)
+Effects = Literal["none", "gamma", "fixed"]
+BASELINES = {"hpp": PowerLaw, "power_law": PowerLaw, "log_linear": LogLinear}
+
+# Positions in the parameter vector. The covariates follow, and then a carryover for each window.
+LOG_UNIT_VARIANCE, TREND, LEVEL = range(3)
+FIRST_COVARIATE = 3
 _NEGLIGIBLE_VARIANCE = 1e-5
 
 
 @dataclass(frozen=True)
-class Exposure:
-    """Intervals of age, each belonging to a unit."""
+class Solution:
+    """A maximum. Parameters that are not `free` stay at 0, with no variance."""
 
-    unit: np.ndarray
-    start: np.ndarray
-    stop: np.ndarray
-
-    def integrals(self, log_shape: float, oldest: float, units: int) -> np.ndarray:
-        """Each unit's sum of (t / oldest)**shape over its intervals, and two derivatives in log shape."""
-        total = np.zeros((3, units))
-        for sign, age in ((1, self.stop), (-1, self.start)):
-            power = np.exp(log_shape) * np.log(np.where(age > 0, age, oldest) / oldest)
-            value = sign * np.exp(power) * (age > 0)
-            total += [np.bincount(self.unit, v, units) for v in (value, value * power, value * power * (1 + power))]
-        return total
-
-
-def after_failures(histories: Histories, window: float) -> tuple[Exposure, float]:
-    """The time at risk within `window` of a unit's previous failure, and the failures in that time.
-
-    The window runs only while the unit is at risk. A failure tied with another is inside it.
-    """
-    length, rows = histories.stop - histories.start, np.arange(len(histories.stop))
-    follows = np.roll(histories.events > 0, 1) & ~histories.opens_unit
-    anchor = np.maximum.accumulate(np.where(follows | histories.opens_unit, rows, 0))
-    clock = running_total(length)
-    left = np.where(follows[anchor], window - (clock[:-1] - clock[anchor]), 0)
-    inside = (histories.events > 0) & (length <= left * (1 + 1e-9))
-    keep = left > 0
-    stop = np.minimum(histories.stop, histories.start + left)
-    exposure = Exposure(histories.unit[keep], histories.start[keep], stop[keep])
-    return exposure, float(inside.sum() + np.maximum(histories.events - 1, 0).sum())
+    theta: np.ndarray
+    free: np.ndarray
+    value: float
+    covariance: np.ndarray
+    runaway: np.ndarray
+    effects: Effects  # "none" also where a gamma variance is estimated as 0
 
 
 class RateLikelihood:
-    def __init__(self, histories: Histories, window: float | None = None) -> None:
-        self.failures = histories.failures
+    """`x` has covariates for each row. `failure_ages` stands in for the rows' ends as the ages of their failures."""
+
+    def __init__(
+        self,
+        histories: Histories,
+        family: str = "power_law",
+        x: np.ndarray | None = None,
+        windows: Sequence[float] = (),
+        failure_ages: np.ndarray | None = None,
+    ) -> None:
+        self.histories, self.failures = histories, histories.failures
         if not self.failures.any():
             raise FitError("there are no failures")
-        self.oldest = float(histories.stop.max())
-        self.observed = Exposure(*histories.windows)
-        self.after: Exposure | None
-        self.after, self.repeats = after_failures(histories, window) if window else (None, 0.0)
-        self.log_ages = float(histories.events @ np.log(histories.stop / self.oldest))
+        self.has_trend, self.windows = family != "hpp", list(windows)
+        self.baseline: Baseline = BASELINES[family](float(histories.start.min()), float(histories.stop.max()))
+        self.x = np.empty((len(histories.stop), 0)) if x is None else x
+        self.first_window = FIRST_COVARIATE + self.x.shape[1]
+        self.size = self.first_window + len(self.windows)
+        self.failure_ages = histories.stop if failure_ages is None else failure_ages
+        failing = np.flatnonzero(histories.events)
+        events = histories.events[failing]
+        self._totals = np.array([events.sum(), events @ self.baseline.scaled(self.failure_ages[failing])])
+        self.repeats = np.array([histories.repeats(window).sum() for window in self.windows])
+        self._event_terms = np.concatenate([[events.sum()], events @ self.x[failing], self.repeats])
+        self._exposure, self._unit, self._terms = self._cells()
+        self._integrals = (np.nan, np.empty(0))
 
-    def maximize(self, trend: bool, frailty: bool, carryover: bool = False) -> tuple[np.ndarray, Maximum]:
-        """Which parameters were free, and the maximum over them.
+    def _cells(self) -> tuple[Exposure, np.ndarray, np.ndarray]:
+        """Gather the time at risk into cells of one unit with the same terms: 1, covariates and windows."""
+        histories = self.histories
+        stretch, stretches = histories.stretches(self.x)
+        first_row = np.flatnonzero(np.diff(stretch, prepend=-1))
+        terms = np.column_stack([np.ones(len(first_row)), self.x[first_row]])
+        if not self.windows:
+            return Exposure(np.arange(len(terms)), stretches.start, stretches.stop), stretches.unit, terms
+        limits = np.r_[np.sort(self.windows), np.inf]
+        edges = np.array([histories.start, *(histories.window_end(limit) for limit in limits[:-1]), histories.stop])
+        band, row = np.nonzero(edges[1:] > edges[:-1])
+        key = stretch[row] * len(limits) + band
+        used = np.bincount(key) > 0
+        of_stretch, of_band = np.divmod(np.flatnonzero(used), len(limits))
+        exposure = Exposure(np.cumsum(used)[key] - 1, edges[band, row], edges[band + 1, row])
+        inside = limits[of_band, None] <= self.windows
+        return exposure, stretches.unit[of_stretch], np.column_stack([terms[of_stretch], inside])
 
-        The unit variance is not free where its estimate is 0, which is where its score at 0 is negative.
-        """
-        free = np.array([True, trend, carryover, False])
-        exposure = (self.observed.stop - self.observed.start).sum() / self.oldest
-        best = self._maximize(free, np.array([np.log(self.failures.sum() / exposure), 0, 0, 0]))
-        if frailty:
-            theta = expand(free, best.point)
-            expected = self.expected(theta)[0]
+    def maximize(self, effects: Effects = "none", *, carryover: bool = True, near: Solution | None = None) -> Solution:
+        """Start from `near`, a solution of a like model, if there is one."""
+        free = np.ones(self.size, dtype=bool)
+        free[[LOG_UNIT_VARIANCE, TREND, LEVEL]] = False, self.has_trend, effects != "fixed"
+        free[self.first_window :] = carryover
+        theta = np.zeros(self.size)
+        if near is not None:
+            theta[: self.first_window] = near.theta[: self.first_window]
+        theta[LEVEL] += np.log(self.failures.sum() / self.expected(theta).sum())
+        if effects == "fixed":
+            # What does not vary within units is part of their effects.
+            spread = self.derivatives(theta, "fixed")[2]
+            free &= np.diag(spread) > 1e-9 * self.failures.sum()
+            free[free] = independent(spread[np.ix_(free, free)])
+            return self._maximize(free, theta, "fixed")
+        varies = np.arange(self.size) == LOG_UNIT_VARIANCE
+        if effects == "gamma" and near is not None and near.effects == "gamma":
+            with suppress(FitError):  # as when the variance is now 0, which the longer way below finds
+                best = self._maximize(free | varies, theta, "gamma")
+                if not best.runaway[LOG_UNIT_VARIANCE]:
+                    return best
+        best = self._maximize(free, theta, "none")
+        if effects == "gamma":
+            expected = self.expected(best.theta)
             variance = ((self.failures - expected) ** 2 - self.failures).sum() / (expected @ expected)
-            if variance > _NEGLIGIBLE_VARIANCE:
-                theta[LOG_UNIT_VARIANCE] = np.log(min(variance, 10))
-                free = free | (np.arange(4) == LOG_UNIT_VARIANCE)
-                best = self._maximize(free, theta)
-        return free, best
+            if variance > _NEGLIGIBLE_VARIANCE:  # otherwise the likelihood falls from a variance of 0
+                theta = np.where(varies, np.log(min(variance, 10)), best.theta)
+                best = self._maximize(free | varies, theta, "gamma")
+        return best
 
-    def expected(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each unit's expected failures were its effect 1, with derivatives in the first three parameters."""
-        units, scale = len(self.failures), np.exp(theta[LEVEL])
-        total = scale * self.observed.integrals(theta[LOG_SHAPE], self.oldest, units)
-        raised = np.zeros((3, units))
-        if self.after is not None:
-            after = scale * self.after.integrals(theta[LOG_SHAPE], self.oldest, units)
-            total, raised = total + np.expm1(theta[CARRYOVER]) * after, np.exp(theta[CARRYOVER]) * after
-        first = np.array([total[0], total[1], raised[0]])
-        second = np.array([first, [total[1], total[2], raised[1]], [raised[0], raised[1], raised[0]]])
-        return total[0], first, second
+    def expected(self, theta: np.ndarray) -> np.ndarray:
+        """Each unit's expected failures, were its effect 1."""
+        return self._per_unit(self._mass(theta)[0])
 
-    def derivatives(self, theta: np.ndarray, frailty: bool) -> Derivatives:
-        n, total, shape = self.failures, self.failures.sum(), np.exp(theta[LOG_SHAPE])
-        expected, first, second = self.expected(theta)
-        value = total * (theta[LEVEL] + theta[LOG_SHAPE] - np.log(self.oldest))
-        value += (shape - 1) * self.log_ages + theta[CARRYOVER] * self.repeats
-        gradient = np.array([total, total + shape * self.log_ages, self.repeats, 0])
-        information = np.zeros((4, 4))
-        information[LOG_SHAPE, LOG_SHAPE] = -shape * self.log_ages
-        if frailty:
+    def unit_effects(self, theta: np.ndarray, effects: Effects, expected: np.ndarray | None = None) -> np.ndarray:
+        """Each unit's effect, given its record."""
+        expected = self.expected(theta) if expected is None else expected
+        if effects == "none":
+            return np.ones(len(expected))
+        k = np.exp(-theta[LOG_UNIT_VARIANCE]) if effects == "gamma" else 0
+        return (self.failures + k) / np.maximum(expected + k, 1e-300)
+
+    def by_row(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For a unit effect of 1, each row's expected failures and the log rate at its end."""
+        histories, trend = self.histories, theta[TREND]
+        log_weight = theta[LEVEL] + self.x @ theta[FIRST_COVARIATE : self.first_window]
+        begun = self.baseline.cumulative(histories.start, trend)
+        mass = self.baseline.cumulative(histories.stop, trend) - begun
+        log_rate = log_weight + self.baseline.log_rate(self.failure_ages, trend)
+        if self.windows:
+            [window], [carryover] = self.windows, theta[self.first_window :]
+            mass += np.expm1(carryover) * (self.baseline.cumulative(histories.window_end(window), trend) - begun)
+            log_rate += carryover * histories.ends_inside(window)
+        return np.exp(log_weight) * mass, log_rate
+
+    def derivatives(self, theta: np.ndarray, effects: Effects) -> Derivatives:
+        n, mass, terms = self.failures, self._mass(theta), self._terms
+        # Each unit's expected failures have these derivatives in the parameters from the trend on.
+        first = np.array([self._per_unit(values) for values in (mass[1], *(mass[0] * terms.T))])
+        expected = first[1]
+        effect = self.unit_effects(theta, effects, expected)
+        at_failures = self.baseline.line(theta[TREND]) @ self._totals
+        value = at_failures[0] + theta[LEVEL:] @ self._event_terms
+        gradient = np.concatenate([[0, at_failures[1]], self._event_terms])
+        gradient[TREND:] -= first @ effect
+
+        weighted = mass * effect[self._unit]
+        information = np.zeros((self.size, self.size))
+        information[LEVEL:, LEVEL:] = weighted_gram(terms, weighted[0])
+        information[TREND, LEVEL:] = information[LEVEL:, TREND] = weighted[1] @ terms
+        information[TREND, TREND] = weighted[2].sum() - at_failures[2]
+        if effects == "none":
+            value -= expected.sum()
+        elif effects == "fixed":
+            value += n[n > 0] @ np.log(effect[n > 0]) - n.sum()
+            information[TREND:, TREND:] -= (first * effect / np.maximum(expected, 1e-300)) @ first.T
+        else:
             k = np.exp(-theta[LOG_UNIT_VARIANCE])
-            effect, log_ratio = (n + k) / (k + expected), np.log1p(expected / k)
+            log_ratio, surprise = np.log1p(expected / k), k * (n - expected) / (k + expected) ** 2
             # Gamma(n + k) / Gamma(k) / k**n, as a product, keeps its digits when k is large.
             j = np.arange(n.max())
             with_more = len(n) - np.cumsum(np.bincount(n.astype(np.int64)))[:-1]
             value += with_more @ np.log1p(j / k) - (n + k) @ log_ratio
-            slope = (k * log_ratio - effect * expected).sum()
-            gradient[-1] = with_more @ (j / (k + j)) + slope
-            surprise = k * (n - expected) / (k + expected) ** 2
-            information[-1, -1] = (k * log_ratio - k * expected / (k + expected) + surprise * expected).sum()
-            information[-1, -1] -= with_more @ (j * k / (k + j) ** 2)
-            information[:3, -1] = information[-1, :3] = first @ surprise
-            information[:3, :3] -= (first * effect / (k + expected)) @ first.T
-        else:
-            effect = np.ones(len(n))
-            value -= expected.sum()
-        gradient[:3] -= first @ effect
-        information[:3, :3] += second @ effect
+            gradient[0] = with_more @ (j / (k + j)) + (k * log_ratio - effect * expected).sum()
+            information[0, 0] = (k * log_ratio - k * expected / (k + expected) + surprise * expected).sum()
+            information[0, 0] -= with_more @ (j * k / (k + j) ** 2)
+            information[TREND:, 0] = information[0, TREND:] = first @ surprise
+            information[TREND:, TREND:] -= (first * effect / (k + expected)) @ first.T
         return float(value), gradient, information
 
-    def _maximize(self, free: np.ndarray, start: np.ndarray) -> Maximum:
+    def _per_unit(self, values: np.ndarray) -> np.ndarray:
+        return np.bincount(self._unit, values, len(self.failures))
+
+    def _mass(self, theta: np.ndarray) -> np.ndarray:
+        """Each cell's expected failures for a unit effect of 1, and two derivatives in the trend."""
+        if self._integrals[0] != theta[TREND]:
+            self._integrals = (theta[TREND], self._exposure.integrals(self.baseline, theta[TREND], len(self._unit)))
+        return np.exp(self._terms @ theta[LEVEL:]) * self._integrals[1]
+
+    def _maximize(self, free: np.ndarray, start: np.ndarray, effects: Effects) -> Solution:
+        block = np.ix_(free, free)
+
+        def expand(point: np.ndarray) -> np.ndarray:
+            theta = np.zeros(self.size)
+            theta[free] = point
+            return theta
+
         def objective(point: np.ndarray) -> Derivatives:
-            value, gradient, information = self.derivatives(expand(free, point), free[LOG_UNIT_VARIANCE])
-            return value, gradient[free], information[np.ix_(free, free)]
+            value, gradient, information = self.derivatives(expand(point), effects)
+            return value, gradient[free], information[block]
 
-        return maximize(objective, start[free], tolerance=1e-12)
-
-
-def expand(free: np.ndarray, point: np.ndarray) -> np.ndarray:
-    theta = np.zeros(4)
-    theta[free] = point
-    return theta
+        covariance = np.zeros((self.size, self.size))
+        if not free.any():
+            return Solution(np.zeros(self.size), free, objective(np.empty(0))[0], covariance, free, effects)
+        best = maximize(objective, start[free], tolerance=1e-12)
+        covariance[block] = best.covariance
+        runaway = np.abs(expand(best.next_step)) > RUNAWAY_STEP
+        return Solution(expand(best.point), free, best.value, covariance, runaway, effects)

@@ -1,66 +1,125 @@
-"""Constant and power-law failure rates, with or without differences between units."""
+"""Constant, power-law and log-linear failure rates, with unit effects, covariates, carryover and preventive work."""
 
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from ..core.errors import FitError
-from ..core.fit import Fit, aic, estimates_table
+from ..core.fit import Fit, aic, blank_runaways, estimates_table
 from ..core.intervals import critical_value
-from ..core.newton import RUNAWAY_STEP
+from .baselines import LogLinear
 from .histories import Histories
-from .likelihood import LEVEL, LOG_SHAPE, LOG_UNIT_VARIANCE, RateLikelihood, expand
+from .likelihood import BASELINES, FIRST_COVARIATE, LEVEL, LOG_UNIT_VARIANCE, TREND, RateLikelihood, Solution
+from .preventive import after_work
 
-RATE_MODELS = ("hpp", "power_law", "hpp_frailty", "power_law_frailty")
+RATE_MODELS = tuple(family + frailty for frailty in ("", "_frailty") for family in BASELINES)
+_POSITIVE = ("rate", "shape", "scale", "unit_variance")
+
+Terms = list[tuple[str, float, np.ndarray]]  # each with its value, and its gradient in the parameters
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class RateFit(Fit):
-    """A fit, with what its forecasts need."""
+    """A fit, with what its forecasts and checks need."""
 
-    _histories: Histories
     _likelihood: RateLikelihood
-    _free: np.ndarray
-    _theta: np.ndarray
-    _covariance: np.ndarray  # of all four parameters; 0 for those held fixed
+    _solution: Solution
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the rate depends on age and the unit's effect alone."""
+        return self.model in RATE_MODELS and self._likelihood.size == FIRST_COVARIATE
 
 
-def fit_rate(histories: Histories, model: str = "power_law", *, confidence: float = 0.95) -> RateFit:
+def fit_rate(
+    histories: Histories,
+    model: str = "power_law",
+    *,
+    formula: str = "1",
+    window: float | None = None,
+    preventive: pd.DataFrame | None = None,
+    preventive_window: float | None = None,
+    confidence: float = 0.95,
+) -> RateFit:
     """Fit a Poisson process by maximum likelihood.
 
-    "hpp" has a constant `rate`; "power_law" has the mean (t / `scale`)**`shape`. With "_frailty" added,
-    each unit's rate is multiplied by its own gamma effect, of mean 1 and variance `unit_variance`.
+    "hpp" has a constant `rate`; "power_law" has the mean (t / `scale`)**`shape`; "log_linear" has the rate
+    exp(`intercept` + `slope` t). With "_frailty" added, each unit's rate is multiplied by its own gamma effect,
+    of mean 1 and variance `unit_variance`.
+
+    The other terms add to the log rate: those of `formula`; `carryover`, for `window` after each failure, which
+    adds "_carryover" to the model's name; and `preventive`, for `preventive_window` after each `unit` and
+    `time` of the frame `preventive`.
     """
+    if window is not None:
+        model = model.removesuffix("_carryover")
     if model not in RATE_MODELS:
         raise ValueError(f"model must be one of {', '.join(RATE_MODELS)}, not {model!r}")
-    trend, frailty = model.startswith("power_law"), model.endswith("_frailty")
+    if not all(0 < span < np.inf for span in (window, preventive_window) if span is not None):
+        raise ValueError("a window must be a positive number")
+    if (preventive is None) != (preventive_window is None):
+        raise ValueError("give both preventive and preventive_window, or neither")
+    family, frailty = model.removesuffix("_frailty"), model.endswith("_frailty")
     if frailty and len(histories.labels) < 2:
         raise FitError("differences between units take two units or more")
-    likelihood = RateLikelihood(histories)
-    free, best = likelihood.maximize(trend, frailty)
-    if np.abs(best.next_step).max() > RUNAWAY_STEP:
-        raise FitError("the likelihood has no maximum: the rate does not follow a power of age")
-    theta, covariance = expand(free, best.point), np.zeros((4, 4))
-    covariance[np.ix_(free, free)] = best.covariance
 
-    # Each term with the gradient of its logarithm.
-    shape, axes = np.exp(theta[LOG_SHAPE]), np.eye(4)
-    if trend:
-        log_scale = np.log(likelihood.oldest) - theta[LEVEL] / shape
-        if abs(log_scale) > 300:
-            raise FitError("the shape is too near 0: the rate does not follow a power of age")
-        slope = (theta[LEVEL] * axes[LOG_SHAPE] - axes[LEVEL]) / shape
-        terms = {"shape": (shape, axes[LOG_SHAPE]), "scale": (np.exp(log_scale), slope)}
-    else:
-        terms = {"rate": (np.exp(theta[LEVEL]) / likelihood.oldest, axes[LEVEL])}
-    if free[LOG_UNIT_VARIANCE]:
-        terms["unit_variance"] = (np.exp(theta[LOG_UNIT_VARIANCE]), axes[LOG_UNIT_VARIANCE])
-    values = np.array([value for value, _ in terms.values()])
-    jacobian = np.array([value * slope for value, slope in terms.values()])
-    estimates = estimates_table(
-        list(terms), values, jacobian @ covariance @ jacobian.T, critical_value(confidence), terms
-    )
-    if frailty and not free[LOG_UNIT_VARIANCE]:
+    serviced = None
+    if preventive is not None and preventive_window is not None:
+        histories, serviced = after_work(histories, preventive, preventive_window)
+    design, x = histories.design(formula)
+    names, centre, spread = (design.names, design.centre, design.spread) if design else ([], np.empty(0), np.empty(0))
+    added = ["preventive"] * (serviced is not None) + ["carryover"] * (window is not None)
+    names, centre, spread = [*names, *added], np.r_[centre, [0] * len(added)], np.r_[spread, [1] * len(added)]
+    x = x if serviced is None else np.column_stack([x, serviced])
+    likelihood = RateLikelihood(histories, family, x, [window] if window else [])
+    best = likelihood.maximize("gamma" if frailty else "none")
+
+    axes = np.eye(likelihood.size)
+    slopes = axes[FIRST_COVARIATE:] / spread[:, None]
+    terms = baseline_terms(likelihood, best, axes[LEVEL] - centre @ slopes)
+    terms += [(name, slope @ best.theta, slope) for name, slope in zip(names, slopes, strict=True)]
+    estimates = rate_estimates(terms, best, frailty, confidence)
+    parameters = len(estimates)
+    lost = np.array([(gradient[best.runaway] != 0).any() for _, _, gradient in terms] + [False] * frailty)
+    notes = blank_runaways(estimates, lost & estimates.index.isin(names))
+    estimates.loc[lost] = np.nan
+    notes += design.notes if design else []
+    name = model + "_carryover" * (window is not None)
+    return RateFit(name, estimates, best.value, aic(best.value, parameters), notes, likelihood, best)
+
+
+def baseline_terms(likelihood: RateLikelihood, best: Solution, level: np.ndarray) -> Terms:
+    """The terms of the rate's course with age. `level` picks the log level, at covariates of 0, from the parameters."""
+    if best.runaway[TREND]:
+        raise FitError("the likelihood has no maximum: the rate does not follow such a curve of age")
+    baseline, theta, trend = likelihood.baseline, best.theta, np.eye(len(level))[TREND]
+    if isinstance(baseline, LogLinear):
+        span = baseline.oldest - baseline.youngest
+        intercept = level - baseline.youngest / span * trend
+        return [
+            ("intercept", intercept @ theta - np.log(span), intercept),
+            ("slope", theta[TREND] / span, trend / span),
+        ]
+    shape = np.exp(theta[TREND])
+    log_scale = np.log(baseline.oldest) - level @ theta / shape
+    if abs(log_scale) > 300:
+        raise FitError("the scale is out of range: the shape is too near 0, or a covariate too far from 0")
+    scale = np.exp(log_scale)
+    if not likelihood.has_trend:
+        return [("rate", 1 / scale, level / scale)]
+    return [("shape", shape, shape * trend), ("scale", scale, scale * (level @ theta * trend - level) / shape)]
+
+
+def rate_estimates(terms: Terms, best: Solution, frailty: bool, confidence: float) -> pd.DataFrame:
+    if best.effects == "gamma":
+        variance = np.exp(best.theta[LOG_UNIT_VARIANCE])
+        terms = [*terms, ("unit_variance", variance, variance * np.eye(len(best.theta))[LOG_UNIT_VARIANCE])]
+    names, values, gradients = zip(*terms, strict=True)
+    jacobian = np.array(gradients)
+    positive = [name for name in (*names[: 1 if names[0] == "rate" else 2], "unit_variance") if name in _POSITIVE]
+    covariance = jacobian @ best.covariance @ jacobian.T
+    estimates = estimates_table(names, np.array(values), covariance, critical_value(confidence), positive)
+    if frailty and best.effects != "gamma":
         estimates.loc["unit_variance"] = [0.0, np.nan, 0.0, np.nan]
-    criterion = aic(best.value, len(estimates))
-    return RateFit(model, estimates, best.value, criterion, [], histories, likelihood, free, theta, covariance)
+    return estimates

@@ -1,130 +1,191 @@
-"""Laplace tests: is each unit's failure rate constant in age?"""
+"""Tests for trend: is each unit's failure rate constant in age?"""
 
 from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import optimize
 
-from ..core.errors import FitError
-from ..core.intervals import critical_value, two_sided_p
+from ..core.intervals import FEW_CLUSTERS
+from ..core.resampling import REPLICATES, Draw, Significance, monte_carlo, normal
+from .gaps import AllGaps, CompleteGaps, shuffles
 from .histories import Histories
+from .shapes import Shape
+from .total_time import total_time_tests
+from .trend_score import Statistic, TrendScore
 
-_PERMUTATIONS = 1_999
+_FEW_FAILURES = 20
+_FEW_GAPS = 100
 _MAX_PERMUTED_GAPS = 1_000  # with more, the permutation distribution is normal
-_STEEPEST = 200.0  # bound on the log rate ratio between age 0 and the oldest age
+_COLUMNS = ["statistic", "p_value", "p_method", "slope", "lower", "upper"]
+
+Row = dict[str, Any]
 
 
-def trend_tests(histories: Histories, *, shift: float = 0.0, confidence: float = 0.95, seed: int = 0) -> pd.DataFrame:
-    """The Laplace tests that these histories allow, indexed by name. A positive statistic is a rising rate.
+def trend_tests(
+    histories: Histories,
+    *,
+    shape: Shape = "linear",
+    formula: str = "1",
+    shift: float = 0.0,
+    confidence: float = 0.95,
+    seed: int = 0,
+    replicates: int = REPLICATES,
+) -> pd.DataFrame:
+    """The trend tests that these histories allow, indexed by name.
 
-    `slope` is the change in a unit's log failure rate per unit of age; `lower` and `upper` are the slopes
-    that the row's test would not reject. `shift` is added to each failure's age: -0.5 centres ages that
-    were rounded up to whole numbers.
+    A positive statistic is a rising rate, except that `linear_rank` is then negative, the `mil_hdbk_189` tests are
+    small, and `anderson_darling` has no direction. `slope` is the change in a unit's log failure rate for each unit
+    of `shape`; `lower` and `upper` are the slopes that the row's test would not reject.
+
+    `shape` is "linear", "log", "sqrt", "square", a function of an array of ages, or (age, value) points to be joined.
+    With a `formula` of time-varying covariates there are `_adjusted` tests too. `shift` is added to each failure's
+    age: -0.5 centres ages that were rounded up to whole numbers. With 0 `replicates` nothing is simulated.
     """
-    # A failure that ends observation is no evidence of where failures fall within it.
-    events = histories.events - (histories.ends_observation & (histories.events > 0))
-    if not events.any():
-        raise FitError("there are no failures inside the periods of observation")
-    score = _Score(histories, events, shift)
-    by_unit, variance = score(0.0)
-    total, z = by_unit.sum(), critical_value(confidence)
-    slope = score.solve(lambda scores, _: scores.sum(), 0.0)
+    tests = TrendTests(histories, shape, formula, shift, confidence, seed, replicates)
+    return tests.table(adjusted=formula.strip() != "1")
 
-    def row(statistic: float, standardised: Callable[[np.ndarray, float], float]) -> dict[str, object]:
+
+class TrendTests:
+    """The tests one at a time, sharing their work. A test that the histories do not allow has no row."""
+
+    def __init__(
+        self,
+        histories: Histories,
+        shape: Shape = "linear",
+        formula: str = "1",
+        shift: float = 0.0,
+        confidence: float = 0.95,
+        seed: int = 0,
+        replicates: int = REPLICATES,
+    ) -> None:
+        self._histories, self._shape, self._formula, self._shift = histories, shape, formula, shift
+        self.confidence, self._seed, self._replicates = confidence, seed, replicates
+        self.is_linear = isinstance(shape, str) and shape == "linear"
+        self._new_score = partial(TrendScore, histories, shape, shift)
+        self._rows: dict[str, Row | None] = {}
+        self.score = self._new_score()
+
+    def shifted(self, shift: float) -> "TrendTests":
+        options = (self.confidence, self._seed, self._replicates)
+        return TrendTests(self._histories, self._shape, self._formula, shift, *options)
+
+    def table(self, adjusted: bool) -> pd.DataFrame:
+        rows = {name: self.row(name) for name in self._tests if adjusted or not name.endswith("_adjusted")}
+        shares = total_time_tests(self._histories, self._shift, np.random.default_rng(self._seed), self._replicates)
+        rows |= {name: _row(*outcome) for name, outcome in shares.items()}
+        found = {name: row for name, row in rows.items() if row}
+        return pd.DataFrame(found.values(), pd.Index(found, name="test"), _COLUMNS)
+
+    def row(self, test: str) -> Row | None:
+        if test not in self._rows:
+            self._rows[test] = self._tests[test]()
+        return self._rows[test]
+
+    @property
+    def _tests(self) -> dict[str, Callable[[], Row | None]]:
         return {
-            "statistic": statistic,
-            "p_value": two_sided_p(statistic),
-            "p_method": "normal",
-            "slope": slope,
-            "lower": score.solve(standardised, z),
-            "upper": score.solve(standardised, -z),
+            "laplace": lambda: self._poisson(self.score),
+            "generalized_laplace": lambda: self._robust(self.score),
+            "laplace_permutation": lambda: self._permuted(self.score, self.gaps),
+            "generalized_laplace_adjusted": lambda: self._robust(self.adjusted),
+            "laplace_permutation_adjusted": lambda: self._permuted(self.adjusted, AllGaps(self.adjusted)),
+            "generalized_laplace_corrected": self._corrected,
+            "linear_rank": lambda: self._ordered(CompleteGaps.rank_values),
+            "lewis_robinson": lambda: self._ordered(CompleteGaps.lewis_robinson_values),
+            "poisson_trend": lambda: self._poisson(self._pooled),
+            "robust_trend": lambda: self._robust(self._pooled),
         }
 
-    rows = {"laplace": row(total / np.sqrt(variance), lambda scores, v: scores.sum() / np.sqrt(v))}
-    if np.count_nonzero(by_unit) > 1:
-        rows["generalized_laplace"] = row(_robust(by_unit), lambda scores, _: _robust(scores))
-    gaps = _Gaps(histories, events, shift)
-    if gaps.variance > 1e-12 * gaps.poisson_variance:
-        inflation = gaps.variance / gaps.poisson_variance
-        permuted = row(gaps.score / np.sqrt(gaps.variance), lambda scores, v: scores.sum() / np.sqrt(inflation * v))
-        if len(gaps.length) <= _MAX_PERMUTED_GAPS:
-            permuted |= {"p_value": gaps.p_value(np.random.default_rng(seed)), "p_method": "permutation"}
-        rows["laplace_permutation"] = permuted
-    return pd.DataFrame(rows.values(), index=pd.Index(rows, name="test"))
+    @cached_property
+    def adjusted(self) -> TrendScore:
+        return self._new_score(self._formula)
+
+    @cached_property
+    def gaps(self) -> AllGaps:
+        return AllGaps(self.score)
+
+    @cached_property
+    def _pooled(self) -> TrendScore:
+        return self._new_score(pooled=True)
+
+    @cached_property
+    def _complete(self) -> CompleteGaps:
+        return CompleteGaps(self._histories)
+
+    def _judge(
+        self, z: float, few: bool, method: str, size: int, draw: Callable[[np.random.Generator, int], np.ndarray]
+    ) -> Significance:
+        if not (few and self._replicates):
+            return normal(z, self.confidence)
+        seeded: Draw = partial(draw, np.random.default_rng(self._seed))
+        return monte_carlo(z, seeded, method, size, self._replicates, self.confidence)
+
+    def _poisson(self, score: TrendScore) -> Row:
+        spread, n = np.sqrt(score.variance), len(score.age)
+
+        def draw(rng: np.random.Generator, replicates: int) -> np.ndarray:
+            points = score.line.scatter(rng, replicates, score.stretch, np.zeros(n, dtype=bool), pooled=score.pooled)
+            return score.total_for(*points) / spread
+
+        found = self._judge(score.total / spread, n < _FEW_FAILURES, "simulation", n, draw)
+        return _with_slope(score, lambda scores, variance: scores.sum() / np.sqrt(variance), found)
+
+    def _robust(self, score: TrendScore) -> Row | None:
+        found = self._sign_test(score.by_unit)
+        return _with_slope(score, lambda scores, _: robust_z(scores), found) if found else None
+
+    def _corrected(self) -> Row | None:
+        scores = self._complete.corrected_scores()
+        found = self._sign_test(scores)
+        return _row(robust_z(scores), found) if found else None
+
+    def _sign_test(self, scores: np.ndarray) -> Significance | None:
+        """Few units' scores are compared with the same scores under random signs."""
+        scores = scores[np.abs(scores) > 1e-12 * np.abs(scores).max(initial=0)]
+        if len(scores) < 2:
+            return None
+
+        def draw(rng: np.random.Generator, replicates: int) -> np.ndarray:
+            return rng.choice([-1.0, 1.0], (replicates, len(scores))) @ scores / np.sqrt(scores @ scores)
+
+        return self._judge(robust_z(scores), len(scores) < FEW_CLUSTERS, "permutation", len(scores), draw)
+
+    def _permuted(self, score: TrendScore, gaps: AllGaps) -> Row | None:
+        if gaps.inflation < 1e-12:
+            return None
+        spread, size = np.sqrt(gaps.inflation * score.variance), len(gaps.length)
+
+        def draw(rng: np.random.Generator, replicates: int) -> np.ndarray:
+            return gaps.shuffled_totals(rng, replicates) / spread
+
+        found = self._judge(score.total / spread, size <= _MAX_PERMUTED_GAPS, "permutation", size, draw)
+        return _with_slope(score, lambda scores, variance: scores.sum() / np.sqrt(gaps.inflation * variance), found)
+
+    def _ordered(self, valued: Callable[[CompleteGaps], np.ndarray | None]) -> Row | None:
+        gaps = self._complete
+        if not len(gaps.length) or (values := valued(gaps)) is None:
+            return None
+
+        def draw(rng: np.random.Generator, replicates: int) -> np.ndarray:
+            return values[shuffles(gaps.unit, rng, replicates)] @ gaps.place
+
+        z = float(values @ gaps.place)
+        return _row(z, self._judge(z, len(values) < _FEW_GAPS, "permutation", len(values), draw))
 
 
-def _robust(scores: np.ndarray) -> float:
+def robust_z(scores: np.ndarray) -> float:
     return float(scores.sum() / max(np.sqrt(scores @ scores), 1e-300))
 
 
-class _Score:
-    """Each unit's score for a rate proportional to exp(slope * age), given its number of failures."""
-
-    def __init__(self, histories: Histories, events: np.ndarray, shift: float) -> None:
-        failures = histories.per_unit(events)
-        unit, start, stop = histories.windows
-        keep = failures[unit] > 0
-        self.oldest = stop.max()
-        self.middle, self.half = ((start + stop)[keep] / 2 / self.oldest, (stop - start)[keep] / 2 / self.oldest)
-        self.unit = np.unique(unit[keep], return_inverse=True)[1]
-        self.failures = failures[failures > 0]
-        self.ages = histories.per_unit(events * (histories.stop + shift))[failures > 0] / self.oldest
-
-    def __call__(self, slope: float) -> tuple[np.ndarray, float]:
-        """The scores, and their total variance for Poisson failures. Ages are in units of the oldest."""
-        tilt = slope * self.half
-        flat = np.abs(tilt) < 1e-3
-        x = np.where(flat, 1.0, tilt)
-        mass = self.half * np.exp(slope * self.middle) * np.where(flat, 1 + tilt**2 / 6, np.sinh(x) / x)
-        centre = self.middle + self.half * np.where(flat, tilt / 3, 1 / np.tanh(x) - 1 / x)
-        spread = self.half**2 * np.where(flat, 1 / 3, 1 / x**2 - 1 / np.sinh(x) ** 2)
-        share = mass / np.bincount(self.unit, mass)[self.unit]
-        mean = np.bincount(self.unit, share * centre)
-        variance = np.bincount(self.unit, share * (spread + (centre - mean[self.unit]) ** 2))
-        return self.ages - self.failures * mean, float(self.failures @ variance)
-
-    def solve(self, statistic: Callable[[np.ndarray, float], float], target: float) -> float:
-        """The slope, per unit of age, at which a falling statistic reaches `target`; infinite if none."""
-
-        def excess(slope: float) -> float:
-            return statistic(*self(slope)) - target
-
-        direction = 1.0 if excess(0.0) > 0 else -1.0
-        near, far = 0.0, direction
-        while abs(far) < _STEEPEST:
-            if excess(far) * direction <= 0:
-                return float(optimize.brentq(excess, near, far, xtol=1e-9) / self.oldest)
-            near, far = far, 2 * far
-        return direction * np.inf
+def _row(statistic: float, found: Significance) -> Row:
+    return {"statistic": statistic, "p_value": found.p_value, "p_method": found.method}
 
 
-class _Gaps:
-    """The Laplace score as a weighted sum of the times at risk between failures.
-
-    The n failures of a unit cut its time at risk into n + 1 gaps. Without a trend their order is random:
-    exactly for Poisson failures, and nearly for failures that cluster or come regularly.
-    """
-
-    def __init__(self, histories: Histories, events: np.ndarray, shift: float) -> None:
-        failures = histories.per_unit(events).astype(np.int64)
-        length = histories.stop - histories.start
-        exposure = histories.per_unit(length)
-        active = np.flatnonzero(failures)
-        unit = np.r_[np.repeat(histories.unit, events.astype(np.int64)), active]
-        clock = np.r_[np.repeat(histories.so_far(length), events.astype(np.int64)), exposure[active]]
-        order = np.argsort(unit, kind="stable")
-        self.unit, clock = unit[order], clock[order]
-        position = np.arange(len(order)) - np.searchsorted(self.unit, self.unit)
-        self.length = np.where(position == 0, clock, np.diff(clock, prepend=0))
-        n = failures[self.unit].astype(float)
-        self.weight = n / 2 - position
-        self.score = float(self.weight @ self.length + shift * failures.sum())
-        deviation = self.length - exposure[self.unit] / (n + 1)
-        self.variance = float(((n + 1) * (n + 2) / 12) @ deviation**2)
-        self.poisson_variance = float(failures @ exposure**2 / 12)
-
-    def p_value(self, rng: np.random.Generator) -> float:
-        shuffled = np.argsort(self.unit + rng.random((_PERMUTATIONS, len(self.unit))), axis=1)
-        as_large = np.abs(self.length[shuffled] @ self.weight) >= abs(self.score) * (1 - 1e-9)
-        return float((1 + as_large.sum()) / (1 + _PERMUTATIONS))
+def _with_slope(score: TrendScore, statistic: Statistic, found: Significance) -> Row:
+    row = _row(statistic(score.by_unit, score.variance), found)
+    if score.pooled:
+        return row
+    lower, upper = (score.solve(statistic, side * found.critical * (1 + 1e-9)) for side in (1, -1))
+    return row | {"slope": score.slope, "lower": lower, "upper": upper}

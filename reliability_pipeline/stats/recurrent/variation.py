@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from .likelihood import LEVEL, LOG_SHAPE, Exposure
+from .baselines import Exposure
+from .likelihood import LEVEL, TREND
 from .rates import RateFit
 
 _PERIODS = 24
@@ -22,9 +23,7 @@ def burst_dispersion(fit: RateFit, horizon: float) -> float:
     Each history is cut into periods of equal expected count. Pairs of failures that share a period are
     compared with the number that chance would give, which does not depend on the unit's rate.
     """
-    histories = fit._histories
-    shape, oldest = np.exp(fit._theta[LOG_SHAPE]), fit._likelihood.oldest
-    mass = (histories.stop / oldest) ** shape - (histories.start / oldest) ** shape
+    histories, mass = fit._likelihood.histories, fit._likelihood.by_row(fit._solution.theta)[0]
     periods = np.clip(np.round(histories.per_unit(histories.stop - histories.start) / horizon), 4, 1000)
     # The failure that ends observation would always fall in the last period.
     events = histories.events * ~histories.ends_observation
@@ -68,13 +67,14 @@ def find_drift(fit: RateFit, record: Exposure, now: np.ndarray, horizon: float) 
 
 def _by_period(fit: RateFit, record: Exposure, now: np.ndarray, horizon: float) -> tuple[np.ndarray, np.ndarray]:
     """Failures seen and expected, a row for each unit, oldest period first. That one holds all earlier time too."""
-    histories, units = fit._histories, len(now)
+    histories, units = fit._likelihood.histories, len(now)
     back = np.clip((now[histories.unit] - histories.stop) // horizon, 0, _PERIODS - 1).astype(int)
     seen = np.bincount(histories.unit * _PERIODS + _PERIODS - 1 - back, histories.events, units * _PERIODS)
     edges = now[record.unit, None] - horizon * np.r_[np.inf, np.arange(_PERIODS - 1, -1, -1)]
-    ages = np.clip(edges, record.start[:, None], record.stop[:, None]) / fit._likelihood.oldest
-    expected = np.zeros((units, _PERIODS))
-    np.add.at(expected, record.unit, np.exp(fit._theta[LEVEL]) * np.diff(ages ** np.exp(fit._theta[LOG_SHAPE])))
+    ages = np.clip(edges, record.start[:, None], record.stop[:, None])
+    expected, theta = np.zeros((units, _PERIODS)), fit._solution.theta
+    cumulative = np.exp(theta[LEVEL]) * fit._likelihood.baseline.cumulative(ages, theta[TREND])
+    np.add.at(expected, record.unit, np.diff(cumulative))
     return seen.reshape(units, _PERIODS), expected
 
 

@@ -1,0 +1,1 @@
+"""Size, power and coverage of the methods for repeat failures."""

@@ -1,0 +1,23 @@
+"""The seeded study of the methods for repeat failures. Prints Markdown tables.
+
+Run `python -m benchmarks.recurrent [part ...] [--share 0.1]` from the top folder.
+"""
+
+import argparse
+from concurrent.futures import ProcessPoolExecutor
+
+from . import false_alarms, other_methods, thesis
+
+PARTS = {"thesis": thesis, "false_alarms": false_alarms, "other_methods": other_methods}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)} (default: all)")
+    parser.add_argument("--share", type=float, default=1, help="run this share of the replicates")
+    arguments = parser.parse_args()
+    with ProcessPoolExecutor() as pool:
+        for part in arguments.parts or PARTS:
+            for title, table in PARTS[part].tables(pool, arguments.share):
+                print(f"\n{title}\n")
+                for cells in (table.columns, ["---"] * table.shape[1], *table.to_numpy()):
+                    print("| " + " | ".join(map(str, cells)) + " |", flush=True)

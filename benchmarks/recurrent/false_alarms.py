@@ -1,0 +1,105 @@
+"""False alarms at the 5% level, of the tests that a run recommends with default settings and of the plain ones."""
+
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from reliability_pipeline.analyses import carryover_choice, trend_choice
+from reliability_pipeline.analyses.defaults import carryover_windows
+from reliability_pipeline.stats import FitError, Histories, carryover_scan
+from reliability_pipeline.stats.recurrent.trend import TrendTests
+
+from .processes import as_dates, by_gaps, by_thinning, gamma_rates, raised
+
+REPLICATES = 2_000
+YEAR = 365
+FAILURES = {1: 40, 6: 20, 30: 5, 300: 3}  # for each unit of a fleet of this size
+UNIT_VARIANCE = 0.5
+BY_AGE = {  # each with its peak, over ages of up to 1.3 years
+    "trend": (lambda age: 1.6 * (age / YEAR) ** 0.6, 1.9),
+    "bathtub": (lambda age: 0.4 + 4 * (age / YEAR - 0.55) ** 2, 2.7),
+    "seasons": (lambda age: np.where(in_season(age), 1.8, 0.6), 1.8),
+}
+
+
+def in_season(age):
+    return (age > 0.6 * YEAR) & (age <= YEAR)
+
+
+def fleet(rng, units, rates="equal", effect="none", times="exact"):
+    """Units watched for 0.7 to 1.3 years. Carryover is a fourfold rate for a tenth of the usual gap."""
+    ends, gap = rng.uniform(0.7, 1.3, units) * YEAR, YEAR / FAILURES[units]
+    own = gamma_rates(rng, units, UNIT_VARIANCE * (rates == "gamma" and units > 1)) / gap
+    if rates == "two kinds":
+        own *= np.where(rng.random(units) < 0.1, 5.5, 0.5)
+    if effect == "renewal":
+        rows = by_gaps(ends, lambda _, unit: rng.weibull(3, len(unit)) / own[unit])
+    elif effect == "carryover":
+        rows = by_thinning(rng, ends, own, after_failure=raised(4, gap / 10), peak=4)
+    else:
+        by_age, peak = BY_AGE.get(effect, (lambda age: 1, 1))
+        rows = by_thinning(rng, ends, own, by_age, peak=peak)
+    if times == "late entry, gaps" or effect == "seasons":
+        entry, pause = rng.uniform(0, 0.2, units) * YEAR, rng.uniform(0.3, 0.5, units) * YEAR
+        marks = np.array(
+            [entry, pause, pause + 30] if times != "exact" else np.outer([0.6 * YEAR, YEAR], np.ones(units))
+        )
+        cut = Histories.from_frame(rows).cut(np.tile(np.arange(units), len(marks)), marks.ravel())
+        rows = pd.DataFrame({"unit": cut.unit, "start": cut.start, "stop": cut.stop, "events": cut.events})
+        watched = (cut.start >= entry[cut.unit]) & ((cut.stop <= pause[cut.unit]) | (cut.start >= pause[cut.unit] + 30))
+        rows = rows.assign(season=in_season(cut.stop).astype(float))[watched | (times == "exact")]
+    return as_dates(rows) if times == "daily" else rows
+
+
+def trend_alarms(rng, **setting):
+    dated, adjusted = setting.get("times") == "daily", setting.get("effect") == "seasons"
+    histories = Histories.from_frame(fleet(rng, **setting))
+    trend_choice.check_enough(histories)
+    tests = TrendTests(histories, formula="season" if adjusted else "1", seed=rng.integers(2**31), replicates=1_999)
+    choice = trend_choice.recommend(tests, trend_choice.Clock(float(dated), dated), adjusted=adjusted)
+    return choice.row["p_value"] < 0.05, abs(tests.score.total) > 1.96 * np.sqrt(tests.score.variance)
+
+
+def carryover_alarms(rng, **setting):
+    rows, dated = fleet(rng, **setting), setting.get("times") == "daily"
+    histories, windows = Histories.from_frame(rows), carryover_windows(rows, None, float(dated), dated)
+    choice = carryover_choice.recommend(histories, "season" if setting.get("effect") == "seasons" else "1")
+    options = {"formula": choice.formula, "age_bands": choice.age_bands, "step": float(dated), "replicates": 999}
+    scan = carryover_scan(histories, windows, choice.test, seed=rng.integers(2**31), **options)
+    plain = carryover_scan(histories, windows[:1], "carryover_hpp", replicates=0)
+    return scan["p_scan"].min() < 0.05, plain["p_value"].iloc[0] < 0.05
+
+
+def _rates(alarms, setting, seed, replicates):
+    rng, outcomes = np.random.default_rng(seed), []
+    for _ in range(replicates):
+        try:
+            outcomes.append(alarms(rng, **setting))
+        except FitError:
+            continue
+    recommended, plain = 100 * np.mean(outcomes, axis=0)
+    return f"{recommended:.1f} ({plain:.1f})" + f", {replicates - len(outcomes)} refused" * (len(outcomes) < replicates)
+
+
+def tables(pool, share):
+    for number, (alarms, other, harder) in enumerate(
+        (
+            (trend_alarms, "carryover", [("gamma", "renewal", "exact"), ("gamma", "seasons", "exact")]),
+            (carryover_alarms, "trend", [("gamma", "bathtub", "exact"), ("gamma", "seasons", "exact")]),
+        )
+    ):
+        settings = [*product(("equal", "gamma"), ("none", other), ("exact", "daily"))]
+        settings += [("two kinds", other, "exact"), ("gamma", other, "late entry, gaps"), *harder]
+        rows = [dict(zip(("rates", "effect", "times"), setting, strict=True)) for setting in settings]
+        jobs = {
+            (k, units): pool.submit(_rates, alarms, row | {"units": units}, [number, k, units], int(share * REPLICATES))
+            for k, row in enumerate(rows)
+            for units in FAILURES
+            if units > 1 or row["rates"] == "equal" or k > len(rows) - 4
+        }
+        cells = [
+            row | {f"{units} units": jobs[k, units].result() if (k, units) in jobs else "" for units in FAILURES}
+            for k, row in enumerate(rows)
+        ]
+        yield f"{alarms.__name__}: percent, recommended (plain)", pd.DataFrame(cells)

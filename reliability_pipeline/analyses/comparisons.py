@@ -1,0 +1,75 @@
+"""Does a group differ from the rest of the fleet, and have failures kept to the budget?"""
+
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+
+from ..stats import FitError, compare_budget
+from ..stats.recurrent.accrual import Accrual
+from ..stats.recurrent.budget import budgeted
+from ..stats.recurrent.groups import compare
+from .clean_data import CleanData
+from .multiplicity import with_adjusted_p
+from .results import Results
+from .scopes import EventScope
+
+MIN_FAILURES = 10
+_CURVE_POINTS = 100
+_EFFECTS = {"ratio": "effect", "lower": "effect_lower", "upper": "effect_upper"}
+_WHY = "It finds a gap at any age, and stays valid when units differ and when failures come in bursts."
+
+
+def analyse(data: CleanData) -> Results:
+    results = Results("events")
+    if data.lacks_events(results):
+        return results
+    fleet, *groups = data.event_scopes
+    tables = defaultdict(list)
+    for measure in ("failures", "cost"):
+        budget, priced = getattr(data.fleet.budget, measure), measure == "failures" or len(fleet.costs) > 0
+        if groups and priced:
+            tables[f"group_{measure}"] = _groups(fleet, groups, measure, data, results)
+        if budget is not None and not priced:
+            results.skip("fleet", "No comparison with the budget: map cost in [events].")
+        elif budget is not None:
+            ages = np.linspace(0, fleet.histories.stop.max(), _CURVE_POINTS + 1)
+            curve = pd.DataFrame({"time": ages, "value": budgeted(budget, ages)})
+            results.add("curves", curve, curve=f"budget_{measure}", scope="fleet")
+            for scope in data.event_scopes:
+                with results.skipping(scope.name, "comparison with the budget"):
+                    tables[f"budget_{measure}"].append(_rows(_budget(scope, measure, data), scope))
+    for question, found in tables.items():
+        if found:
+            results.add("tests", with_adjusted_p(pd.concat(found, ignore_index=True)), question=question)
+    return results
+
+
+def _check_enough(scope: EventScope) -> None:
+    if scope.failures < MIN_FAILURES:
+        raise FitError(f"it takes {MIN_FAILURES} failures, and there are {scope.failures}")
+
+
+def _groups(fleet: EventScope, groups: list[EventScope], measure: str, data: CleanData, results: Results) -> list:
+    tables = []
+    with results.skipping("fleet", f"comparison of groups' {measure}"):
+        _check_enough(fleet)
+        accrual, labels = Accrual(fleet.histories, measure == "cost"), pd.Index(fleet.histories.labels)
+        for scope in groups:
+            with results.skipping(scope.name, "comparison with the other units"):
+                member = labels.isin(scope.units["unit"])
+                tables.append(_rows(compare(accrual, member, data.fleet.confidence, data.fleet.seed), scope))
+    return tables
+
+
+def _budget(scope: EventScope, measure: str, data: CleanData) -> pd.DataFrame:
+    _check_enough(scope)
+    fleet = data.fleet
+    budget = getattr(fleet.budget, measure)
+    return compare_budget(scope.histories, budget, cost=measure == "cost", confidence=fleet.confidence, seed=fleet.seed)
+
+
+def _rows(tests: pd.DataFrame, scope: EventScope) -> pd.DataFrame:
+    rows = tests.reset_index().rename(columns=_EFFECTS)
+    chosen = rows["test"] == "volf_robust"
+    return rows.assign(scope=scope.name, recommended=chosen, note=chosen.map({True: _WHY}))

@@ -1,0 +1,60 @@
+"""How do covariates, fixed or changing, move the failure rate?"""
+
+from dataclasses import replace
+from functools import partial
+
+from ..stats import FitError, Histories, fit_rate
+from ..stats.core.formula import additive, columns_of
+from ..stats.recurrent.rates import RateFit
+from .clean_data import CleanData
+from .rates import add_check, background, models_for
+from .results import Results, compete
+from .risk_factors import event_columns
+from .scopes import EventScope
+
+MIN_FAILURES = 10
+
+
+def analyse(data: CleanData) -> Results:
+    results = Results("events")
+    if data.lacks_events(results):
+        return results
+    for scope in data.event_scopes:
+        if columns_of(formula := _formula(scope, data)):
+            with results.skipping(scope.name, "rate model with covariates"):
+                _fit(scope, formula, data, results)
+        elif scope.name == "fleet":
+            remedy = "add columns that describe the units or a [conditions] source, or name some in [rates] formula"
+            results.skip(scope.name, f"No covariate for the rate models: {remedy}.")
+    return results
+
+
+def _formula(scope: EventScope, data: CleanData) -> str:
+    if given := data.fleet.rates.formula:
+        return given
+    cox = data.fleet.cox.formula
+    if not cox or not set(columns_of(cox)) <= set(data.covariates_of(scope.rows)):
+        cox = additive(event_columns(data, scope.rows)[0])
+    parts = [part for part in (cox, data.condition_formula(scope, Results(None))) if columns_of(part)]
+    return " + ".join(parts) or "1"
+
+
+def _fit(scope: EventScope, formula: str, data: CleanData, results: Results) -> None:
+    histories = data.for_carryover(scope.knowing(formula, results))
+    if (failures := int(histories.events.sum())) < MIN_FAILURES:
+        raise FitError(f"it takes {MIN_FAILURES} failures, and there are {failures}")
+    _, window = background(histories, data.carryover_windows)
+    suffix = "_carryover" * (window is not None) + "_regression"
+    fit = partial(_regression, histories, formula, window, data.fleet.confidence)
+    # Without unit effects, the limits of a covariate that describes units would be too narrow.
+    fits, failed = compete({model + suffix: partial(fit, model) for model in models_for(histories)[-3:]})
+    results.add_fits(scope.name, fits, failed, formula)
+    if not fits:
+        raise FitError(next(iter(failed.values())))
+    results.summarise(scope.name, units=len(set(histories.unit)), **({"carryover_window": window} if window else {}))
+    add_check(results, scope.name, fits[0], data)
+
+
+def _regression(histories: Histories, formula: str, window: float | None, confidence: float, model: str) -> RateFit:
+    fit = fit_rate(histories, model, formula=formula, window=window, confidence=confidence)
+    return replace(fit, model=f"{fit.model}_regression")

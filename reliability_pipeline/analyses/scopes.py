@@ -1,0 +1,63 @@
+"""A part of the event log that is analysed alone: the fleet, a group or a unit."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..phrases import percent
+from ..stats import Histories
+from ..stats.core.formula import columns_of
+from .results import Results
+
+
+@dataclass(frozen=True)
+class EventScope:
+    name: str
+    rows: pd.DataFrame  # of the counting process
+    units: pd.DataFrame
+
+    @cached_property
+    def detailed(self) -> Histories:
+        """With rows ending where conditions change."""
+        rows = self.rows.assign(cost=self.rows["cost"].fillna(self.mean_cost * self.rows["events"]).fillna(0))
+        return Histories.from_frame(rows, cost="cost", ends_observation="ends_observation")
+
+    @cached_property
+    def histories(self) -> Histories:
+        return self.detailed.joined()
+
+    def knowing(self, formula: str, results: Results) -> Histories:
+        """The time at risk for which the formula's columns are known. `results` is told about the rest."""
+        if not (names := columns_of(formula)):
+            return self.histories
+        missing, histories = self.rows[names].isna(), self.detailed
+        lacking = missing.any(axis=1).to_numpy()[histories.source_row]
+        if lacking.any():
+            share = np.average(lacking, weights=histories.stop - histories.start)
+            results.skip(
+                self.name,
+                f"Left out for lack of {' or '.join(missing.columns[missing.any()])}: "
+                f"{'all' if lacking.all() else percent(share)} of the time at risk "
+                f"(first: unit {histories.labels[histories.unit[lacking][0]]}). Give values from each unit's start.",
+            )
+        return histories.take(~lacking)
+
+    @cached_property
+    def costs(self) -> pd.Series:
+        """The cost of each failure that has one."""
+        known = self.rows.dropna(subset="cost")
+        return (known["cost"] / known["events"]).repeat(known["events"])
+
+    @property
+    def mean_cost(self) -> float:
+        return self.costs.mean()
+
+    @property
+    def failures(self) -> int:
+        return int(self.rows["events"].sum())
+
+    @property
+    def several_units(self) -> bool:
+        return len(self.histories.labels) > 1

@@ -1,0 +1,188 @@
+"""Carryover scores, and their distribution when there is no carryover."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ..core.resampling import as_large, gaussian, in_blocks, until_settled
+from .likelihood import FIRST_COVARIATE, LEVEL, TREND, RateLikelihood, Solution
+from .timeline import Timeline
+
+_NORMAL_REPEATS = 50  # expected repeats from which their count is close to normal
+_MAX_RANKED_FAILURES = 10_000
+_MOMENT_VALUES = 1_000_000
+_MOMENT_REPLICATES = (3, 999)
+_BEYOND_DOUBT = 1e-5
+_REPLICATES_FOR_SPREAD = 30
+_SCAN_DRAWS = 20_000
+
+
+@dataclass(frozen=True)
+class Scores:
+    """For each window that can be tested: the repeats, and their excess over what the null fit expects.
+
+    `pull` is how far each excess would fall, through the refit, for each unit of score in the other parameters.
+    """
+
+    windows: np.ndarray
+    observed: np.ndarray
+    excess: np.ndarray
+    covariance: np.ndarray
+    pull: np.ndarray
+
+    @classmethod
+    def at(cls, likelihood: RateLikelihood, null: Solution) -> "Scores":
+        k = likelihood.first_window
+        _, gradient, information = likelihood.derivatives(np.pad(null.theta, (0, likelihood.size - k)), null.effects)
+        pull = information[k:, :k] @ null.covariance
+        covariance = information[k:, k:] - pull @ information[:k, k:]
+        ok = np.diag(covariance) > 1e-8
+        windows = np.array(likelihood.windows, dtype=float)[ok]
+        return cls(windows, likelihood.repeats[ok], gradient[k:][ok], covariance[np.ix_(ok, ok)], pull[ok])
+
+    @property
+    def spread(self) -> np.ndarray:
+        return np.sqrt(np.diag(self.covariance))
+
+    @property
+    def statistic(self) -> np.ndarray:
+        return self.excess / self.spread
+
+
+def significance(
+    likelihood: RateLikelihood,
+    null: Solution,
+    scores: Scores,
+    pooled: bool,
+    step: float,
+    rng: np.random.Generator,
+    replicates: int,
+) -> dict[str, Any]:
+    """The p-values, and the repeats expected.
+
+    Fleets are simulated with each unit's number of failures held (or, if `pooled`, the fleet's), so the
+    distribution of the unit effects does not matter and the bias from estimating them is taken out.
+    """
+    expected, failures = scores.observed - scores.excess, int(likelihood.failures.sum())
+    few = expected.min() < _NORMAL_REPEATS and failures <= _MAX_RANKED_FAILURES
+    if not replicates or (pooled and not few):
+        return _from_normal(scores.statistic, scores, rng) | {"p_method": "normal", "expected": expected}
+
+    fleets = _NullFleets(likelihood, null, scores, pooled, rng)
+    # Failures at most one to a step are binomial, and vary less than the simulated ones.
+    narrowing = np.sqrt(1 - fleets.chance_in(step))
+
+    def standardised(draws: np.ndarray, spread: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        centre = draws.mean(axis=0)
+        spread = np.maximum(draws.std(axis=0, ddof=1), 1e-9) if spread is None else spread
+        return (scores.excess - centre) / spread / narrowing, (draws - centre) / spread
+
+    def as_extreme(draws: np.ndarray) -> int:
+        z, simulated = standardised(draws[:, 1])
+        beyond_doubt = _far_tail(z, simulated).min() < _BEYOND_DOUBT
+        return len(draws) if beyond_doubt else as_large(np.abs(simulated).max(axis=1), np.abs(z).max())
+
+    if few:
+        draws = until_settled(fleets.draw, as_extreme, failures, max(replicates, _REPLICATES_FOR_SPREAD))
+    else:
+        count = int(np.clip(min(_MOMENT_VALUES // failures, replicates), *_MOMENT_REPLICATES))
+        draws = in_blocks(fleets.draw, count, failures)
+    repeats, excess = draws[:, 0], draws[:, 1]
+    roots, root = _deviance_root(repeats, excess, failures), _deviance_root(scores.observed, scores.excess, failures)
+    root, roots = (root - roots.mean(axis=0)) / narrowing, roots - roots.mean(axis=0)
+    found: dict[str, Any] = {"expected": expected if pooled else np.maximum(expected + excess.mean(axis=0), 0)}
+    if few:
+        z, simulated = standardised(excess)
+        largest, tail = np.abs(simulated).max(axis=1, keepdims=True), _far_tail(z, simulated)
+        return found | {
+            "p_value": _ranked(z, simulated, tail),
+            "p_scan": _ranked(z, largest, len(z) * tail),
+            "lr_p_value": _ranked(root, roots, 2 * special.ndtr(-np.abs(root) / np.maximum(roots.std(axis=0), 1))),
+            "p_method": "simulation",
+        }
+
+    count, enough = len(draws), len(draws) >= _REPLICATES_FOR_SPREAD
+    z = standardised(excess, None if enough else scores.spread)[0]
+    root /= roots.std(axis=0, ddof=1) if enough else 1
+    tails = special.stdtr(count - 1 if enough else 1e9, -np.abs([z, root]) / np.sqrt(1 + 1 / count))
+    found |= _from_normal(special.ndtri(np.maximum(tails[0], 1e-300)), scores, rng)
+    return found | {"lr_p_value": 2 * tails[1], "p_method": "simulated_moments"}
+
+
+def _ranked(observed: np.ndarray, draws: np.ndarray, tail: np.ndarray) -> np.ndarray:
+    """The share of draws as far from 0, for each window. Where none is, the `tail` if that is less."""
+    beyond = (np.abs(draws) >= np.abs(observed) * (1 - 1e-9)).sum(axis=0)
+    return np.minimum((1 + beyond) / (1 + len(draws)), np.where(beyond, 1, tail))
+
+
+def _far_tail(z: np.ndarray, draws: np.ndarray) -> np.ndarray:
+    """Twice the tail of a gamma distribution that is a little more skewed than the standardised draws."""
+    shape = 4 / (np.abs((draws**3).mean(axis=0)) + np.sqrt(6 / len(draws))) ** 2
+    return 2 * special.gammaincc(shape, shape + np.abs(z) * np.sqrt(shape))
+
+
+def _from_normal(z: np.ndarray, scores: Scores, rng: np.random.Generator) -> dict[str, Any]:
+    p = 2 * special.ndtr(-np.abs(z))
+    if len(z) == 1:
+        return {"p_value": p, "p_scan": p}
+    largest = np.abs(gaussian(scores.covariance, rng)(_SCAN_DRAWS) / scores.spread).max(axis=1)
+    hits = (largest[:, None] >= np.abs(z)).sum(axis=0)
+    # Far in the tail, Bonferroni's bound is closer than the draws can come.
+    return {"p_value": p, "p_scan": np.clip(np.where(hits >= 20, hits / _SCAN_DRAWS, 1), p, np.minimum(len(z) * p, 1))}
+
+
+def _deviance_root(repeats: np.ndarray, excess: np.ndarray, failures: int) -> np.ndarray:
+    """The signed root of the likelihood ratio: exact for one constant rate, and close otherwise."""
+    expected = np.clip(repeats - excess, 1e-9, failures - 1e-9)
+    deviance = special.rel_entr(repeats, expected) + special.rel_entr(failures - repeats, failures - expected)
+    return np.sign(excess) * np.sqrt(2 * np.maximum(deviance, 0))
+
+
+class _NullFleets:
+    """The recorded failures scattered anew under the null fit. One linear step stands in for each refit."""
+
+    def __init__(
+        self, likelihood: RateLikelihood, null: Solution, scores: Scores, pooled: bool, rng: np.random.Generator
+    ) -> None:
+        histories, theta = likelihood.histories, null.theta
+        keep = pooled | (histories.failures[histories.unit] > 0)
+        effect = likelihood.unit_effects(np.pad(theta, (0, likelihood.size - len(theta))), null.effects)
+        histories, x = histories.take(keep), likelihood.x[keep]
+        stretch, stretches = histories.stretches(x)
+        x = x[np.flatnonzero(np.diff(stretch, prepend=-1))]
+        weight = effect[stretches.unit] * np.exp(theta[LEVEL] + x @ theta[FIRST_COVARIATE:])
+        self.line = Timeline(stretches, weight, likelihood.baseline, theta[TREND])
+        self.windows, self.pooled, self.rng = scores.windows, pooled, rng
+
+        row = np.repeat(np.arange(len(stretch)), histories.events.astype(np.int64))
+        self.stretch, self.age = stretch[row], histories.stop[row]
+        self.pinned = histories.ends_observation[row] & (np.diff(row, append=-1) != 0)
+        self._age_pull = scores.pull[:, TREND] * likelihood.baseline.line(theta[TREND])[1, 1]
+        self._stretch_pull = x @ scores.pull[:, FIRST_COVARIATE:].T if x.size else None
+        self._recorded_pull = self._pull(self.stretch[None], self.age[None])
+
+    def chance_in(self, step: float) -> float:
+        """The typical chance of a failure within one step, inside the windows."""
+        rate = self.line.weight[self.stretch] * np.exp(self.line.baseline.log_rate(self.age, self.line.trend))
+        chance = np.minimum(step * rate, 0.9)
+        return float(chance @ chance / chance.sum()) if step else 0.0
+
+    def draw(self, replicates: int) -> np.ndarray:
+        """The repeats and their excess, by replicate and window."""
+        line = self.line
+        stretch, age = line.scatter(self.rng, replicates, self.stretch, self.pinned, pooled=self.pooled)
+        clock, mass = line.clock(stretch, age), line.mass(stretch, age).sum(axis=1)
+        followed = np.diff(line.unit[stretch], append=-1) == 0
+        gap = np.where(followed, np.diff(clock, append=0), line.clock_edges[line.after[stretch]] - clock).clip(0)
+        repeats = np.column_stack([(followed & (gap <= window)).sum(axis=1) for window in self.windows])
+        reached = [line.mass(*line.later(stretch, age, np.minimum(gap, window))).sum(axis=1) for window in self.windows]
+        expected = (np.array(reached) - mass).T + self._pull(stretch, age) - self._recorded_pull
+        return np.stack([repeats, repeats - expected], axis=1)
+
+    def _pull(self, stretch: np.ndarray, age: np.ndarray) -> np.ndarray:
+        pull = np.zeros((len(age), len(self.windows)))
+        if self._age_pull.any():
+            pull += np.outer(self.line.baseline.scaled(age).sum(axis=1), self._age_pull)
+        return pull if self._stretch_pull is None else pull + self._stretch_pull[stretch].sum(axis=1)

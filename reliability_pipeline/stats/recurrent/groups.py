@@ -1,0 +1,135 @@
+"""Does a group of units have more failures, or more cost, than the others at the same ages?"""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.errors import FitError
+from ..core.intervals import critical_value, log_limits
+from ..core.resampling import REPLICATES, gaussian, monte_carlo, normal, until_settled
+from ..core.risk_sets import running_total, summing_matrix
+from .accrual import Accrual, brownian_p, farthest
+from .histories import Histories
+
+_FEW_UNITS = 100  # costs are skewed, so the normal limit comes late
+
+
+def compare_groups(
+    histories: Histories, units: Collection, *, cost: bool = False, confidence: float = 0.95, seed: int = 0
+) -> pd.DataFrame:
+    """Tests that these `units` and the others share one mean cumulative function, indexed by name.
+
+    `volf` takes failures as Poisson and units as alike. `lawless_nadeau` tests the total difference and
+    `volf_robust` the largest on the way to it; neither makes those assumptions. A positive statistic is more in
+    the group. `ratio`, with `lower` and `upper`, is the group's rate over the others' at the same ages.
+    """
+    return compare(Accrual(histories, cost), pd.Index(histories.labels).isin(units), confidence, seed)
+
+
+def compare(accrual: Accrual, member: np.ndarray, confidence: float, seed: int) -> pd.DataFrame:
+    inside = accrual.units_at_risk(member)
+    outside = accrual.at_risk - inside
+    shared = (inside > 0) & (outside > 0)
+    share, mean = inside / accrual.at_risk, accrual.total / accrual.at_risk
+    own = accrual.by_time(accrual.amount * member[accrual.unit])
+    if not accrual.total[shared].any():
+        raise FitError("the group and the other units were never at risk together at an age with failures")
+    own_mean, other_mean = own / np.maximum(inside, 1), (accrual.total - own) / np.maximum(outside, 1)
+
+    scores = _residuals(accrual, member, np.array([-share, 1 - share]), np.array([mean, mean]))
+    spread = np.sqrt(scores[:, -1] @ scores[:, -1])
+    if not spread > 1e-9 * np.abs(accrual.amount).max():
+        raise FitError("all the units have the same record")
+    path = scores.sum(axis=0) / spread
+    overlap = running_total(shared)
+    compared = (
+        np.bincount(accrual.histories.windows.unit, overlap[accrual.last] > overlap[accrual.first], len(member)) > 0
+    )
+    sizes = int((compared & member).sum()), int((compared & ~member).sum())
+    rng = np.random.default_rng(seed)
+    if min(sizes) < _FEW_UNITS:
+        residuals = _residuals(accrual, member, np.array([shared, shared]), np.array([mean, mean]))
+        smaller = member if sizes[0] <= sizes[1] else ~member
+        total_p, path_p = _permuted(residuals[compared], smaller[compared], rng)
+        methods = "permutation", "permutation"
+    else:
+        paths = gaussian(scores.T @ scores / spread**2, rng)
+        found = monte_carlo(
+            float(farthest(path)), lambda replicates: farthest(paths(replicates)), "simulation", len(path)
+        )
+        total_p, path_p, methods = normal(path[-1]).p_value, found.p_value, ("normal", found.method)
+
+    difference = np.cumsum(shared * (own_mean - other_mean) / accrual.typical_size())
+    variance = (accrual.events / np.maximum(inside * outside, 1)) @ shared
+    distance = float(farthest(difference) / np.sqrt(variance))
+    rows = {
+        "volf_robust": (float(farthest(path)), path_p, methods[1]),
+        "lawless_nadeau": (path[-1], total_p, methods[0]),
+        "volf": (distance, brownian_p(distance), "asymptotic"),
+    }
+    table = pd.DataFrame(rows.values(), pd.Index(rows, name="test"), ["statistic", "p_value", "p_method"])
+    ratio = _ratio(accrual, member, share, np.array([other_mean, own_mean]), sizes, confidence)
+    return table.assign(observed=own @ shared, expected=(inside * mean) @ shared, **ratio)
+
+
+def _residuals(accrual: Accrual, member: np.ndarray, weights: np.ndarray, means: np.ndarray) -> np.ndarray:
+    """Each unit's weighted amounts less their means, up to each checkpoint. Row 1 of those is for members."""
+    side, unit, units = member.astype(np.int64), accrual.histories.windows.unit, len(member)
+    seen = accrual.by_checkpoint(accrual.amount * weights[side[accrual.unit], accrual.time], accrual.unit, units)
+    due = running_total((weights * means).T)
+    first, last = (
+        due[np.minimum(edge[:, None], accrual.checkpoints + 1), side[unit, None]]
+        for edge in (accrual.first, accrual.last)
+    )
+    return seen - summing_matrix(unit, units) @ (last - first)
+
+
+def _permuted(residuals: np.ndarray, chosen: np.ndarray, rng: np.random.Generator) -> tuple[float, float]:
+    """Two-sided p-values for the total and the farthest point, from groups of the same size drawn at random.
+
+    The statistic is studentised, so that it stays near valid when the groups were observed for different times.
+    """
+    units, size, squares = len(chosen), int(chosen.sum()), residuals[:, -1] ** 2
+
+    def statistics(groups: np.ndarray) -> np.ndarray:
+        within = squares[groups].sum(axis=1)
+        spread = np.sqrt((1 - size / units) ** 2 * within + (size / units) ** 2 * (squares.sum() - within).clip(0))
+        paths = residuals[groups].sum(axis=1) / np.maximum(spread, 1e-300)[:, None]
+        return np.column_stack([paths[:, -1], farthest(paths)])
+
+    def draw(replicates: int) -> np.ndarray:
+        if units > 50 * size:  # drawing a unit twice is then rare and harmless
+            return statistics(rng.integers(units, size=(replicates, size)))
+        return statistics(rng.random((replicates, units)).argpartition(size, axis=1)[:, :size])
+
+    observed = statistics(np.flatnonzero(chosen)[None])
+
+    def beyond(draws: np.ndarray) -> np.ndarray:
+        return np.minimum((draws >= observed - 1e-9).sum(axis=0), (draws <= observed + 1e-9).sum(axis=0))
+
+    draws = until_settled(draw, lambda found: beyond(found).min(), 20 * size, REPLICATES)
+    total, path = np.minimum(2 * (1 + beyond(draws)) / (1 + len(draws)), 1)
+    return total, path
+
+
+def _ratio(
+    accrual: Accrual,
+    member: np.ndarray,
+    share: np.ndarray,
+    means: np.ndarray,
+    sizes: tuple[int, int],
+    confidence: float,
+) -> dict[str, Any]:
+    """Mantel and Haenszel's ratio, with a variance from the differences between units of the same group."""
+    others, own = means @ (accrual.at_risk * share * (1 - share))
+    if not (own > 0 and others > 0):
+        return {"ratio": 0.0 if own == 0 and others > 0 else np.nan, "lower": np.nan, "upper": np.nan}
+    if min(sizes) < 2:
+        return {"ratio": own / others, "lower": np.nan, "upper": np.nan}
+    influence = _residuals(accrual, member, np.array([share / others, (1 - share) / own]), means)[:, -1]
+    variance = influence**2 @ np.where(member, *(size / (size - 1) for size in sizes))
+    ratio = own / others
+    lower, upper = log_limits(ratio, ratio * np.sqrt(variance), critical_value(confidence, min(sizes)))
+    return {"ratio": ratio, "lower": lower, "upper": upper}

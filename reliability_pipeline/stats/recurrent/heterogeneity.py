@@ -1,0 +1,119 @@
+"""Do units differ in their failure rates, and which fail most for their ages?"""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from ..core.errors import FitError
+from ..core.intervals import FEW_CLUSTERS, tails
+from ..core.resampling import Significance, monte_carlo
+from .histories import Histories
+from .likelihood import LOG_UNIT_VARIANCE, RateLikelihood
+from .rates import RateFit
+
+_FEW_EXPECTED = 5
+_MAX_RANKED_UNITS = 2_000
+_MOMENT_REPLICATES = 20
+_SHAPES = np.geomspace(0.05, 2_000, 30)[:, None]
+
+CountStatistic = Callable[[np.ndarray, np.ndarray], np.ndarray]  # of rows of counts, and their expected values
+
+
+def heterogeneity_tests(histories: Histories, *, window: float | None = None, seed: int = 0) -> pd.DataFrame:
+    """Likelihood-ratio tests that all units share one rate, indexed by name (Cigsar, 2010, sections 3.4 and 5.4).
+
+    `heterogeneity` has gamma unit effects and a power-law trend, and `heterogeneity_fixed` a free effect for each
+    unit and a log-linear trend. With a `window`, `heterogeneity_carryover` is the first with carryover too.
+    """
+    observed = np.unique(histories.unit)
+    if len(observed) < 2:
+        raise FitError("differences between units take two units or more")
+    likelihoods = {
+        "heterogeneity": RateLikelihood(histories),
+        "heterogeneity_fixed": RateLikelihood(histories, "log_linear"),
+    }
+    if window is not None:
+        likelihoods["heterogeneity_carryover"] = RateLikelihood(histories, windows=[window])
+    rows = {}
+    for name, likelihood in likelihoods.items():
+        fixed, rng = name == "heterogeneity_fixed", np.random.default_rng(seed)
+        null = likelihood.maximize()
+        ratio = max(2 * (likelihood.maximize("fixed" if fixed else "gamma", near=null).value - null.value), 0)
+        counts, expected = histories.failures[observed], likelihood.expected(null.theta)[observed]
+        if fixed and expected.min() < _FEW_EXPECTED:
+            found = _simulated(_deviance, counts, expected, rng)
+        elif fixed:
+            found = Significance(special.chdtrc(len(observed) - 1, ratio), "chi_square")
+        elif len(observed) < FEW_CLUSTERS:
+            found = _simulated(_gamma_ratio, counts, expected, rng)
+        else:  # a variance of 0 is on the boundary
+            found = Significance(special.chdtrc(1, ratio) / 2 if ratio > 1e-9 else 1.0, "chi_square")
+        rows[name] = {"statistic": ratio, "p_value": found.p_value, "p_method": found.method}
+    return pd.DataFrame(rows.values(), pd.Index(rows, name="test"))
+
+
+def _simulated(
+    statistic: CountStatistic, counts: np.ndarray, expected: np.ndarray, rng: np.random.Generator
+) -> Significance:
+    """Deal the failures out among the units by their expected shares."""
+    expected = np.maximum(expected, 1e-300)
+
+    def draw(replicates: int) -> np.ndarray:
+        return statistic(rng.multinomial(int(counts.sum()), expected / expected.sum(), replicates), expected)
+
+    observed = float(statistic(counts[None], expected)[0])
+    if len(counts) <= _MAX_RANKED_UNITS:
+        return monte_carlo(observed, draw, "simulation", 10 * len(counts))
+    draws = draw(_MOMENT_REPLICATES)
+    t = (observed - draws.mean()) / max(draws.std(ddof=1) * np.sqrt(1 + 1 / len(draws)), 1e-9)
+    return Significance(special.stdtr(len(draws) - 1, -t), "simulated_moments")
+
+
+def _deviance(counts: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    return 2 * special.rel_entr(counts, expected).sum(axis=1)
+
+
+def _gamma_ratio(counts: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """The likelihood ratio for gamma effects, over a grid of their shapes k."""
+    k, log_ratio = _SHAPES, np.log1p(expected / _SHAPES)
+    values, position = np.unique(counts, return_inverse=True)
+    rising = special.gammaln(values + k) - special.gammaln(k) - values * np.log(k)
+    gain = rising[:, position.reshape(counts.shape)].sum(axis=2) - log_ratio @ counts.T
+    return 2 * (gain + (expected - k * log_ratio).sum(axis=1, keepdims=True)).max(axis=0).clip(0)
+
+
+def unit_rates(fit: RateFit, *, confidence: float = 0.95) -> pd.DataFrame:
+    """Each unit's failure rate, shrunk toward the fleet's by a fit with "_frailty". The worst unit comes first.
+
+    `expected` is what an average unit would have had in its place, `relative_rate` its gamma effect given its
+    record, and `rate` its shrunk failures for each unit of time. `p_value` tests that it is no worse than average,
+    and `p_adjusted` holds the false discovery rate over all units (Benjamini and Hochberg, 1995).
+    """
+    if "unit_variance" not in fit.estimates.index:
+        raise ValueError(f'units\' own rates take a model with "_frailty", not {fit.model!r}')
+    likelihood, best = fit._likelihood, fit._solution
+    histories, failures, expected = likelihood.histories, likelihood.failures, likelihood.expected(best.theta)
+    exposure, effect = (
+        histories.per_unit(histories.stop - histories.start),
+        likelihood.unit_effects(best.theta, best.effects),
+    )
+    limits = np.full((2, len(effect)), np.nan)
+    if best.effects == "gamma":
+        k = np.exp(-best.theta[LOG_UNIT_VARIANCE])
+        limits = special.gammaincinv(k + failures, np.array(tails(confidence))[:, None]) / (k + expected)
+    table = pd.DataFrame(
+        {
+            "failures": failures,
+            "expected": expected,
+            "relative_rate": effect,
+            "lower": limits[0],
+            "upper": limits[1],
+            "rate": effect * expected / np.maximum(exposure, 1e-300),
+            "p_value": np.where(failures > 0, special.gammainc(np.maximum(failures, 1), expected), 1.0),
+        },
+        pd.Index(histories.labels, name="unit"),
+    )[exposure > 0]
+    table["p_adjusted"] = stats.false_discovery_control(table["p_value"])
+    return table.sort_values(["relative_rate", "p_value"], ascending=[False, True], kind="stable")

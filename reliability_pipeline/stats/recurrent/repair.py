@@ -1,0 +1,110 @@
+"""Imperfect repair: a power-law rate in a virtual age that each repair sets back (Kijima, 1989)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..core.errors import FitError
+from ..core.fit import aic
+from ..core.intervals import critical_value
+from ..core.resampling import Significance, as_large, rank_p
+from .histories import Histories
+from .likelihood import LEVEL, LOG_UNIT_VARIANCE, TREND, RateLikelihood
+from .rates import RateFit, baseline_terms, rate_estimates
+from .simulate import simulate_histories
+from .virtual_age import Profile, VirtualAges, share
+
+REPAIR_MODELS = ("kijima_1", "kijima_2")
+_FACTORS = ("repair_factor", "preventive_factor")
+_FEW_UNITS = 10
+_DOUBTFUL_RATIOS = (3, 30)  # outside these the verdict is plain without simulation
+_SIMULATED_FAILURES = 150
+_REPLICATES = (19, 119)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class RepairFit(RateFit):
+    """`tests` has, by factor, the likelihood-ratio test that it is 1, which is work that changes nothing."""
+
+    tests: pd.DataFrame
+
+
+def fit_repair(
+    histories: Histories,
+    model: str = "kijima_1",
+    *,
+    preventive: pd.DataFrame | None = None,
+    step: float = 0.0,
+    confidence: float = 0.95,
+    seed: int = 0,
+) -> RepairFit:
+    """Fit a mean of (virtual age / `scale`)**`shape`, with gamma unit effects if there are several units.
+
+    A repair keeps the share `repair_factor` of the age gained since the last work ("kijima_1"), or of the whole
+    virtual age ("kijima_2"): 0 is as good as new and 1 as bad as old. Work at each `unit` and `time` of
+    `preventive` keeps the share `preventive_factor`. The factors' limits are from the profile likelihood.
+
+    A unit's tied failures count once. `step` is the spacing of coarse times. Nothing is taken to have been done
+    to a unit while it was not observed.
+    """
+    if model not in REPAIR_MODELS:
+        raise ValueError(f"model must be one of {', '.join(REPAIR_MODELS)}, not {model!r}")
+    profile = Profile(VirtualAges(histories.as_visits(), preventive, model == "kijima_2"), step)
+    factors = range(1 if preventive is None else 2)
+    best = profile.maximum(len(factors))
+    likelihood, solution = profile.solve(best)
+    ratios = [max(2 * (solution.value - profile.along(best, k, 1.0)), 0) for k in factors]
+    critical = critical_value(confidence) ** 2
+    found = [Significance(special.chdtrc(1, r) / 2 if r > 1e-6 else 1.0, "chi_square", critical) for r in ratios]
+    if len(np.unique(histories.unit)) < _FEW_UNITS and _DOUBTFUL_RATIOS[0] < ratios[0] < _DOUBTFUL_RATIOS[1]:
+        found[0] = _bootstrap(histories.as_visits(), model, ratios[0], confidence, np.random.default_rng(seed))
+    levels = [solution.value - max(test.critical, critical) / 2 for test in found]
+    limits = [[profile.limit(best, k, end, levels[k]) for end in (0, 1)] for k in factors]
+    known = [k for k in factors if limits[k] != [0, 1]]
+
+    errors, solution = profile.with_factor_doubt(best, solution, [k for k in known if 0 < best[k] < 1])
+    terms = baseline_terms(likelihood, solution, np.eye(likelihood.size)[LEVEL])
+    estimates = rate_estimates(terms, solution, profile.effects == "gamma", confidence)
+    for k in factors:
+        row = [share(best[k]), errors.get(k, np.nan), *share(np.array(limits[k]))]
+        estimates.loc[_FACTORS[k]] = row if k in known else [np.nan, np.nan, 0, 1]
+    notes = [f"{_FACTORS[k]} could be anything from 0 to 1" for k in factors if k not in known]
+    tests = pd.DataFrame(
+        {"statistic": ratios, "p_value": [test.p_value for test in found], "p_method": [test.method for test in found]},
+        pd.Index(_FACTORS[: len(factors)], name="term"),
+    )
+    criterion = aic(solution.value, len(estimates))
+    return RepairFit(model, estimates, solution.value, criterion, notes, likelihood, solution, tests)
+
+
+def _bootstrap(
+    histories: Histories, model: str, ratio: float, confidence: float, rng: np.random.Generator
+) -> Significance:
+    """The ratio's distribution under minimal repair.
+
+    With few units it is far from chi-square, because a unit's own count of repairs can bend the curve to its noise.
+    """
+    null = RateLikelihood(histories)
+    best = null.maximize("gamma" if len(np.unique(histories.unit)) > 1 else "none")
+    shape, variance = np.exp(best.theta[TREND]), np.exp(best.theta[LOG_UNIT_VARIANCE]) * (best.effects == "gamma")
+    # The distribution changes little with the number of failures, so long histories are thinned.
+    level = best.theta[LEVEL] + np.log(min(_SIMULATED_FAILURES / histories.events.sum(), 1))
+    entry, ends = histories.start[histories.opens_unit], histories.last_age[np.unique(histories.unit)]
+
+    def one() -> float:
+        rows = simulate_histories(rng, ends, np.exp(-level / shape), shape=shape, unit_variance=variance)
+        try:
+            fleet = Histories.from_frame(rows[rows["start"] < rows["stop"]]).between(entry, ends)
+            profile = Profile(VirtualAges(fleet, None, model == "kijima_2"), 0.0)
+            return 2 * (profile(profile.maximum(1)) - profile(np.ones(1)))
+        except FitError:
+            return np.inf
+
+    ends, entry = ends / null.baseline.oldest, entry / null.baseline.oldest
+    draws = np.array([one() for _ in range(_REPLICATES[0])])
+    if as_large(draws, ratio) < 4:
+        draws = np.r_[draws, [one() for _ in range(_REPLICATES[1] - len(draws))]]
+    critical = np.quantile(draws, (1 + confidence) / 2, method="higher")
+    return Significance(rank_p(draws, ratio), "simulation", critical)

@@ -1,0 +1,127 @@
+"""Checks of a fitted rate: the gaps between failures on its own clock, and the rate by age."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..core.intervals import critical_value, log_limits, tails
+from ..core.risk_sets import RiskSets
+from .likelihood import LOG_UNIT_VARIANCE, TREND
+from .rates import RateFit
+
+MIN_GAPS = 40
+_QUARTILES = -np.log([1, 0.75, 0.5, 0.25])
+_CURVE_POINTS = 100
+_FAILURES_PER_BAND = 8
+_BANDS = (3, 20)
+_MANY_UNITS = 10
+
+
+def rescaled_gaps(fit: RateFit, *, step: float = 0.0, confidence: float = 0.95, seed: int = 0) -> pd.DataFrame:
+    """The cumulative hazard of the gaps between failures, measured in the failures that the fit expects.
+
+    If the model is right the gaps are unit exponential, and `value` equals `time`. With 40 failures or more,
+    `attrs` has the `statistic` and `p_value` of a chi-square test on four bands of gap, which allows for the fitted
+    parameters. `step` is the spacing of coarse times, within which failures are placed at random.
+    """
+    histories, best = fit._likelihood.histories, fit._solution
+    mass, log_rate = _intensity(fit, best.theta)
+    failing = histories.events > 0
+    gap = np.cumsum(histories.opens_unit | np.roll(failing, 1)) - 1
+    length, failed = np.bincount(gap, mass), np.bincount(gap, failing) > 0
+    rows = np.flatnonzero(failing)
+    if step:
+        last_step = np.minimum(step * np.exp(log_rate[rows]), length[failed])
+        length[failed] -= np.random.default_rng(seed).random(len(rows)) * last_step
+    else:  # tied failures are gaps of nothing
+        tied = np.repeat(rows, histories.events[rows].astype(np.int64) - 1)
+        length, failed, rows = (
+            np.r_[length, np.zeros(len(tied))],
+            np.r_[failed, np.ones(len(tied), bool)],
+            np.r_[rows, tied],
+        )
+    length = np.maximum(length * len(rows) / length.sum(), 1e-12)
+
+    sets = RiskSets(np.zeros(len(length)), length, failed)
+    at_risk, events = sets.at_risk(np.ones(len(length))), sets.at_events(np.ones(len(length)))
+    value, error = np.cumsum(events / at_risk), np.sqrt(np.cumsum(events / at_risk**2))
+    lower, upper = log_limits(value, error, critical_value(confidence))
+    curve = pd.DataFrame(
+        {"time": sets.times, "value": value, "std_error": error, "lower": lower, "upper": upper, "at_risk": at_risk}
+    )
+    curve = curve[~np.ceil(curve["time"] * _CURVE_POINTS / sets.times[-1]).duplicated(keep="last")].reset_index(
+        drop=True
+    )
+    if len(rows) >= MIN_GAPS:
+        nudges = 1e-5 * np.eye(len(best.theta))[best.free & ~best.runaway]
+        slopes = [(_intensity(fit, best.theta + nudge)[1] - log_rate)[rows] / 1e-5 for nudge in nudges]
+        curve.attrs = _band_test(length, failed, np.column_stack([np.ones(len(rows)), *slopes]))
+    return curve
+
+
+def _intensity(fit: RateFit, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's expected failures and final log rate, given only the unit's earlier failures."""
+    mass, log_rate = fit._likelihood.by_row(theta)
+    if fit._solution.effects != "gamma":
+        return mass, log_rate
+    histories, k = fit._likelihood.histories, np.exp(-theta[LOG_UNIT_VARIANCE])
+    seen, expected = k + histories.so_far(histories.events) - histories.events, k + histories.so_far(mass)
+    return -seen * np.log1p(-mass / expected), log_rate + np.log(seen / expected)
+
+
+def _band_test(length: np.ndarray, failed: np.ndarray, slopes: np.ndarray) -> dict[str, float]:
+    """A score test for a different hazard in each band. `slopes` are those of each failure's log rate."""
+    band = np.searchsorted(_QUARTILES, length[failed]) - 1
+    observed = np.bincount(band, minlength=len(_QUARTILES))
+    expected = np.clip(length[:, None] - _QUARTILES, 0, np.diff(_QUARTILES, append=np.inf)).sum(axis=0)
+    weighted = slopes * (expected[band] / observed[band])[:, None]
+    shared = np.array([weighted[band == k].sum(axis=0) for k in range(len(_QUARTILES))])
+    variance = np.diag(expected) - shared @ np.linalg.pinv(slopes.T @ weighted, rcond=1e-8) @ shared.T
+    excess = (observed - expected)[:-1]  # the last follows from the others
+    statistic = float(excess @ np.linalg.pinv(variance[:-1, :-1]) @ excess)
+    return {"statistic": statistic, "p_value": float(special.chdtrc(len(excess), statistic))}
+
+
+def rate_by_age(fit: RateFit, *, step: float = 0.0, confidence: float = 0.95) -> pd.DataFrame:
+    """Failures per unit of time at risk in equal bands of age that end at `time`, beside the `fitted` rate.
+
+    The limits are Poisson's, or wider where the units in a band differ by more than that.
+    """
+    likelihood, best = fit._likelihood, fit._solution
+    if not fit.is_plain:
+        raise ValueError("the rate by age takes a model with age alone")
+    histories, windows, baseline = likelihood.histories, likelihood.histories.windows, likelihood.baseline
+    bands = int(np.clip(histories.events.sum() // _FAILURES_PER_BAND, *_BANDS))
+    edges = np.linspace(baseline.youngest, baseline.oldest, bands + 1)
+    if step:
+        edges[1:-1] = np.round(edges[1:-1] / step) * step
+    edges = np.unique(np.clip(edges, edges[0], edges[-1]))
+    ages = np.clip(edges, windows.start[:, None], windows.stop[:, None])
+    shape = len(histories.labels), len(edges) - 1
+    cell = (windows.unit[:, None] * shape[1] + np.arange(shape[1])).ravel()
+    exposure, mass = (
+        np.bincount(cell, np.diff(values).ravel(), shape[0] * shape[1]).reshape(shape)
+        for values in (ages, baseline.cumulative(ages, best.theta[TREND]))
+    )
+    band = np.searchsorted(edges, histories.stop) - 1
+    failures = np.bincount(histories.unit * shape[1] + band, histories.events, shape[0] * shape[1]).reshape(shape)
+    seen = exposure.sum(axis=0) > 0
+    exposure, mass, failures = exposure[:, seen], mass[:, seen], failures[:, seen]
+
+    time, count, units = exposure.sum(axis=0), failures.sum(axis=0), (exposure > 0).sum(axis=0)
+    robust = ((failures - exposure * count / time) ** 2).sum(axis=0)
+    dispersion = np.where(units >= _MANY_UNITS, np.maximum(robust / np.maximum(count, 1), 1), 1)
+    low, high = tails(confidence)
+    scaled = count / dispersion
+    level = likelihood.expected(best.theta).sum() / mass.sum()
+    return pd.DataFrame(
+        {
+            "time": edges[1:][seen],
+            "value": count / time,
+            "std_error": np.sqrt(dispersion * count) / time,
+            "lower": np.nan_to_num(special.gammaincinv(scaled, low)) * dispersion / time,
+            "upper": special.gammaincinv(scaled + 1, high) * dispersion / time,
+            "at_risk": units,
+            "fitted": level * (likelihood.unit_effects(best.theta, best.effects) @ mass) / time,
+        }
+    )

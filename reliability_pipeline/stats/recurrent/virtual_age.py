@@ -1,0 +1,152 @@
+"""Virtual ages that repairs and preventive work set back, and the likelihood of a power-law rate in them."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, special
+
+from ..core.errors import FitError
+from .histories import Histories
+from .likelihood import LEVEL, TREND, Effects, RateLikelihood, Solution
+from .preventive import work_points
+
+_GRID = np.array([0, 0.08, 0.2, 0.35, 0.5, 0.65, 0.8, 0.92, 1])
+_TOLERANCE = 2e-4
+_NUDGE = 0.01
+
+
+def share(u: np.ndarray) -> np.ndarray:
+    """Factors are searched as this function of u, which is finest near 0 and 1."""
+    return np.sin(np.pi * u / 2) ** 2
+
+
+class VirtualAges:
+    def __init__(self, histories: Histories, preventive: pd.DataFrame | None, whole_age: bool) -> None:
+        work = np.empty(0, dtype=complex) if preventive is None else work_points(histories, preventive)
+        self.histories = histories = histories.joined().cut(work.real.astype(np.int64), work.imag)
+        failures = (histories.unit + 1j * histories.stop)[histories.events > 0]
+        actions = np.union1d(failures, work)
+        self._repaired, self._serviced = np.isin(actions, failures), np.isin(actions, work)
+        self._age, self._whole_age = actions.imag, whole_age
+        self._first = np.diff(actions.real, prepend=-1) != 0
+        self._gained = np.where(self._first, self._age, np.diff(self._age, prepend=0))
+        self._longest = np.bincount(actions.real.astype(np.int64), minlength=1).max()
+        self._latest = np.searchsorted(actions, histories.unit + 1j * histories.start, side="right") - 1
+        self._has_latest = (self._latest >= 0) & (np.append(actions.real, -1)[self._latest] == histories.unit)
+
+    def at(self, repair: float, preventive: float = 1.0) -> Histories:
+        """The histories with virtual ages for real ones."""
+        kept = np.where(self._repaired, repair, 1) * np.where(self._serviced, preventive, 1)
+        # After each action the age is `carried` times that after the one before, plus `after`: scan by doubling.
+        carried, after = (kept if self._whole_age else 1.0) * ~self._first, kept * self._gained
+        reach = 1
+        while reach < self._longest:
+            after[reach:] += carried[reach:] * after[:-reach]
+            carried[reach:] *= carried[:-reach].copy()
+            reach *= 2
+        since, base = (np.append(values, 0)[self._latest] * self._has_latest for values in (self._age, after))
+        histories = self.histories
+        return replace(histories, start=histories.start - since + base, stop=histories.stop - since + base)
+
+
+class Profile:
+    """The likelihood in the factors, with all else at its best."""
+
+    def __init__(self, ages: VirtualAges, step: float) -> None:
+        self._ages, self._step, self._values = ages, step, dict[tuple[float, ...], float]()
+        self.effects: Effects = "gamma" if len(np.unique(ages.histories.unit)) > 1 else "none"
+        self._latest: Solution | None = None
+
+    def solve(self, u: np.ndarray) -> tuple[RateLikelihood, Solution]:
+        histories = self._ages.at(*share(u))
+        ages = histories.stop
+        if self._step:
+            # A failure came at any time in its step, so its log age is the mean over that.
+            low = np.maximum(histories.start, ages - self._step)
+            ages = np.exp((special.xlogy(ages, ages) - special.xlogy(low, low)) / (ages - low) - 1)
+        likelihood = RateLikelihood(histories, failure_ages=ages)
+        self._latest = likelihood.maximize(self.effects, near=self._latest)
+        return likelihood, self._latest
+
+    def __call__(self, u: np.ndarray) -> float:
+        if (key := tuple(u)) not in self._values:
+            self._values[key] = self.solve(u)[1].value
+        return self._values[key]
+
+    def maximum(self, factors: int) -> np.ndarray:
+        if factors == 1:
+            return np.array([_peak(lambda u: self(np.array([u])))])
+        coarse = _GRID[::2]
+        start = max((np.array([a, b]) for a in coarse for b in coarse), key=self)
+        # Past 0 and 1 the shares turn back, so the search needs no bounds.
+        simplex = start + np.array([[0, 0], [0.1, 0], [0, 0.1]])
+        options = {"initial_simplex": simplex, "xatol": 10 * _TOLERANCE, "fatol": 1e-4}
+        best = optimize.minimize(lambda u: -self(_folded(u)), start, method="Nelder-Mead", options=options).x
+        best = _folded(best)
+        edged = np.where(np.abs(best - best.round()) < _NUDGE, best.round(), best)
+        return edged if self(edged) > self(best) - 1e-4 else best
+
+    def along(self, best: np.ndarray, k: int, u: float) -> float:
+        """The best value with factor k held at u."""
+        if len(best) == 1:
+            return self(np.array([u]))
+
+        def value(other: float) -> float:
+            return self(np.array([u, other] if k == 0 else [other, u]))
+
+        found = optimize.minimize_scalar(lambda other: -value(other), bounds=(0, 1), options={"xatol": 0.02})
+        return max(-found.fun, value(best[1 - k]))
+
+    def limit(self, best: np.ndarray, k: int, end: int, level: float) -> float:
+        """Where the profile falls to `level`, going from the best factor toward `end`."""
+        if best[k] == end or self.along(best, k, float(end)) >= level:
+            return end
+        top = self(best)
+
+        def root(u: float) -> float:  # nearly straight, so few steps are needed
+            depth = 0.0 if u == best[k] else max(top - self.along(best, k, u), 0)
+            return np.sqrt(depth) - np.sqrt(top - level)
+
+        return optimize.brentq(root, best[k], float(end), xtol=_TOLERANCE if len(best) == 1 else 5 * _TOLERANCE)
+
+    def with_factor_doubt(
+        self, best: np.ndarray, solution: Solution, inner: list[int]
+    ) -> tuple[dict[int, float], Solution]:
+        """The errors of the factors that are not at an edge, and the solution with their doubt in its covariance."""
+        if not inner:
+            return {}, solution
+        width = min(_NUDGE, *best[inner], *(1 - best[inner])) / 2
+        nudges, (likelihood, _) = width * np.eye(len(best))[inner], self.solve(best)
+        bend = [
+            [self(best + a + b) + self(best - a - b) - self(best + a - b) - self(best - a + b) for a in nudges / 2]
+            for b in nudges / 2
+        ]
+        information = -np.array(bend) / width**2
+        if np.linalg.eigvalsh(information).min() <= 0:
+            raise FitError("the likelihood is flat: these data cannot tell the factors from the shape")
+
+        def theta(u: np.ndarray) -> np.ndarray:
+            """On the age scale of the best fit."""
+            other, found = self.solve(u)
+            rescaled = np.exp(found.theta[TREND]) * np.log(likelihood.baseline.oldest / other.baseline.oldest)
+            found_theta = found.theta + rescaled * np.eye(len(found.theta))[LEVEL]
+            return np.where(found.free, found_theta, solution.theta) * solution.free
+
+        moves = np.array([theta(best + nudge) - theta(best - nudge) for nudge in nudges]) / (2 * width)
+        doubt = np.linalg.inv(information)
+        errors = np.sqrt(np.diag(doubt)) * np.pi / 2 * np.sin(np.pi * best[inner])
+        covariance = solution.covariance + moves.T @ doubt @ moves
+        return dict(zip(inner, errors, strict=True)), replace(solution, covariance=covariance)
+
+
+def _folded(u: np.ndarray) -> np.ndarray:
+    return 1 - np.abs(u % 2 - 1)
+
+
+def _peak(value: Callable[[float], float]) -> float:
+    k = int(np.argmax([value(u) for u in _GRID]))
+    bounds = _GRID[max(k - 1, 0)], _GRID[min(k + 1, len(_GRID) - 1)]
+    found = optimize.minimize_scalar(lambda u: -value(u), bounds=bounds, options={"xatol": _TOLERANCE / 10})
+    return found.x if -found.fun > value(_GRID[k]) + 1e-7 else _GRID[k]
