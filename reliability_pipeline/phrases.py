@@ -55,6 +55,8 @@ def duration(value: float, unit: str) -> str:
 def scope_name(scope: str) -> str:
     """ "unit=LHD 1" is "LHD 1", and "depot=North" is "depot North"."""
     column, _, value = scope.partition("=")
+    if column == "unit" and value.isdigit():  # a bare number would read as a count
+        return f"unit {value}"
     return "the fleet" if scope == "fleet" else value if column in ("unit", "row") else f"{column} {value}"
 
 

@@ -35,6 +35,12 @@ def fleet(rng, units, rates="equal", effect="none", times="exact"):
         own *= np.where(rng.random(units) < 0.1, 5.5, 0.5)
     if effect == "renewal":
         rows = by_gaps(ends, lambda _, unit: rng.weibull(3, len(unit)) / own[unit])
+    elif effect == "own trends":  # half of the units run their histories backward
+        rows = by_thinning(rng, ends, own, lambda age: 0.4 * 4 ** (age / YEAR), peak=2.5)
+        flipped = rows["unit"] % 2 == 1
+        start, stop = (ends[rows["unit"]] - rows[edge] for edge in ("stop", "start"))
+        backward = rows.assign(start=start, stop=stop, events=(rows["start"] > 0).astype(int))
+        rows = pd.concat([rows[~flipped], backward[flipped]])
     elif effect == "carryover":
         rows = by_thinning(rng, ends, own, after_failure=raised(4, gap / 10), peak=4)
     else:
@@ -64,9 +70,9 @@ def trend_alarms(rng, **setting):
 def carryover_alarms(rng, **setting):
     rows, dated = fleet(rng, **setting), setting.get("times") == "daily"
     histories, windows = Histories.from_frame(rows), carryover_windows(rows, None, float(dated), dated)
-    choice = carryover_choice.recommend(histories, "season" if setting.get("effect") == "seasons" else "1")
-    options = {"formula": choice.formula, "age_bands": choice.age_bands, "step": float(dated), "replicates": 999}
-    scan = carryover_scan(histories, windows, choice.test, seed=rng.integers(2**31), **options)
+    choice = carryover_choice.recommend(histories, windows, "season" if setting.get("effect") == "seasons" else "1")
+    options = {"formula": choice.formula, "age_bands": choice.age_bands, "period": choice.period, "replicates": 999}
+    scan = carryover_scan(histories, windows, choice.test, step=float(dated), seed=rng.integers(2**31), **options)
     plain = carryover_scan(histories, windows[:1], "carryover_hpp", replicates=0)
     return scan["p_scan"].min() < 0.05, plain["p_value"].iloc[0] < 0.05
 
@@ -86,7 +92,11 @@ def tables(pool, share):
     for number, (alarms, other, harder) in enumerate(
         (
             (trend_alarms, "carryover", [("gamma", "renewal", "exact"), ("gamma", "seasons", "exact")]),
-            (carryover_alarms, "trend", [("gamma", "bathtub", "exact"), ("gamma", "seasons", "exact")]),
+            (
+                carryover_alarms,
+                "trend",
+                [("gamma", "bathtub", "exact"), ("gamma", "own trends", "exact"), ("gamma", "seasons", "exact")],
+            ),
         )
     ):
         settings = [*product(("equal", "gamma"), ("none", other), ("exact", "daily"))]
@@ -96,7 +106,7 @@ def tables(pool, share):
             (k, units): pool.submit(_rates, alarms, row | {"units": units}, [number, k, units], int(share * REPLICATES))
             for k, row in enumerate(rows)
             for units in FAILURES
-            if units > 1 or row["rates"] == "equal" or k > len(rows) - 4
+            if units > 1 or row["rates"] == "equal" or k > 8
         }
         cells = [
             row | {f"{units} units": jobs[k, units].result() if (k, units) in jobs else "" for units in FAILURES}

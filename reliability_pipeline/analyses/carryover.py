@@ -70,8 +70,8 @@ def _recommended(scope: EventScope, data: CleanData, results: Results) -> tuple[
     histories = scope.knowing(formula, results)
     if histories.events.sum() < MIN_FAILURES and columns_of(formula):
         formula, histories = "1", scope.histories
-    choice = recommend(data.for_carryover(histories), formula)
-    scan = _scan(histories, data, choice.test, formula=choice.formula, age_bands=choice.age_bands)
+    choice = recommend(data.for_carryover(histories), data.carryover_windows, formula)
+    scan = _scan(histories, data, choice.test, formula=choice.formula, age_bands=choice.age_bands, period=choice.period)
     if untested := [f"{window:g}" for window in data.carryover_windows if window not in scan.index]:
         results.skip(
             scope.name, f"No test of the window {', '.join(untested)}: too little time is inside or outside it."

@@ -10,6 +10,7 @@ from ..stats import FitError, Histories
 from ..stats.core.formula import columns_of
 from ..stats.recurrent.carryover import null_terms
 from ..stats.recurrent.likelihood import Effects, RateLikelihood
+from .drift import drift_period
 
 ADJUSTED = "carryover_adjusted"
 _CLEAR_GAIN = 2.0  # in log-likelihood
@@ -26,26 +27,27 @@ class Choice:
     why: str
     formula: str = "1"
     age_bands: int = 1
+    period: float | None = None
 
 
-def recommend(histories: Histories, formula: str = "1") -> Choice:
+def recommend(histories: Histories, windows: list[float], formula: str = "1") -> Choice:
     several = len(np.unique(histories.unit)) > 1
     effects: Effects = "gamma" if several else "none"
     x = histories.design(formula)[1]
     power, linear = (_best(RateLikelihood(histories, family, x), effects) for family in ("power_law", "log_linear"))
     is_linear = linear > power + _CLEAR_GAIN
     family, trend = ("log_linear", "a log-linear trend") if is_linear else ("power_law", "a power-law trend")
-    if several:
+    bands = _bands_needed(histories, formula, family, effects, linear if is_linear else power)
+    period = drift_period(histories, windows, family, formula, bands)
+    if several or period:
         test = "carryover_frailty_log_linear" if is_linear else "carryover_frailty_trend"
     else:
         test = "carryover_log_linear" if is_linear else "carryover_nhpp"
 
-    bands = _bands_needed(histories, formula, family, effects, linear if is_linear else power)
-    if bands > 1:
-        trend = "a rate that follows no simple curve of age"
-    allowed = [trend, *["units that differ"] * several, *columns_of(formula)]
+    allowed = [trend if bands == 1 else "a rate that follows no simple curve of age", *["units that differ"] * several]
+    allowed += [*["slow drift in a unit's own rate"] * bool(period), *columns_of(formula)]
     why = f"It allows for {listing(allowed)}, which would otherwise look like carryover."
-    return Choice(ADJUSTED if bands > 1 or columns_of(formula) else test, test, why, formula, bands)
+    return Choice(ADJUSTED if bands > 1 or period or columns_of(formula) else test, test, why, formula, bands, period)
 
 
 def _bands_needed(histories: Histories, formula: str, family: str, effects: Effects, without: float) -> int:

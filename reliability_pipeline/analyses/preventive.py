@@ -11,6 +11,7 @@ from ..stats.core.resampling import normal
 from ..stats.recurrent.preventive import after_work, work_points
 from .clean_data import CleanData
 from .defaults import in_whole_steps, round_span, typical_observation
+from .drift import drift_period
 from .multiplicity import with_adjusted_p
 from .rates import background
 from .results import Results
@@ -18,7 +19,8 @@ from .scopes import EventScope
 
 MIN_FAILURES = 20
 MIN_WORK = 5
-_WHY = "It compares each unit with itself at other times, allowing for age and for any repeat failures and conditions."
+_WINDOWS_PER_PERIOD = 3
+_WHY = "It compares each unit with itself at other times, allowing for age and for any carryover, drift or conditions."
 
 
 def analyse(data: CleanData) -> Results:
@@ -54,7 +56,12 @@ def _test(scope: EventScope, window: float, data: CleanData, results: Results) -
         found = f"{histories.events.sum():.0f} and {len(work)}"
         raise FitError(f"it takes {MIN_FAILURES} failures and {MIN_WORK} preventive jobs, and there are {found}")
     model, carryover = background(histories, data.carryover_windows)
-    fit = partial(fit_rate, histories, model, formula=formula, window=carryover, confidence=data.fleet.confidence)
+    # Preventive work and failures may both follow spells of heavy use.
+    if period := drift_period(histories, data.carryover_windows, family := model.removesuffix("_frailty"), formula):
+        model, period = f"{family}_frailty", max(period, _WINDOWS_PER_PERIOD * window)
+    fit = partial(
+        fit_rate, histories, model, formula=formula, window=carryover, period=period, confidence=data.fleet.confidence
+    )
     null, full = fit(), fit(preventive=work, preventive_window=window)
     results.add_fits(scope.name, [replace(full, model=f"{full.model}_preventive")], {}, formula)
     results.summarise(scope.name, preventive_jobs=len(work), failures_at_preventive=_coinciding(histories, work))

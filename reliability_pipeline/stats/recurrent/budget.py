@@ -70,34 +70,14 @@ def compare_budget(
 def _residuals(accrual: Accrual, budget: Budget) -> tuple[np.ndarray, np.ndarray]:
     """Amounts over the budget, and the budget, up to each checkpoint: a row for each unit or period."""
     histories = accrual.histories
-    cluster = histories.unit
-    if (units := len(np.unique(cluster))) < MANY_UNITS:
-        histories, cluster = _in_periods(histories, -(-_PERIODS // units))
-    stretch, stretches = histories.stretches(cluster[:, None])
-    unit, start, stop = cluster[np.flatnonzero(np.diff(stretch, prepend=-1))], stretches.start, stretches.stop
-    failing = cluster[histories.events > 0]
-    labels, position = np.unique(unit, return_inverse=True)
+    if (units := len(np.unique(histories.unit))) < MANY_UNITS:
+        histories = histories.in_periods(-(-_PERIODS // units))
+    start, stop, failing = histories.windows.start, histories.windows.stop, histories.unit[histories.events > 0]
+    labels, position = np.unique(histories.windows.unit, return_inverse=True)
     ages = np.r_[accrual.times[accrual.checkpoints[:-1]], np.inf]
     due = budgeted(budget, np.minimum(stop[:, None], ages)) - budgeted(budget, np.minimum(start[:, None], ages))
     allowed = summing_matrix(position, len(labels)) @ due
     return accrual.by_checkpoint(accrual.amount, np.searchsorted(labels, failing), len(labels)) - allowed, allowed
-
-
-def _in_periods(histories: Histories, periods: int) -> tuple[Histories, np.ndarray]:
-    """Each history cut into equal periods of time at risk, and each row's period, numbered across units."""
-
-    def elapsed(rows: Histories) -> tuple[np.ndarray, np.ndarray]:
-        length = (rows.stop - rows.start) * periods / rows.per_unit(rows.stop - rows.start)[rows.unit]
-        return rows.so_far(length) - length, length
-
-    before, length = elapsed(histories)
-    share = (np.arange(1, periods) - before[:, None]) / length[:, None]
-    row, k = np.nonzero((share > 1e-9) & (share < 1 - 1e-9))
-    cut = histories.cut(
-        histories.unit[row], histories.start[row] + share[row, k] * (histories.stop - histories.start)[row]
-    )
-    before, length = elapsed(cut)
-    return cut, cut.unit * periods + np.minimum(before + length / 2, periods - 1).astype(np.int64)
 
 
 def _null_paths(noise: np.ndarray, share: np.ndarray, rng: np.random.Generator) -> tuple[Draw, str]:

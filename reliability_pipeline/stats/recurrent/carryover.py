@@ -46,6 +46,7 @@ def carryover_scan(
     *,
     formula: str = "1",
     age_bands: int = 1,
+    period: float | None = None,
     step: float = 0.0,
     confidence: float = 0.95,
     seed: int = 0,
@@ -57,15 +58,16 @@ def carryover_scan(
     `expected`; `p_scan`, which allows for the search over windows; `lr_statistic` and `lr_p_value`; and the
     `relative_risk` inside the window with its `lower` and `upper` limits. The tests are those of Cigsar (2010).
 
-    The null rate may also follow `formula`, and have a level of its own in each of `age_bands`. `step` is the
-    spacing of coarse times at which a unit fails once at most. At most `replicates` fleets are simulated.
+    The null rate may also follow `formula`, have a level of its own in each of `age_bands`, and drift: a unit then
+    has a new effect for each `period` of its time. `step` is the spacing of coarse times at which a unit fails once
+    at most. At most `replicates` fleets are simulated.
     """
     if test not in CARRYOVER_TESTS:
         raise ValueError(f"test must be one of {', '.join(CARRYOVER_TESTS)}, not {test!r}")
     if not len(windows) or not all(0 < window < np.inf for window in windows):
         raise ValueError(f"each window must be a positive number, not {windows}")
     family, effects = CARRYOVER_TESTS[test]
-    histories, x = null_terms(histories, formula, age_bands)
+    histories, x = null_terms(histories, formula, age_bands, period)
     null = RateLikelihood(histories, family, x).maximize(effects)
     likelihood = RateLikelihood(histories, family, x, list(dict.fromkeys(windows)))
     scores = Scores.at(likelihood, null)
@@ -86,15 +88,18 @@ def carryover_scan(
     return tested.join(table)
 
 
-def null_terms(histories: Histories, formula: str, age_bands: int) -> tuple[Histories, np.ndarray]:
+def null_terms(
+    histories: Histories, formula: str, age_bands: int, period: float | None = None
+) -> tuple[Histories, np.ndarray]:
     """The covariates of the formula, and a level for each band of ages with an equal share of the failures."""
-    if age_bands <= 1:
-        return histories, histories.design(formula)[1]
-    ages = histories.stop[histories.events > 0]
-    edges = np.unique(np.quantile(ages, np.arange(1, age_bands) / age_bands, method="lower"))
-    edges, units = edges[edges < ages.max()], len(histories.labels)
-    cut = histories.cut(np.repeat(np.arange(units), len(edges)), np.tile(edges, units))
-    return cut, np.column_stack([cut.design(formula)[1], cut.stop[:, None] > edges])
+    ages, units = histories.stop[histories.events > 0], len(histories.labels)
+    edges = np.empty(0)
+    if age_bands > 1 and len(ages):
+        edges = np.unique(np.quantile(ages, np.arange(1, age_bands) / age_bands, method="lower"))
+        edges = edges[edges < ages.max()]
+        histories = histories.cut(np.repeat(np.arange(units), len(edges)), np.tile(edges, units))
+    histories = histories.drifting(period)
+    return histories, np.column_stack([histories.design(formula)[1], histories.stop[:, None] > edges])
 
 
 def _with_carryover(

@@ -147,13 +147,16 @@ class _NullFleets:
         self, likelihood: RateLikelihood, null: Solution, scores: Scores, pooled: bool, rng: np.random.Generator
     ) -> None:
         histories, theta = likelihood.histories, null.theta
-        keep = pooled | (histories.failures[histories.unit] > 0)
+        owner = histories.owner(histories.unit)
+        keep = pooled | (np.bincount(owner, histories.events)[owner] > 0)
         effect = likelihood.unit_effects(np.pad(theta, (0, likelihood.size - len(theta))), null.effects)
         histories, x = histories.take(keep), likelihood.x[keep]
         stretch, stretches = histories.stretches(x)
         x = x[np.flatnonzero(np.diff(stretch, prepend=-1))]
         weight = effect[stretches.unit] * np.exp(theta[LEVEL] + x @ theta[FIRST_COVARIATE:])
         self.line = Timeline(stretches, weight, likelihood.baseline, theta[TREND])
+        self.owner = histories.owner(stretches.unit)
+        self.end = self.line.clock_edges[np.searchsorted(self.owner, self.owner, side="right")]
         self.windows, self.pooled, self.rng = scores.windows, pooled, rng
 
         row = np.repeat(np.arange(len(stretch)), histories.events.astype(np.int64))
@@ -174,8 +177,8 @@ class _NullFleets:
         line = self.line
         stretch, age = line.scatter(self.rng, replicates, self.stretch, self.pinned, pooled=self.pooled)
         clock, mass = line.clock(stretch, age), line.mass(stretch, age).sum(axis=1)
-        followed = np.diff(line.unit[stretch], append=-1) == 0
-        gap = np.where(followed, np.diff(clock, append=0), line.clock_edges[line.after[stretch]] - clock).clip(0)
+        followed = np.diff(self.owner[stretch], append=-1) == 0
+        gap = np.where(followed, np.diff(clock, append=0), self.end[stretch] - clock).clip(0)
         repeats = np.column_stack([(followed & (gap <= window)).sum(axis=1) for window in self.windows])
         reached = [line.mass(*line.later(stretch, age, np.minimum(gap, window))).sum(axis=1) for window in self.windows]
         expected = (np.array(reached) - mass).T + self._pull(stretch, age) - self._recorded_pull

@@ -91,8 +91,8 @@ def unit_rates(fit: RateFit, *, confidence: float = 0.95) -> pd.DataFrame:
     record, and `rate` its shrunk failures for each unit of time. `p_value` tests that it is no worse than average,
     and `p_adjusted` holds the false discovery rate over all units (Benjamini and Hochberg, 1995).
     """
-    if "unit_variance" not in fit.estimates.index:
-        raise ValueError(f'units\' own rates take a model with "_frailty", not {fit.model!r}')
+    if "unit_variance" not in fit.estimates.index or fit._likelihood.histories.owners is not None:
+        raise ValueError(f'units\' own rates take a model with "_frailty" and no period, not {fit.model!r}')
     likelihood, best = fit._likelihood, fit._solution
     histories, failures, expected = likelihood.histories, likelihood.failures, likelihood.expected(best.theta)
     exposure, effect = (

@@ -31,6 +31,7 @@ class Histories:
     ends_observation: np.ndarray
     source_row: np.ndarray
     frame: pd.DataFrame
+    owners: np.ndarray | None = None  # where the "units" are periods, the real unit of each
 
     @classmethod
     def from_frame(
@@ -103,8 +104,9 @@ class Histories:
     @cached_property
     def since_failure(self) -> np.ndarray:
         """The time at risk from a unit's previous failure to each row's start; infinite before the first."""
-        follows = np.roll(self.events > 0, 1) & ~self.opens_unit
-        anchor = np.maximum.accumulate(np.where(follows | self.opens_unit, np.arange(len(follows)), 0))
+        opens = np.diff(self.owner(self.unit), prepend=-1) != 0
+        follows = np.roll(self.events > 0, 1) & ~opens
+        anchor = np.maximum.accumulate(np.where(follows | opens, np.arange(len(follows)), 0))
         clock = running_total(self.stop - self.start)
         return np.where(follows[anchor], clock[:-1] - clock[anchor], np.inf)
 
@@ -164,6 +166,38 @@ class Histories:
         whole = stop == self.stop
         events, cost, ends = self.events * whole, self.cost * whole, self.ends_observation & whole
         return replace(self, start=start, stop=stop, events=events, cost=cost, ends_observation=ends)
+
+    def in_periods(self, periods: np.ndarray | int) -> "Histories":
+        """Each unit's time at risk cut into that many equal periods, which then stand as units of their own.
+
+        The window after a failure runs on into the next period.
+        """
+        periods = np.broadcast_to(periods, self.labels.shape).astype(np.int64)
+        exposure = self.per_unit(self.stop - self.start)
+        first = running_total(periods).astype(np.int64)
+
+        def place(rows: Histories, back: float) -> np.ndarray:
+            """In periods from the start of the first unit's, a share `back` of the way before each row's end."""
+            length = rows.stop - rows.start
+            return first[rows.unit] + (rows.so_far(length) - back * length) * periods[rows.unit] / exposure[rows.unit]
+
+        begins, ends, edges = place(self, 1), place(self, 0), np.arange(first[-1])
+        row = np.minimum(np.searchsorted(ends, edges), len(ends) - 1)
+        row, edges = (values[(edges - begins[row] > 1e-6) & (ends[row] - edges > 1e-6)] for values in (row, edges))
+        share = (edges - begins[row]) / (ends - begins)[row]
+        cut = self.cut(self.unit[row], self.start[row] + share * (self.stop - self.start)[row])
+        owners = np.repeat(np.arange(len(periods)), periods)
+        unit = np.clip(place(cut, 0.5).astype(np.int64), first[cut.unit], first[cut.unit + 1] - 1)
+        return replace(cut, labels=self.labels[owners], unit=unit, owners=owners)
+
+    def drifting(self, period: float | None) -> "Histories":
+        """In periods of about this length, if one is given."""
+        if period is None:
+            return self
+        return self.in_periods(np.maximum(np.round(self.per_unit(self.stop - self.start) / period), 1))
+
+    def owner(self, unit: np.ndarray) -> np.ndarray:
+        return unit if self.owners is None else self.owners[unit]
 
     def joined(self) -> "Histories":
         """With rows ending only at failures and breaks in observation. Covariates that vary are lost."""

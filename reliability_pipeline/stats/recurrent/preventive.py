@@ -17,13 +17,16 @@ def work_points(histories: Histories, work: pd.DataFrame) -> np.ndarray:
     return points
 
 
-def after_work(histories: Histories, work: pd.DataFrame, window: float) -> tuple[Histories, np.ndarray]:
+def after_work(
+    histories: Histories, work: pd.DataFrame, window: float, period: float | None = None
+) -> tuple[Histories, np.ndarray]:
     """The histories cut where the `window` after preventive work opens and closes, and the rows inside one."""
     points = work_points(histories, work)
     unit, age = points.real.astype(np.int64), points.imag
-    cut = histories.cut(np.r_[unit, unit], np.r_[age, age + window])
-    latest = np.searchsorted(points, cut.unit + 1j * cut.start, side="right") - 1
-    inside = (latest >= 0) & (unit[latest] == cut.unit) & (cut.stop <= age[latest] + window)
+    cut = histories.cut(np.r_[unit, unit], np.r_[age, age + window]).drifting(period)
+    owner = cut.owner(cut.unit)
+    latest = np.searchsorted(points, owner + 1j * cut.start, side="right") - 1
+    inside = (latest >= 0) & (unit[latest] == owner) & (cut.stop <= age[latest] + window)
     if inside.all() or not inside.any():
         raise FitError(f"there is no time at risk both inside and outside {window:g} after preventive work")
     return cut, inside

@@ -29,7 +29,8 @@ class RateFit(Fit):
     @property
     def is_plain(self) -> bool:
         """Whether the rate depends on age and the unit's effect alone."""
-        return self.model in RATE_MODELS and self._likelihood.size == FIRST_COVARIATE
+        likelihood = self._likelihood
+        return self.model in RATE_MODELS and likelihood.size == FIRST_COVARIATE and likelihood.histories.owners is None
 
 
 def fit_rate(
@@ -40,6 +41,7 @@ def fit_rate(
     window: float | None = None,
     preventive: pd.DataFrame | None = None,
     preventive_window: float | None = None,
+    period: float | None = None,
     confidence: float = 0.95,
 ) -> RateFit:
     """Fit a Poisson process by maximum likelihood.
@@ -50,23 +52,25 @@ def fit_rate(
 
     The other terms add to the log rate: those of `formula`; `carryover`, for `window` after each failure, which
     adds "_carryover" to the model's name; and `preventive`, for `preventive_window` after each `unit` and
-    `time` of the frame `preventive`.
+    `time` of the frame `preventive`. With a `period`, rates drift: a unit has a new effect for each such time.
     """
     if window is not None:
         model = model.removesuffix("_carryover")
     if model not in RATE_MODELS:
         raise ValueError(f"model must be one of {', '.join(RATE_MODELS)}, not {model!r}")
-    if not all(0 < span < np.inf for span in (window, preventive_window) if span is not None):
-        raise ValueError("a window must be a positive number")
+    if not all(0 < span < np.inf for span in (window, preventive_window, period) if span is not None):
+        raise ValueError("a window or period must be a positive number")
     if (preventive is None) != (preventive_window is None):
         raise ValueError("give both preventive and preventive_window, or neither")
     family, frailty = model.removesuffix("_frailty"), model.endswith("_frailty")
-    if frailty and len(histories.labels) < 2:
+    if frailty and len(histories.labels) < 2 and period is None:
         raise FitError("differences between units take two units or more")
 
     serviced = None
     if preventive is not None and preventive_window is not None:
-        histories, serviced = after_work(histories, preventive, preventive_window)
+        histories, serviced = after_work(histories, preventive, preventive_window, period)
+    else:
+        histories = histories.drifting(period)
     design, x = histories.design(formula)
     names, centre, spread = (design.names, design.centre, design.spread) if design else ([], np.empty(0), np.empty(0))
     added = ["preventive"] * (serviced is not None) + ["carryover"] * (window is not None)

@@ -39,8 +39,8 @@ class Timeline:
         """The points that lie `wait` further along the clock."""
         stretch, age = stretch.copy(), age + wait
         beyond = np.nonzero(age > self.stop[stretch])
-        clock, old = self.clock(stretch[beyond], age[beyond]), stretch[beyond]
-        stretch[beyond] = new = np.minimum(np.searchsorted(self.clock_edges, clock), self.after[old]) - 1
+        clock = self.clock(stretch[beyond], age[beyond])
+        stretch[beyond] = new = np.minimum(np.searchsorted(self.clock_edges, clock), len(self.unit)) - 1
         age[beyond] = self.start[new] + np.maximum(clock - self.clock_edges[new], 0)
         return stretch, age
 
