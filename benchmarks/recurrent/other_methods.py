@@ -101,7 +101,7 @@ def tables(pool, share):
     studies = (units_differ, groups, budget, model_terms, repairs)
     jobs = {
         (study, units): pool.submit(
-            _shares, study, units, [k, units], int(share * REPLICATES / (2 if study is repairs else 1))
+            _shares, study, units, [k, units], int(share * REPLICATES / (5 if study is repairs else 1))
         )
         for k, study in enumerate(studies)
         for units in FAILURES

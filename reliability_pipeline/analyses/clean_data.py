@@ -1,10 +1,11 @@
 """The clean tables as data frames, and the scopes into which they divide."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from ..config import Fleet
@@ -123,6 +124,13 @@ class CleanData:
         return self.dated["events"] or counted or is_coarse(self.event_step, min(self.carryover_windows))
 
     def for_carryover(self, histories: Histories) -> Histories:
+        """Without what the clock cannot place: tied failures, and those on a day of return to service.
+
+        How much of that day was at risk is unknown, so its failures would pass for repeats.
+        """
+        if self.dated["events"]:
+            resumes = ~histories.opens_unit & (histories.start > np.roll(histories.stop, 1))
+            histories = replace(histories, events=histories.events * ~(resumes & (histories.stop % 1 > 0)))
         return histories.as_visits() if self.counts_visits else histories
 
     @cached_property

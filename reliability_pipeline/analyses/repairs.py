@@ -70,7 +70,7 @@ def _fit(scope: EventScope, data: CleanData, results: Results) -> pd.DataFrame:
 
 def _within_budget(scope: EventScope, data: CleanData, results: Results) -> tuple[Histories, pd.DataFrame]:
     """The scope's histories and preventive work or, where they are long, those of units drawn at random."""
-    histories, work = scope.histories, data.preventive_work(scope)
+    histories, work = data.for_carryover(scope.histories), data.preventive_work(scope)
     labels = pd.Index(histories.labels)
     size = np.bincount(np.r_[histories.unit, labels.get_indexer(work["unit"])])
     order = np.random.default_rng(data.fleet.seed).permutation(len(labels))

@@ -29,7 +29,7 @@ def answer(run: RunView) -> Answer | None:
             f"{_MEASURES[measure][1]} came to {number(test['observed'])} against {number(test['expected'])} budgeted "
             f"for the time observed, a ratio of {number(test['effect'])} ({limits}; {p_phrase(test['p_adjusted'])})."
             + others_flagged(run, f"budget_{measure}", "It is over for")
-            * (not run.is_clear(test) or test["statistic"] < 0)
+            * bool(not run.is_clear(test) or test["statistic"] < 0)
         )
     detail, clear = " ".join(sentences), {measure: test for measure, test in tests.items() if run.is_clear(test)}
     for measure, test in clear.items():

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from ...analyses.rates import LOG_LINEAR_HANDICAP
-from ...phrases import amount, counted, exact, number, percent, scope_name
+from ...phrases import amount, counted, exact, listing, number, percent, scope_name
 from .. import figures
 from ..blocks import TABLE_ROWS, Answer, Block, figure, method, opening, rest_in, table
 from ..model_tables import check_figure, models_table
@@ -18,7 +18,7 @@ from ..shared_tables import (
     star_note,
     totals_table,
 )
-from . import track_record
+from . import rate_factors, track_record
 
 QUESTION = "How many failures are coming?"
 _CHOICE = f"Models compared; the lowest AIC is used, with {LOG_LINEAR_HANDICAP} added to a log-linear rate's"
@@ -41,6 +41,8 @@ def answer(run: RunView) -> Answer | None:
         detail += f" Not included: {counted(gone, 'unit')} whose records have ended."
     if total["model"].startswith("power_law") and pd.notna(step := run.value("repeat_failures", "coarse_step")):
         detail += f" Times are in steps of {run.span('events', step)}; if they were rounded up, this is too high."
+    if moving := rate_factors.clear_conditions(run):
+        detail += f" It takes no account of {listing(moving)}, which moves the rate."
     if track_record.is_poor(run):
         return Answer(QUESTION, verdict, f"{detail} Take this as rough: past forecasts missed too often.", "alert")
     return Answer(QUESTION, verdict, detail + f" {BEYOND_THE_DATA}" * bool(total["extrapolated"]))

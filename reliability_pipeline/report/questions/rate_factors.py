@@ -22,6 +22,14 @@ def _conditions(run: RunView, fit: pd.Series) -> list[str]:
     return [name for name in columns_of(fit["formula"]) if (name,) in changing]
 
 
+def clear_conditions(run: RunView) -> list[str]:
+    """The changing covariates that move the rate."""
+    if (fit := _fit(run)) is None:
+        return []
+    clear = effects.columns(effects.ratios(run, fit["model"]).query("clear"))
+    return [name for name in _conditions(run, fit) if any(name in term for term in clear)]
+
+
 def answer(run: RunView) -> Answer | None:
     """On page one only if it has more to say than the Cox model."""
     if (fit := _fit(run)) is None:

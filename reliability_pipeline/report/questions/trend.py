@@ -126,7 +126,7 @@ def section(run: RunView, finding: Answer) -> list[Block]:
         *blocks,
         *table("Tests for the fleet", ["Test", "Needs", "Statistic", "p-value", "p-value from"], rows, "wlrrr", note),
         *scope_tests_table(run, "trend", effect_header(run)),
-        method(f"{_name(tests['test'].iloc[0])} test.", tests["note"].iloc[0]),
+        method(f"{_name(tests['test'].iloc[0])}.", tests["note"].iloc[0]),
     ]
 
 
