@@ -15,8 +15,8 @@ REFERENCE = Path(__file__).parent / "reference"
 
 @pytest.fixture(scope="session")
 def r():
-    """Values from R; `reference/make_references.R` writes them and the three tables below."""
-    return json.loads((REFERENCE / "references.json").read_text())
+    """Values from R. The scripts in `reference` write them, and the tables below."""
+    return {key: value for path in REFERENCE.glob("*.json") for key, value in json.loads(path.read_text()).items()}
 
 
 @pytest.fixture
@@ -27,6 +27,11 @@ def lives():
 @pytest.fixture
 def repeats():
     return pd.read_csv(REFERENCE / "repeats.csv")
+
+
+@pytest.fixture
+def repairs():
+    return pd.read_csv(REFERENCE / "repairs.csv")
 
 
 @pytest.fixture

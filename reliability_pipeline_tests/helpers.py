@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.testing import assert_allclose
 from pypdf import PdfReader
 
+from reliability_pipeline.analyses.clean_data import CleanData
 from reliability_pipeline.config import load_fleet
 from reliability_pipeline.errors import InputError
 from reliability_pipeline.ingest.load import load_sources
@@ -80,6 +81,11 @@ def ingest(fleet_file, as_of=None):
     build_clean_tables(db, fleet)
     assert rows(db, 'FROM clean.sources WHERE "read" <> used + merged + ignored + rejected') == []
     return db
+
+
+def clean_data(fleet_file):
+    """What an analysis is given."""
+    return CleanData.read(ingest(fleet_file), load_fleet(fleet_file))
 
 
 def rows(db, query):

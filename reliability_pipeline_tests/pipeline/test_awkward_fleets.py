@@ -125,6 +125,7 @@ def test_p_values_allow_for_windows_and_for_units():
         {
             "scope": ["fleet", "fleet", "fleet", "unit=a", "unit=b"],
             "p_value": [0.02, 0.3, 0.001, 0.01, 0.04],
+            "p_scan": [0.04, 0.6, np.nan, np.nan, np.nan],
             "recommended": [True, True, False, True, True],
         }
     )

@@ -42,14 +42,27 @@ def test_true_effects_lie_inside_their_intervals(demo, model, term, truth):
 
 
 def test_the_true_models_are_selected(demo):
-    selected = demo.table("results.fits", "scope = 'fleet' AND selected")["model"]
-    assert set(selected) == {"power_law_frailty", "cox", "aft_weibull", "gamma_process_frailty"}
+    selected = demo.table("results.fits", "scope = 'fleet' AND selected").set_index("analysis")["model"]
+    assert selected.drop(["repairs", "preventive"]).to_dict() == {
+        "repeat_failures": "power_law_frailty",
+        "carryover": "power_law_frailty_carryover",
+        "rate_factors": "power_law_frailty_carryover_regression",
+        "risk_factors": "cox",
+        "life": "aft_weibull",
+        "wear": "gamma_process_frailty",
+    }
+
+
+def test_effects_that_were_not_simulated_are_not_found(demo):
+    tests = demo.table("results.tests", "recommended AND question IN ('repair', 'preventive', 'group_failures')")
+    assert tests["question"].nunique() == 3
+    assert (tests["p_adjusted"] > 0.05).all()
 
 
 def test_trend_and_carryover_are_found(demo):
     tests = demo.table("results.tests", "scope = 'fleet' AND recommended").set_index("question")
     assert list(tests.loc[["trend", "carryover"], "test"]) == ["generalized_laplace", "carryover_frailty_trend"]
-    assert (tests["p_value"] < 0.001).all()
+    assert (tests.loc[["trend", "carryover", "heterogeneity"], "p_value"] < 0.001).all()
     assert tests.loc["trend", "effect_lower"] > 1
     assert tests.loc["carryover", "effect_lower"] < TRUTH["CARRYOVER_RATIO"] < tests.loc["carryover", "effect_upper"]
 

@@ -40,6 +40,15 @@ def published(out):
     return {path: path.read_bytes() for path in out.rglob("*") if path.is_file() and ".work" not in path.parts}
 
 
+def test_a_warehouse_without_a_newer_table_keeps_its_history(fleet, tmp_path):
+    Run(fleet, tmp_path, EARLY)
+    with duckdb.connect(tmp_path / "warehouse.duckdb") as db:
+        db.execute("DROP TABLE history.unit_rates; DROP TABLE results.unit_rates")
+    run = Run(fleet, tmp_path, LATE)
+    assert sorted(run.table("history.runs")["as_of"].dt.date) == [EARLY, LATE]
+    assert set(run.table("history.unit_rates")["as_of"].dt.date) == {LATE}
+
+
 def test_history_keeps_each_as_of_date_once_and_page_one_compares_them(fleet, tmp_path):
     out = tmp_path / "out"
     early = Run(fleet, out, EARLY).table("results.predictions")

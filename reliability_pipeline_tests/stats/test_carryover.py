@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from reliability_pipeline.stats import FitError, Histories, carryover_test
+from reliability_pipeline.analyses.carryover_choice import recommend
+from reliability_pipeline.stats import FitError, Histories, carryover_scan, carryover_test
 from reliability_pipeline.stats.core.newton import by_differences
 from reliability_pipeline.stats.recurrent.carryover import CARRYOVER_TESTS
 from reliability_pipeline.stats.recurrent.likelihood import RateLikelihood
@@ -38,13 +39,54 @@ def test_the_window_waits_for_the_end_of_downtime():
     assert_allclose([test["observed"], test["expected"]], [1, 2 * 7 / 60])
 
 
-@pytest.mark.parametrize("frailty", [False, True])
-def test_derivatives_match_finite_differences(repeats, frailty):
-    likelihood, theta = RateLikelihood(Histories.from_frame(repeats), 12), np.array([1.5, 0.2, 0.4, -0.7])
-    _, gradient, information = likelihood.derivatives(theta, frailty)
-    _, slope, bend = by_differences(lambda point: likelihood.derivatives(point, frailty)[0])(theta)
+@pytest.mark.parametrize("test", CARRYOVER_TESTS)
+def test_scores_ratios_and_risks_match_likelihoods_written_in_r(repeats, r, test):
+    expected = pd.Series(r["carryover"][" ".join(CARRYOVER_TESTS[test])])
+    found = carryover_scan(Histories.from_frame(repeats), [12], test, replicates=0).iloc[0]
+    assert_allclose(found[expected.index].astype(float), expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize("family", ["power_law", "log_linear"])
+@pytest.mark.parametrize("effects", ["none", "gamma", "fixed"])
+def test_derivatives_match_finite_differences(repeats, family, effects):
+    histories, theta = Histories.from_frame(repeats), np.array([-0.7, 0.2, 1.5, 0.3, 0.4, -0.2])
+    likelihood = RateLikelihood(histories, family, histories.design("late")[1], [12, 30])
+    _, gradient, information = likelihood.derivatives(theta, effects)
+    _, slope, bend = by_differences(lambda point: likelihood.derivatives(point, effects)[0])(theta)
     assert_allclose(gradient, slope, atol=1e-5)
     assert_allclose(information, bend, atol=1e-3)
+
+
+def test_the_simulated_p_value_matches_a_direct_simulation():
+    def score(ages):
+        gaps = np.diff(np.sort(ages), append=100, axis=-1)
+        return (gaps[..., :-1] <= 2).sum(axis=-1) - 12 * np.minimum(gaps, 2).sum(axis=-1) / 100
+
+    ages = np.array([5, 6, 7, 20, 21.5, 40, 41, 55, 70, 71, 85, 95])
+    null = score(np.random.default_rng(1).uniform(0, 100, (100_000, 12)))
+    expected = np.mean(np.abs(null - null.mean()) >= score(ages) - null.mean())
+    test = carryover_test(Histories.from_frame(history_rows({"a": list(ages)}, {"a": 100})), 2, "carryover_hpp")
+    assert test["p_method"] == "simulation"
+    assert test["p_value"] == pytest.approx(expected, abs=3 * np.sqrt(expected / 2000))
+
+
+def test_the_scan_allows_for_the_search_and_for_how_alike_the_windows_are(repeats):
+    histories = Histories.from_frame(repeats)
+    apart, alike = (carryover_scan(histories, w, "carryover_nhpp", replicates=0) for w in ([1, 12, 60], [12, 12.001]))
+    p = apart.loc[12, "p_value"]
+    assert 2 * p < apart.loc[12, "p_scan"] <= 3 * p
+    assert alike.loc[12, "p_scan"] == pytest.approx(p, rel=0.15)
+
+
+def test_rates_that_drift_within_units_are_not_taken_for_carryover():
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(rng.gamma(1.5, 8, (20, 6)))
+    ages = {unit: list(100 * (np.repeat(np.arange(6), own) + rng.random(own.sum()))) for unit, own in enumerate(counts)}
+    histories = Histories.from_frame(history_rows(ages, dict.fromkeys(ages, 600)))
+    choice = recommend(histories, [1])
+    assert carryover_test(histories, 1)["p_value"] < 0.001
+    assert (choice.name, "drift" in choice.why) == ("carryover_adjusted", True)
+    assert carryover_scan(histories, [1], choice.test, period=choice.period)["p_value"].iloc[0] > 0.05
 
 
 @pytest.mark.parametrize("test", CARRYOVER_TESTS)

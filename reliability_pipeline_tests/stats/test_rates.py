@@ -1,10 +1,12 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from reliability_pipeline.stats import FitError, Histories, fit_rate, forecast_failures
+from reliability_pipeline.stats import FitError, Histories, fit_rate, forecast_failures, rate_by_age, rescaled_gaps
 from reliability_pipeline.stats.recurrent.counts import Counts
 from reliability_pipeline.stats.recurrent.rates import RATE_MODELS
 from reliability_pipeline.stats.recurrent.simulate import simulate_histories
@@ -31,13 +33,44 @@ def test_grampus_matches_the_thesis_and_the_closed_forms():
     assert_allclose(fit(rows, "power_law").estimates["estimate"], [shape, 15070 / 56 ** (1 / shape)], rtol=1e-6)
 
 
-@pytest.mark.parametrize("model", ["power_law", "power_law_frailty"])
-def test_power_laws_match_likelihoods_written_in_r(repeats, r, model):
+@pytest.mark.parametrize("model", ["power_law", "power_law_frailty", "log_linear"])
+def test_trends_match_likelihoods_written_in_r(repeats, r, model):
     assert_matches(fit(repeats, model), r[model], error_rtol=1e-4)
 
 
 def test_constant_frailty_matches_negative_binomial_regression_in_r(repeats, r):
     assert_allclose(fit(repeats, "hpp_frailty").estimates["estimate"], r["hpp_frailty"]["estimate"], rtol=1e-6)
+
+
+def test_covariates_with_carryover_match_r(repeats, r):
+    regression = partial(fit_rate, Histories.from_frame(repeats), formula="x + late", window=12)
+    assert_matches(regression("power_law_frailty"), r["power_law_regression"], error_rtol=1e-4)
+    constant, glm = regression("hpp").estimates, r["hpp_regression"]
+    assert_allclose([np.log(constant["estimate"].iloc[0]), *constant["estimate"].iloc[1:]], glm["estimate"], rtol=1e-6)
+    assert_allclose(constant["std_error"].iloc[1:], glm["std_error"][1:], rtol=1e-6)
+
+
+def test_the_effect_of_preventive_work_worked_on_paper():
+    # One failure in the 20 after work, and four in the other 40.
+    histories = Histories.from_frame(history_rows({"a": [5, 15, 25, 35, 55]}, {"a": 60}))
+    work = pd.DataFrame({"unit": "a", "time": [10, 40]})
+    term = fit_rate(histories, "hpp", preventive=work, preventive_window=10).estimates.loc["preventive"]
+    assert_allclose(term[["estimate", "std_error"]], [np.log(0.5), np.sqrt(1 + 1 / 4)], rtol=1e-6)
+
+
+def test_rescaled_gaps_accept_the_true_model_and_reject_one_without_carryover():
+    truth = {"shape": 1.3, "unit_variance": 0.3, "carryover": 3, "window": 0.1}
+    histories = Histories.from_frame(simulate_histories(np.random.default_rng(0), np.full(200, 10.0), 2, **truth))
+    right, wrong = (rescaled_gaps(fit_rate(histories, "power_law_frailty", window=window)) for window in (0.1, None))
+    assert wrong.attrs["p_value"] < 0.001 < 0.05 < right.attrs["p_value"]
+    middle = right.query("0.5 < time < 2")
+    assert_allclose(middle["value"], middle["time"], rtol=0.08)
+
+
+def test_the_rate_by_age_is_failures_over_time_at_risk():
+    bands = rate_by_age(fit(history_rows({"a": [1, 2, 25], "b": [12]}, {"a": 30, "b": 15}), "hpp"))
+    assert_allclose(bands[["time", "value", "fitted"]].T, [[10, 20, 30], [2 / 20, 1 / 15, 1 / 10], [4 / 45] * 3])
+    assert_allclose(bands["upper"].iloc[0], stats.chi2.ppf(0.975, 6) / 2 / 20)
 
 
 @pytest.mark.parametrize("model", RATE_MODELS)

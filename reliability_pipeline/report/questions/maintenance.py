@@ -38,7 +38,9 @@ def repair_answer(run: RunView) -> Answer | None:
         )
         return Answer(question, verdict, detail, "clear", brief=True)
     if run.is_clear(test) and run.row("alerts", kind="carryover") is None:
-        detail = f"Failures bunch together ({p}), as with seasons or spells of hard use, which hides what a repair does."
+        detail = (
+            f"Failures bunch together ({p}), as with seasons or spells of hard use, which hides what a repair does."
+        )
         return Answer(question, "The data cannot say.", detail, "unknown", brief=True)
     if run.is_clear(test):
         detail = f"The rate falls as time passes without work ({p}), so a fresh start is no gain."

@@ -1,0 +1,111 @@
+"""A simulated fleet with seasons, a bad depot, downtime and useful services, but no trend and no carryover."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from reliability_pipeline.analyses import trend
+from reliability_pipeline.analyses.conditions import plausible_conditions
+
+from ..helpers import Run, clean_data, write_fleet
+
+SETTINGS = """
+    by = "depot"
+    busiest_units = 2
+    units = { path = "units.csv", columns = { start = "start" } }
+    events = { path = "log.csv", columns = { mode = "mode", cost = "cost", back_in_service = "back" } }
+    conditions = { path = "seasons.csv" }
+    budget = { cost = 8, failures = [[365, 15], [730, 40]] }
+    preventive = { window = 30 }
+"""
+WINTER, NORTH, SERVICED = 2, 1.8, 0.5
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    rng, folder, days = np.random.default_rng(0), tmp_path_factory.mktemp("fleet"), pd.date_range("2021", "2024-12-31")
+    season = np.where(days.month.isin([12, 1, 2]), "winter", "other")
+    start, north = rng.integers(0, 700, 40), np.arange(40) < 15
+    age = np.arange(len(days)) - start[:, None]
+    rate = (rng.gamma(8, 1 / 400, 40) * NORTH**north)[:, None] * WINTER ** (season == "winter") * (age > 0)
+    rate *= SERVICED ** ((age > 120) & ((age - 1) % 120 < 30))
+    unit, day = np.nonzero(rng.random(rate.shape) < rate)
+    failures = pd.DataFrame({"unit": unit, "time": days[day], "kind": "failure", "back": days[day].shift(1, "D")})
+    failures = failures.assign(mode=rng.choice(["Pump", "Pump", "Door"], len(day)), cost=rng.gamma(2, 300, len(day)))
+    unit, day = np.nonzero((age > 0) & (age % 120 == 0))
+    files = {
+        "log": pd.concat([failures, pd.DataFrame({"unit": unit, "time": days[day], "kind": "preventive"})]),
+        "units": pd.DataFrame({"unit": range(40), "start": days[start], "depot": np.where(north, "North", "South")}),
+        "seasons": pd.DataFrame({"time": days, "season": season}),
+    }
+    return Run(write_fleet(folder, SETTINGS, **files), folder / "out")
+
+
+@pytest.mark.parametrize(
+    ("question", "verdict"),
+    [
+        ("Is the fleet getting worse?", "No clear trend."),
+        ("Do repairs bring repeat failures?", "No clear sign of it."),
+        ("Are we within budget?", "No, cost is over it."),
+        ("Do the groups differ?", "Yes: depot North has"),
+        ("Which modes matter?", "The commonest is Pump"),
+        ("Does preventive work help?", "Yes, failures are rarer in the 30 days after it."),
+        ("What moves the failure rate?", "The rate varies with season and depot."),
+    ],
+)
+def test_page_one_tells_the_truth(run, question, verdict):
+    assert run.answers[question].startswith(verdict)
+    assert verdict in run.pages()[0]
+
+
+def test_the_true_ratios_lie_inside_their_intervals(run):
+    model = run.table("results.fits", "scope = 'fleet' AND selected AND analysis = 'rate_factors'")["model"].item()
+    terms = run.table("results.estimates", f"scope = 'fleet' AND model = '{model}'").set_index("term")
+    for term, truth in (("season[winter]", WINTER), ("depot[South]", 1 / NORTH)):
+        assert terms.loc[term, "lower"] < np.log(truth) < terms.loc[term, "upper"]
+    work = run.table("results.tests", "scope = 'fleet' AND question = 'preventive'").iloc[0]
+    assert work["effect_lower"] < SERVICED < work["effect_upper"]
+
+
+def test_the_chosen_tests_allow_for_the_seasons_and_the_forecast_says_that_it_does_not(run):
+    tests = run.table("results.tests", "scope = 'fleet'")
+    assert {"generalized_laplace_adjusted", "carryover_adjusted"} <= set(tests.query("recommended")["test"])
+    assert tests.query("test == 'carryover_hpp'")["p_value"].min() < 0.001
+    assert "no account of season" in run.answers["How many failures are coming?"]
+
+
+def test_the_curves_of_the_modes_add_up_to_the_fleets(run):
+    ends = run.table("results.curves", "curve = 'mcf'").groupby("scope")["value"].max()
+    assert ends["mode=Pump"] + ends["mode=Door"] == pytest.approx(ends["fleet"])
+
+
+def chosen_trend_tests(folder, ages, settings=""):
+    log = pd.DataFrame([(unit, age, "failure") for unit, own in enumerate(ages) for age in own if age < 100])
+    log = pd.concat([log, pd.DataFrame([(unit, 100, "end") for unit in range(len(ages))])])
+    text = f'busiest_units = 0\nevents = {{ path = "log.csv" }}\n{settings}'
+    data = clean_data(write_fleet(folder, text, log=log.set_axis(["unit", "time", "kind"], axis=1)))
+    return trend.analyse(data).table("tests").query("recommended").set_index("question")
+
+
+def test_a_bathtub_is_found_where_the_trend_test_sees_nothing(tmp_path):
+    tests = chosen_trend_tests(tmp_path, 100 * np.random.default_rng(0).beta(0.5, 0.5, (30, 8)))
+    assert tests.loc["bathtub", "p_value"] < 0.01 < 0.05 < tests.loc["trend", "p_value"]
+
+
+def test_a_shape_in_the_settings_finds_a_hump(tmp_path):
+    ages = 100 * np.random.default_rng(0).beta(2, 2, (30, 8))
+    assert (
+        chosen_trend_tests(tmp_path, ages, "trend.shape = [[0, 0], [50, 1], [100, 0]]").loc["trend", "p_value"] < 0.001
+    )
+
+
+def test_parts_that_wear_out_and_are_renewed_make_no_trend(tmp_path):
+    test = chosen_trend_tests(tmp_path, 30 * np.random.default_rng(0).weibull(4, (600, 9)).cumsum(axis=1)).loc["trend"]
+    assert (test["test"], test["p_value"] > 0.05) == ("generalized_laplace_corrected", True)
+
+
+def test_meters_and_labels_are_not_taken_for_conditions():
+    rows = pd.DataFrame({"unit": "a", "start": range(20), "stop": range(1, 21), "km": range(20), "load": [1, 2] * 10})
+    rows = rows.assign(driver=[f"d{k}" for k in range(20)], site="x", rare=[1, 2, *[np.nan] * 18])
+    chosen, others = plausible_conditions(rows, ["km", "load", "driver", "site", "rare"])
+    assert (chosen, list(others)) == (["load"], ["km", "driver", "site", "rare"])
