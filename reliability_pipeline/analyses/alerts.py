@@ -50,6 +50,7 @@ def raise_alerts(evidence: Evidence, as_of: date, fleet: Fleet) -> Results:
 
 def _from_tests(tests: pd.DataFrame, level: float, time_unit: pd.Series, rising_shape: bool) -> list[tuple]:
     more = (tests["observed"] > tests["expected"]).where(tests["question"] == "carryover", tests["statistic"] > 0)
+    more |= tests["question"].str.startswith("budget") & (tests["effect_lower"] > 1)
     raised = tests[tests["recommended"] & (tests["p_adjusted"] < level) & more & tests["question"].isin(_FINDINGS)]
     rows = []
     for test in raised.sort_values(["p_adjusted", "p_value"]).drop_duplicates(["question", "scope"]).itertuples():

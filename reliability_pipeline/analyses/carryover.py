@@ -14,11 +14,12 @@ from .clean_data import CleanData
 from .multiplicity import with_adjusted_p
 from .rates import add_check, models_for
 from .results import Results, compete
-from .scopes import EventScope
+from .scopes import MAX_UNPRICED, EventScope
 
 MIN_FAILURES = 10
 _SIDE_REPLICATES = {True: 999, False: 199}  # for tests that are not recommended: the fleet's, and the others
 _EFFECTS = {"relative_risk": "effect", "lower": "effect_lower", "upper": "effect_upper", "window": "setting"}
+_OTHER_WINDOWS = " Try other [carryover] windows."
 _WHY_SCAN = "The largest statistic over all the windows, against the largest that chance gives."
 
 
@@ -40,7 +41,7 @@ def analyse(data: CleanData) -> Results:
         try:
             name, chosen = _recommended(scope, data, results)
         except FitError as error:
-            results.skip(scope.name, f"No carryover verdict: {error}. Try other [carryover] windows.")
+            results.skip(scope.name, f"No carryover verdict: {error}." + _OTHER_WINDOWS * ("window" in str(error)))
         else:
             others.pop(name, None)
             tables.append(chosen)
@@ -106,7 +107,7 @@ def _summarise(scope: EventScope, histories: Histories, window: float, test: pd.
         return
     share = np.maximum(1 - 1 / test[["relative_risk", "lower", "upper"]].to_numpy(dtype=float), 0)
     totals = {"excess_failures": test["observed"]}
-    if len(scope.costs):
+    if scope.share_unpriced <= MAX_UNPRICED:
         totals["excess_cost"] = histories.repeats(window) @ (histories.cost / np.maximum(histories.events, 1))
     for figure, total in totals.items():
         value, *limits = total * share

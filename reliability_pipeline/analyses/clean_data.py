@@ -20,6 +20,12 @@ from .scopes import EventScope
 from .time_step import time_step
 
 MIN_UNIT_FAILURES = 10
+PLANNED = ("preventive", "replacement")
+_UNTIED = 0.95
+
+
+def group_label(value: object) -> str:
+    return "(blank)" if pd.isna(value) else f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
 @dataclass(frozen=True)
@@ -33,11 +39,13 @@ class CleanData:
     units: pd.DataFrame
     counting_process: pd.DataFrame
     lifetimes: pd.DataFrame
+    component_lives: pd.DataFrame
     readings: pd.DataFrame
+    condition_rows: pd.DataFrame
 
     @classmethod
     def read(cls, db: Connection, fleet: Fleet) -> "CleanData":
-        names = ("covariates", "units", "counting_process", "lifetimes", "readings")
+        names = ("covariates", "units", "counting_process", "lifetimes", "component_lives", "readings")
         return cls(
             fleet=fleet,
             as_of=as_of_date(db),
@@ -46,6 +54,7 @@ class CleanData:
             events=db.execute(
                 'SELECT unit, "time", kind, failures, cost, mode, back_in_service FROM clean.events'
             ).df(),
+            condition_rows=read(db, "clean.conditions"),
             **{name: read(db, f"clean.{name}") for name in names},
         )
 
@@ -79,14 +88,19 @@ class CleanData:
         for column in self.fleet.by:
             if column in self.covariates_of(frame):
                 for value, rows in frame.groupby(column, dropna=False):
-                    label = "(blank)" if pd.isna(value) else f"{value:.12g}" if isinstance(value, float) else value
-                    yield f"{column}={label}", rows
+                    yield f"{column}={group_label(value)}", rows
 
     @cached_property
     def event_scopes(self) -> list[EventScope]:
         """The fleet and its groups, where they have time at risk."""
         units = dict(self.scopes(self.units))
-        return [EventScope(name, rows, units[name]) for name, rows in self.scopes(self.counting_process) if len(rows)]
+        scopes = self.scopes(self.counting_process)
+        return [EventScope(name, rows, units[name], self._usual_cost) for name, rows in scopes if len(rows)]
+
+    @cached_property
+    def _usual_cost(self) -> float:
+        known = self.counting_process.dropna(subset="cost")
+        return known["cost"].sum() / max(known["events"].sum(), 1)
 
     @cached_property
     def unit_scopes(self) -> list[EventScope]:
@@ -96,7 +110,7 @@ class CleanData:
         busiest = failures[failures >= MIN_UNIT_FAILURES].nlargest(self.fleet.busiest_units).index
         units = self.units[self.units["unit"].isin(busiest)]
         own = rows[rows["unit"].isin(busiest)].groupby("unit")
-        return [EventScope(f"unit={unit}", part, units[units["unit"] == unit]) for unit, part in own]
+        return [EventScope(f"unit={unit}", part, units[units["unit"] == unit], self._usual_cost) for unit, part in own]
 
     @cached_property
     def modes(self) -> tuple[list[EventScope], int]:
@@ -109,7 +123,7 @@ class CleanData:
 
     @cached_property
     def _work(self) -> pd.DataFrame:
-        jobs = self.events[self.events["kind"].isin(["preventive", "replacement"])]
+        jobs = self.events[self.events["kind"].isin(PLANNED)]
         return jobs.assign(time=jobs["back_in_service"].fillna(jobs["time"]))[["unit", "time"]].drop_duplicates()
 
     @cached_property
@@ -132,6 +146,12 @@ class CleanData:
             resumes = ~histories.opens_unit & (histories.start > np.roll(histories.stop, 1))
             histories = replace(histories, events=histories.events * ~(resumes & (histories.stop % 1 > 0)))
         return histories.as_visits() if self.counts_visits else histories
+
+    def for_rates(self, histories: Histories) -> tuple[Histories, list[float]]:
+        """The histories for a model of the rate, and the windows to try: none where ties are too common to drop."""
+        if self.counts_visits and histories.as_visits().events.sum() < _UNTIED * histories.events.sum():
+            return histories, []
+        return self.for_carryover(histories), self.carryover_windows
 
     @cached_property
     def event_step(self) -> float:

@@ -1,10 +1,12 @@
 """Does a group differ from the rest of the fleet, and have failures kept to the budget?"""
 
+import math
 from collections import defaultdict
 
 import numpy as np
 import pandas as pd
 
+from ..phrases import percent
 from ..stats import FitError, compare_budget
 from ..stats.recurrent.accrual import Accrual
 from ..stats.recurrent.budget import budgeted
@@ -12,7 +14,7 @@ from ..stats.recurrent.groups import compare
 from .clean_data import CleanData
 from .multiplicity import with_adjusted_p
 from .results import Results
-from .scopes import EventScope
+from .scopes import MAX_UNPRICED, EventScope
 
 MIN_FAILURES = 10
 _CURVE_POINTS = 100
@@ -27,22 +29,34 @@ def analyse(data: CleanData) -> Results:
     fleet, *groups = data.event_scopes
     tables = defaultdict(list)
     for measure in ("failures", "cost"):
-        budget, priced = getattr(data.fleet.budget, measure), measure == "failures" or len(fleet.costs) > 0
+        budget, priced = (
+            getattr(data.fleet.budget, measure),
+            measure == "failures" or fleet.share_unpriced <= MAX_UNPRICED,
+        )
         if groups and priced:
             tables[f"group_{measure}"] = _groups(fleet, groups, measure, data, results)
-        if budget is not None and not priced:
-            results.skip("fleet", "No comparison with the budget: map cost in [events].")
-        elif budget is not None:
+        if measure == "cost" and fleet.share_unpriced and (budget is not None or (groups and len(fleet.costs))):
+            results.skip("fleet", _blank_costs(fleet, priced, "the budget" if budget is not None else "other groups"))
+        if budget is not None and priced:
             ages = np.linspace(0, fleet.histories.stop.max(), _CURVE_POINTS + 1)
             curve = pd.DataFrame({"time": ages, "value": budgeted(budget, ages)})
             results.add("curves", curve, curve=f"budget_{measure}", scope="fleet")
             for scope in data.event_scopes:
-                with results.skipping(scope.name, "comparison with the budget"):
+                with results.skipping(scope.name, f"comparison of {measure} with the budget"):
                     tables[f"budget_{measure}"].append(_rows(_budget(scope, measure, data), scope))
     for question, found in tables.items():
         if found:
             results.add("tests", with_adjusted_p(pd.concat(found, ignore_index=True)), question=question)
     return results
+
+
+def _blank_costs(fleet: EventScope, priced: bool, against: str) -> str:
+    if not len(fleet.costs):
+        return f"No comparison of cost with {against}: map cost in [events]."
+    blank = f"{percent(fleet.share_unpriced)} of the failures have no cost"
+    if priced:
+        return f"In the comparison with {against}, {blank} and are given the average."
+    return f"No comparison of cost with {against}: {blank}. Fill those in."
 
 
 def _check_enough(scope: EventScope) -> None:
@@ -58,6 +72,8 @@ def _groups(fleet: EventScope, groups: list[EventScope], measure: str, data: Cle
         for scope in groups:
             with results.skipping(scope.name, "comparison with the other units"):
                 member = labels.isin(scope.units["unit"])
+                if math.comb(len(member), min(member.sum(), (~member).sum(), 9)) * (1 - data.fleet.confidence) <= 2:
+                    raise FitError("the units are too few to tell a difference between groups from their own")
                 tables.append(_rows(compare(accrual, member, data.fleet.confidence, data.fleet.seed), scope))
     return tables
 

@@ -23,7 +23,7 @@ def plausible_conditions(rows: pd.DataFrame, candidates: list[str]) -> tuple[lis
             passed_over[name] = "never changes within a unit"
         elif is_identifier(name) or "`" in name or (not numeric and values.nunique() > MAX_LEVELS):
             passed_over[name] = "looks like a label"
-        elif numeric and _is_meter(values.diff()[changes], rows["unit"][changes]):
+        elif numeric and values.nunique() > MAX_LEVELS and _is_meter(values.diff()[changes], rows["unit"][changes]):
             passed_over[name] = "looks like a meter, which would hide any trend"
         else:
             chosen.append(name)

@@ -18,7 +18,7 @@ def analyse(data: CleanData) -> Results:
             scope.name, units=scope.rows["unit"].nunique(), failures=scope.failures, time_at_risk=time_at_risk
         )
         with results.skipping(scope.name, "curve"):
-            for curve in ["mcf", "mcf_cost"] if len(scope.costs) else ["mcf"]:
+            for curve in ["mcf", "mcf_cost"] if scope.costs.any() else ["mcf"]:
                 points = mean_cumulative(scope.histories, cost=curve == "mcf_cost", confidence=data.fleet.confidence)
                 results.add("curves", points, curve=curve, scope=scope.name)
             results.summarise(scope.name, time_between_failures=time_at_risk / scope.failures)

@@ -9,10 +9,15 @@ import pandas as pd
 _CALENDAR_SPANS = np.array([1, 2, 3, 7, 14, 30, 60, 90, 180, 365])
 _WINDOW_SHARES = (0.1, 0.03, 0.3)  # of the mean time between failures
 FAILURES_PER_TERM = 10
+UNITS_PER_TERM = 10
 MAX_LEVELS = 12
 _MAX_MISSING = 0.05
 _LEAKING_CORRELATION = 0.9
 _IDENTIFIER = re.compile(r"(?i:(^|[\W_])(id|no|nr|serial|vin|key|index|row|code)($|[\W_]))|[a-z]I[Dd]$|^column \d+$")
+_NOTHING = ("0", "0.0", "-", "na", "n/a", "no", "none", "ok", "unknown")  # what a survivor has in a column of failures
+_AFTERMATH = re.compile(
+    r"(?i)(^|[\W_])(cause|fail(ed|ures?)|fault|repair(ed|s)?|symptom|downtime|outcome|scrapped)($|[\W_])"
+)
 
 
 def round_span(span: float, dated: bool) -> float:
@@ -46,7 +51,12 @@ def is_identifier(name: str) -> bool:
 
 
 def plausible_columns(
-    units: pd.DataFrame, candidates: list[str], time: pd.Series, failures: pd.Series, most: int
+    units: pd.DataFrame,
+    candidates: list[str],
+    time: pd.Series,
+    failures: pd.Series,
+    most: int,
+    most_levels: int = MAX_LEVELS,
 ) -> tuple[list[str], list[str]]:
     """The columns that could be causes, in file order up to `most` coefficients, and those that mirror the outcome.
 
@@ -58,9 +68,9 @@ def plausible_columns(
         levels, numeric = values.nunique(), pd.api.types.is_numeric_dtype(values)
         terms = 1 if numeric else levels - 1
         usable = levels > 1 and terms <= most and values.isna().mean() <= _MAX_MISSING and "`" not in name
-        if not usable or _is_label(name, values.dropna()):
+        if not usable or _is_label(name, values.dropna(), most_levels):
             continue
-        if _follows_outcome(values, time, failures):
+        if _AFTERMATH.search(name) or _follows_outcome(values, time, failures):
             mirrors.append(name)
         else:
             chosen.append(name)
@@ -68,9 +78,9 @@ def plausible_columns(
     return chosen, mirrors
 
 
-def _is_label(name: str, values: pd.Series) -> bool:
+def _is_label(name: str, values: pd.Series, most_levels: int) -> bool:
     if not pd.api.types.is_numeric_dtype(values):
-        return values.nunique() > min(MAX_LEVELS, len(values) / 2)
+        return values.nunique() > min(most_levels, len(values) / 2)
     counts_rows = values.is_unique and (values % 1 == 0).all() and values.max() - values.min() < 1.2 * len(values)
     return counts_rows or is_identifier(name)
 
@@ -79,6 +89,9 @@ def _follows_outcome(values: pd.Series, time: pd.Series, failures: pd.Series) ->
     """Whether the column looks like a record of how things went, such as a final mileage or a failure cause."""
     failed = failures > 0
     if values.nunique() <= MAX_LEVELS and failed.nunique() > 1 and failed.groupby(values).nunique().max() == 1:
+        return True
+    nothing = values.isna() | values.astype(str).str.lower().isin(_NOTHING)
+    if (~failed).sum() >= 2 * FAILURES_PER_TERM and nothing[~failed].mean() > 0.99 and nothing[failed].mean() < 0.5:
         return True
     if not pd.api.types.is_numeric_dtype(values):
         return False

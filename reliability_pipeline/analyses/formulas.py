@@ -14,10 +14,14 @@ MAX_GROUPS = 1_000
 
 def check_named_columns(data: CleanData) -> None:
     fleet = data.fleet
-    tables = {"events": data.counting_process, "lifetimes": data.lifetimes, "readings": data.readings}
+    lives = data.lifetimes.head(0).reindex(columns=[*data.lifetimes.columns, *data.conditions])
+    tables = {"events": data.counting_process, "lifetimes": lives, "readings": data.readings}
     present = {source: frame for source, frame in tables.items() if source in fleet.sources}
     named = [
-        ("[life] formula", columns_of(fleet.life.formula or "1"), ["lifetimes"]),
+        ("[life] formula", columns_of(fleet.life.formula or "1"), ["lifetimes", "events"]),
+        ("[life] use", fleet.life.use_columns, ["lifetimes", "events"]),
+        ("[cox]", fleet.cox.design_columns, ["events", "lifetimes"]),
+        ("[incident] type", list(filter(None, [fleet.incident.type])), ["events", "lifetimes"]),
         ("[cox] formula", columns_of(fleet.cox.formula or "1"), ["events", "lifetimes"]),
         ("[rates] formula", columns_of(fleet.rates.formula or "1"), ["events"]),
         ("[trend] formula", columns_of(fleet.trend.formula or "1"), ["events"]),
@@ -36,14 +40,33 @@ def check_named_columns(data: CleanData) -> None:
             f"{fleet.file}: [trend] formula: {adjusting[0]!r} describes the unit, which the tests allow for already. "
             "Name columns of [conditions]."
         )
+    _check_use(data)
     for column in fleet.by:
         if column in data.conditions:
             raise InputError(f"{fleet.file}: by: {_why_not(data, column, [])}")
-        groups = max(frame[column].nunique() for frame in present.values() if column in data.covariates_of(frame))
+        groups = _values(data, column).nunique()
         if groups > MAX_GROUPS:
             raise InputError(
                 f"{fleet.file}: by: {column!r} has {groups:,} values, over {MAX_GROUPS:,}. Choose a coarser column."
             )
+
+
+def _values(data: CleanData, column: str) -> pd.Series:
+    frames = (data.units, data.lifetimes, data.readings, data.condition_rows)
+    return pd.concat([frame[column] for frame in frames if column in data.covariates_of(frame)]).dropna()
+
+
+def _check_use(data: CleanData) -> None:
+    life, where = data.fleet.life, f"{data.fleet.file}: [life] use"
+    for column, value in (pair for use in life.use for pair in use.items()):
+        if life.formula and column not in columns_of(life.formula):
+            raise InputError(f"{where}: {column!r} is not in the formula. Add it there, or remove it here.")
+        values = _values(data, column)
+        if pd.api.types.is_numeric_dtype(values) and isinstance(value, str):
+            raise InputError(f"{where}: {column!r} holds numbers. Give one, without quotes.")
+        if not pd.api.types.is_numeric_dtype(values) and value not in set(values):
+            known = listing([repr(level) for level in sorted(values.unique())], 10)
+            raise InputError(f"{where}: no unit has the {column} {value!r}. There is: {known}.")
 
 
 def _why_not(data: CleanData, column: str, known: list[str]) -> str:

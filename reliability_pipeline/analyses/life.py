@@ -1,102 +1,90 @@
-"""How long do units live, and which survivors fail next?"""
+"""How long do units live, how do groups and modes differ, and which survivors fail next?"""
 
-from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from ..config import Fleet
-from ..stats import fit_aft, forecast_life, kaplan_meier
-from ..stats.life.aft import AftFit
-from ..stats.life.fleet_curve import FleetCurve
-from .clean_data import CleanData
-from .defaults import FAILURES_PER_TERM, plausible_columns, round_span
-from .formulas import automatic_formula, complete_rows, places
-from .results import Results, compete
+from ..stats import cumulative_incidence, forecast_life, log_rank
+from .clean_data import CleanData, group_label
+from .defaults import MAX_LEVELS, round_span
+from .life_models import LifeModel
+from .life_scopes import LifeScope, lifetimes
+from .life_study import study
+from .multiplicity import with_adjusted_p
+from .results import Results
 
-MIN_FAILURES = 2
-_COLUMNS = {"time": "time", "event": "kind", "entry": "entry", "count": "count"}
-
-
-def failures(lives: pd.DataFrame) -> pd.Series:
-    return lives["count"] * (lives["kind"] != "censored")
-
-
-def counted_lives(data: CleanData) -> pd.DataFrame:
-    return places(data.lifetimes[data.lifetimes["count"] > 0])
-
-
-def life_formula(data: CleanData, lives: pd.DataFrame, scope: str, results: Results) -> str:
-    if data.fleet.life.formula:
-        return data.fleet.life.formula
-    failed = failures(lives)
-    columns = plausible_columns(
-        lives, data.covariates_of(lives), lives["time"], failed, failed.sum() // FAILURES_PER_TERM
-    )
-    return automatic_formula(*columns, scope, results)
+_MAX_GROUPS_STUDIED_WIDELY = 10
+_FEW_EXPECTED = 5
 
 
 def analyse(data: CleanData) -> Results:
     results, fleet = Results("lifetimes"), data.fleet
-    everyone = counted_lives(data)
-    if everyone.empty:
+    if not (data.lifetimes["count"] > 0).any():
         results.skip("fleet", data.missing("lifetimes", "each unit's age at failure or its age so far"))
         return results
-    oldest = everyone[["time", "upper"]].max(axis=None)
-    horizons = fleet.forecast.horizons or [round_span(oldest / 10, data.dated["lifetimes"])]
-    for scope, lives in data.scopes(everyone):
-        failed = failures(lives).sum()
-        results.summarise(
-            scope, units=lives["count"].sum(), failures=failed, oldest=lives[["time", "upper"]].max(axis=None)
-        )
-        with results.skipping(scope, "Kaplan-Meier curve"):
-            curve = kaplan_meier(lives, **_COLUMNS, confidence=fleet.confidence)
-            results.add("curves", curve, curve="kaplan_meier", scope=scope)
-        if failed < MIN_FAILURES:
-            results.skip(scope, f"No life model: it takes {MIN_FAILURES} failures, and there are {failed}.")
-            continue
-
-        formula = life_formula(data, lives, scope, results)
-        fitted = complete_rows(lives, formula, scope, results)
-        fits, reasons = _fit(fitted, formula, fleet)
-        results.add_fits(scope, fits, reasons, formula)
-        if not fits:
-            results.skip(scope, f"No life model: {next(iter(reasons.values()))}.")
-            continue
-        if not all(fit.is_finite for fit in fits):
-            results.skip(
-                scope, "A coefficient has no finite estimate, so the life curve and forecasts use no covariates."
-            )
-            fitted, (fits, _) = lives, _fit(lives, "1", fleet)
-        if fits:
-            _describe(scope, fitted, fits, fleet, results)
-            _forecast(scope, fitted, fits, horizons, fleet, results)
+    everyone = lifetimes(data, results)
+    horizons = fleet.forecast.horizons or [round_span(everyone.oldest / 10, data.dated["lifetimes"])]
+    scopes, compared = list(data.scopes(everyone.lives)), [name for name in fleet.by if name in everyone.lives]
+    for name, lives in scopes:
+        widely = name == "fleet" or len(scopes) <= 1 + _MAX_GROUPS_STUDIED_WIDELY
+        if model := study(everyone.part(name, lives), data, results, widely=widely, plots=name == "fleet"):
+            _forecast(model, horizons, fleet, results)
+            if name == "fleet":
+                steady = lives[[column for column in model.columns if column not in data.conditions]]
+                compared += [column for column in steady if steady[column].nunique() <= MAX_LEVELS]
+    _compare(everyone, list(dict.fromkeys(compared)), data, results)
+    _by_mode(everyone, data, results)
     return results
 
 
-def _fit(lives: pd.DataFrame, formula: str, fleet: Fleet) -> tuple[list[AftFit], dict[str, str]]:
-    fit = partial(fit_aft, lives, formula, **_COLUMNS, upper="upper", confidence=fleet.confidence)
-    return compete({f"aft_{name}": partial(fit, distribution=name) for name in fleet.life.distributions})
-
-
-def _describe(scope: str, lives: pd.DataFrame, fits: list[AftFit], fleet: Fleet, results: Results) -> None:
-    curve = FleetCurve(fits, lives, lives["count"].to_numpy(), fleet.confidence, fleet.seed)
-    ages = np.linspace(0, 1.25 * lives[["time", "upper"]].max(axis=None), 81)[1:]
-    results.add("curves", curve.survival(ages), curve="fitted_survival", scope=scope)
-    for figure, share in (("b10_life", 0.1), ("median_life", 0.5)):
-        value, lower, upper = curve.age_when_failed(share)
-        results.add("summary", figure=figure, scope=scope, value=value, lower=lower, upper=upper)
-
-
-def _forecast(
-    scope: str, lives: pd.DataFrame, fits: list[AftFit], horizons: list[float], fleet: Fleet, results: Results
-) -> None:
-    survivors = lives[lives["in_service"]]
+def _forecast(model: LifeModel, horizons: list[float], fleet: Fleet, results: Results) -> None:
+    scope, survivors = model.scope, model.scope.lives[model.scope.lives["in_service"]]
     named = survivors["unit"].notna().all() and survivors["unit"].is_unique
     if named:
         survivors = survivors.set_axis(survivors["unit"].to_numpy())
-    with results.skipping(scope, "forecast"):
-        forecast = forecast_life(
-            fits, survivors, horizons, age="time", count="count", confidence=fleet.confidence, seed=fleet.seed
+    with results.skipping(scope.name, "forecast"):
+        options: dict[str, Any] = scope.stress(model.formula) | {"confidence": fleet.confidence, "seed": fleet.seed}
+        forecast = forecast_life(model.fits, survivors, horizons, age="time", count="count", **options)
+        results.add_forecast(
+            scope.name, forecast, model.fits[0].model, survivors["count"], "unit=" if named else "row="
         )
-        results.add_forecast(scope, forecast, fits[0].model, survivors["count"], "unit=" if named else "row=")
+
+
+def _compare(everyone: LifeScope, columns: list[str], data: CleanData, results: Results) -> None:
+    """Log-rank tests across the values of each column and, for `by` columns, of each value against the rest."""
+    for place, column in enumerate(columns):
+        lives = everyone.lives.assign(mode=everyone.lives[column].map(group_label))
+        with results.skipping("fleet", f"log-rank test of {column}"):
+            for name, rho in (("peto_peto", 1), ("log_rank", 0)):
+                groups = log_rank(lives, "mode", **everyone.columns, rho=rho)
+                labels = {"question": "group_life", "test": name, "term": column}
+                adjusted = np.nan if rho else min(groups.attrs["p_value"] * len(columns), 1)
+                whole = {"p_method": "chi_square", "recommended": not (rho or place), "p_adjusted": adjusted}
+                results.add("tests", scope="fleet", **labels, **groups.attrs, **whole)
+            if column in data.fleet.by:
+                results.add("tests", _against_the_rest(groups.dropna(), column), **labels)
+
+
+def _against_the_rest(groups: pd.DataFrame, column: str) -> pd.DataFrame:
+    """Where few failures are expected the normal curve is too bold, and Poisson's tail stands if it is larger."""
+    seen, due = groups["observed"], groups["expected"]
+    tail = np.minimum(2 * np.minimum(stats.poisson.cdf(seen, due), stats.poisson.sf(seen - 1, due)), 1)
+    few = (due < _FEW_EXPECTED) & (tail > groups["p_value"])
+    rows = groups.assign(p_value=groups["p_value"].mask(few, tail), p_method=np.where(few, "poisson", "normal"))
+    rows.attrs = {}
+    return with_adjusted_p(rows.assign(scope=f"{column}=" + rows.index, recommended=True).reset_index(drop=True))
+
+
+def _by_mode(everyone: LifeScope, data: CleanData, results: Results) -> None:
+    if not (modes := everyone.modes()):
+        return
+    for scope in modes:
+        study(scope, data, results, widely=True)
+    with results.skipping("fleet", "cumulative incidence by mode"):
+        named = "mode=" + everyone.mode_of_failure
+        lives = everyone.lives.assign(mode=named.where(named.isin([scope.name for scope in modes]), ""))
+        curves = cumulative_incidence(lives, **everyone.columns, mode="mode", confidence=data.fleet.confidence)
+        results.add("curves", curves.query("mode != ''").rename(columns={"mode": "scope"}), curve="incidence")

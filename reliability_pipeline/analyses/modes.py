@@ -22,5 +22,5 @@ def by_mode(fleet: EventScope, events: pd.DataFrame) -> tuple[list[EventScope], 
         own = visits.loc[mode].reindex(fleet.rows.index)
         ends = fleet.rows["ends_observation"] & own["events"].notna()
         rows = fleet.rows.assign(events=own["events"].fillna(0).astype(int), cost=own["cost"], ends_observation=ends)
-        scopes.append(EventScope(f"mode={mode}", rows, fleet.units))
+        scopes.append(EventScope(f"mode={mode}", rows, fleet.units, fleet.usual_cost))
     return scopes, len(sizes)

@@ -9,11 +9,11 @@ import pandas as pd
 from ..stats import FitError, Histories, fit_rate
 from ..stats.core.resampling import normal
 from ..stats.recurrent.preventive import after_work, work_points
-from .clean_data import CleanData
+from .clean_data import PLANNED, CleanData
 from .defaults import in_whole_steps, round_span, typical_observation
 from .drift import drift_period
 from .multiplicity import with_adjusted_p
-from .rates import background
+from .rates import background, dispersion, widened
 from .results import Results
 from .scopes import EventScope
 
@@ -51,11 +51,11 @@ def _window(work: pd.DataFrame, data: CleanData) -> float:
 
 def _test(scope: EventScope, window: float, data: CleanData, results: Results) -> dict:
     work, formula = data.preventive_work(scope), data.condition_formula(scope, results)
-    histories = data.for_carryover(scope.knowing(formula, results))
+    histories, windows = data.for_rates(_without_days_of_work(scope.knowing(formula, results), data))
     if histories.events.sum() < MIN_FAILURES or len(work) < MIN_WORK:
         found = f"{histories.events.sum():.0f} and {len(work)}"
         raise FitError(f"it takes {MIN_FAILURES} failures and {MIN_WORK} preventive jobs, and there are {found}")
-    model, carryover = background(histories, data.carryover_windows)
+    model, carryover = background(histories, windows)
     # Preventive work and failures may both follow spells of heavy use.
     if period := drift_period(histories, data.carryover_windows, family := model.removesuffix("_frailty"), formula):
         model, period = f"{family}_frailty", max(period, _WINDOWS_PER_PERIOD * window)
@@ -63,18 +63,29 @@ def _test(scope: EventScope, window: float, data: CleanData, results: Results) -
         fit_rate, histories, model, formula=formula, window=carryover, period=period, confidence=data.fleet.confidence
     )
     null, full = fit(), fit(preventive=work, preventive_window=window)
+    full = widened(full, factor := dispersion(full, windows, data))
     results.add_fits(scope.name, [replace(full, model=f"{full.model}_preventive")], {}, formula)
     results.summarise(scope.name, preventive_jobs=len(work), failures_at_preventive=_coinciding(histories, work))
 
     cut, inside = after_work(histories, work, window)
     observed, term = cut.events @ inside, full.estimates.loc["preventive"]
     falls = term["estimate"] < 0 or observed == 0
-    z = np.sqrt(max(2 * (full.log_likelihood - null.log_likelihood), 0)) * (-1 if falls else 1)
+    z = np.sqrt(max(2 * (full.log_likelihood - null.log_likelihood), 0) / factor) * (-1 if falls else 1)
     effect = dict(
         zip(("effect", "effect_lower", "effect_upper"), np.exp(term[["estimate", "lower", "upper"]]), strict=True)
     )
     labels = {"test": "preventive_lr", "scope": scope.name, "setting": window, "recommended": True, "note": _WHY}
     return labels | effect | {"statistic": z, "p_value": normal(z).p_value, "p_method": "normal", "observed": observed}
+
+
+def _without_days_of_work(histories: Histories, data: CleanData) -> Histories:
+    """A dated job with downtime takes an unknown part of its first day, which would look free of failures."""
+    jobs = data.events[data.events["kind"].isin(PLANNED) & (data.events["back_in_service"] > data.events["time"])]
+    unit, age = pd.Index(histories.labels).get_indexer(jobs["unit"]), jobs["time"].to_numpy()
+    if not data.dated["events"] or not (unit >= 0).any():
+        return histories
+    cut = histories.cut(unit[unit >= 0], age[unit >= 0] - 1)
+    return cut.take(~np.isin(cut.unit + 1j * cut.stop, unit + 1j * age))
 
 
 def _coinciding(histories: Histories, work: pd.DataFrame) -> float:

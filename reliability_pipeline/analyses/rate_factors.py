@@ -7,7 +7,7 @@ from ..stats import FitError, Histories, fit_rate
 from ..stats.core.formula import additive, columns_of
 from ..stats.recurrent.rates import RateFit
 from .clean_data import CleanData
-from .rates import add_check, background, models_for
+from .rates import add_check, background, dispersion, models_for, widened
 from .results import Results, compete
 from .risk_factors import event_columns
 from .scopes import EventScope
@@ -40,19 +40,20 @@ def _formula(scope: EventScope, data: CleanData) -> str:
 
 
 def _fit(scope: EventScope, formula: str, data: CleanData, results: Results) -> None:
-    histories = data.for_carryover(scope.knowing(formula, results))
+    histories, windows = data.for_rates(scope.knowing(formula, results))
     if (failures := int(histories.events.sum())) < MIN_FAILURES:
         raise FitError(f"it takes {MIN_FAILURES} failures, and there are {failures}")
-    _, window = background(histories, data.carryover_windows)
+    _, window = background(histories, windows)
     suffix = "_carryover" * (window is not None) + "_regression"
     fit = partial(_regression, histories, formula, window, data.fleet.confidence)
     # Without unit effects, the limits of a covariate that describes units would be too narrow.
     fits, failed = compete({model + suffix: partial(fit, model) for model in models_for(histories)[-3:]})
-    results.add_fits(scope.name, fits, failed, formula)
+    results.add_fits(scope.name, [widened(fit, dispersion(fit, windows, data)) for fit in fits], failed, formula)
     if not fits:
         raise FitError(next(iter(failed.values())))
     results.summarise(scope.name, units=len(set(histories.unit)), **({"carryover_window": window} if window else {}))
-    add_check(results, scope.name, fits[0], data)
+    if windows:
+        add_check(results, scope.name, fits[0], data)
 
 
 def _regression(histories: Histories, formula: str, window: float | None, confidence: float, model: str) -> RateFit:

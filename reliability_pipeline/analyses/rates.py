@@ -1,11 +1,13 @@
 """Which model of the failure rate fits best, and does it fit?"""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from ..stats import FitError, Histories, fit_rate, rescaled_gaps
-from ..stats.recurrent.rates import RATE_MODELS, RateFit
+from ..stats.recurrent.rates import POSITIVE_TERMS, RATE_MODELS, RateFit
+from ..stats.recurrent.variation import tie_dispersion
 from .clean_data import CleanData
 from .results import Results, compete
 
@@ -44,6 +46,21 @@ def background(histories: Histories, windows: list[float]) -> tuple[str, float |
         if found and found[0].aic < best.aic and not found[0].notes:
             best, window = found[0], candidate
     return fits[0].model, window
+
+
+def dispersion(fit: RateFit, windows: list[float], data: CleanData) -> float:
+    """What to multiply a variance by. With no carryover `windows`, it stands in for failures that come together."""
+    return 1.0 if windows else tie_dispersion(fit, data.event_step)
+
+
+def widened(fit: RateFit, factor: float) -> RateFit:
+    """With its variances multiplied by `factor`."""
+    table, root = fit.estimates.copy(), np.sqrt(factor)
+    centre, on_log_scale = table["estimate"], table.index.isin(POSITIVE_TERMS) & (table["lower"] > 0)
+    for side in ("lower", "upper"):
+        stretched = centre * (table[side] / centre).abs() ** root
+        table[side] = stretched.where(on_log_scale, centre + root * (table[side] - centre))
+    return replace(fit, estimates=table.assign(std_error=root * table["std_error"]))
 
 
 def add_check(results: Results, scope: str, fit: RateFit, data: CleanData, *, recommended: bool = False) -> None:

@@ -4,73 +4,102 @@ from functools import partial
 
 import pandas as pd
 
-from ..stats import fit_cox
-from ..stats.core.formula import columns_of
+from ..stats.core.changes import cut_at_changes
+from ..stats.core.formula import additive, columns_of
+from . import cox_checks
 from .clean_data import CleanData
-from .defaults import FAILURES_PER_TERM, plausible_columns
+from .cox_checks import CoxRows
+from .defaults import FAILURES_PER_TERM, UNITS_PER_TERM, plausible_columns
 from .formulas import automatic_formula, complete_rows
-from .life import counted_lives, life_formula
+from .life_models import life_formula
+from .life_scopes import LifeScope, lifetimes
 from .results import Results, compete
 
-_UNITS_PER_TERM = 10
 _NO_COVARIATES = (
     "No covariate to test: add columns that describe the units, or name some in [cox] formula. Unless named, "
-    f"each term takes {FAILURES_PER_TERM} failures and {_UNITS_PER_TERM} units."
+    f"each term takes {FAILURES_PER_TERM} failures and {UNITS_PER_TERM} units."
 )
 
 
 def analyse(data: CleanData) -> Results:
     """One Cox model: of the event log if that has the covariates, otherwise of the lifetimes."""
     fleet = data.fleet
+    named = [*columns_of(fleet.cox.formula or "1"), *fleet.cox.design_columns]
     on_events = bool(fleet.events) and not data.counting_process.empty
     if on_events and fleet.lifetimes:
-        wanted = columns_of(fleet.cox.formula) if fleet.cox.formula else event_columns(data, data.counting_process)[0]
-        on_events = bool(wanted) and set(wanted) <= set(data.covariates_of(data.counting_process))
+        on_events = data.counting_process["events"].any() and set(named) <= set(data.counting_process.columns)
+        on_events = on_events and bool(fleet.cox.formula or event_columns(data, data.counting_process)[0])
     results = Results("events" if on_events else "lifetimes")
-    rows = data.counting_process if on_events else counted_lives(data)
-    if rows.empty or not set(columns_of(fleet.cox.formula or "1")) <= set(rows.columns):
+    lives = None if on_events or not (data.lifetimes["count"] > 0).any() else lifetimes(data, results)
+    rows = data.counting_process if lives is None else lives.lives
+    if not (on_events or lives) or not set(named) <= set(rows.columns):
         results.skip("fleet", "Needs [events] or [lifetimes], with columns that describe the units.")
-    elif not on_events and not rows["kind"].isin(["failure", "censored"]).all():
+    elif lives and not lives.is_exact:
         results.skip("fleet", "Cox regression needs exact failure times, and some are known only to an interval.")
     else:
         for scope, part in data.scopes(rows):
-            _fit(data, scope, part, on_events, results)
+            found = (
+                _of_lives(lives.part(scope, part), data, results) if lives else _of_events(scope, part, data, results)
+            )
+            if found:
+                _fit(scope, found, data, results)
     return results
 
 
 def event_columns(data: CleanData, rows: pd.DataFrame) -> tuple[list[str], list[str]]:
     """The plausible covariates that describe units, and those that mirror the outcome."""
-    candidates = [name for name in data.covariates_of(rows) if name not in data.conditions]
+    others = [*data.conditions, *data.fleet.cox.design_columns]
+    candidates = [name for name in data.covariates_of(rows) if name not in others]
     by_unit = rows.groupby("unit")
     units, failures = by_unit[candidates].first(), by_unit["events"].sum()
-    most = min(failures.sum() // FAILURES_PER_TERM, len(units) // _UNITS_PER_TERM)
+    most = min(failures.sum() // FAILURES_PER_TERM, len(units) // UNITS_PER_TERM)
     return plausible_columns(units, candidates, by_unit["stop"].max(), failures, most)
 
 
-def _fit(data: CleanData, scope: str, rows: pd.DataFrame, on_events: bool, results: Results) -> None:
-    if on_events:
-        formula = data.fleet.cox.formula or automatic_formula(*event_columns(data, rows), scope, results)
-    else:
-        formula = data.fleet.cox.formula or life_formula(data, rows, scope, results)
+def _needed(scope: str, formula: str, data: CleanData, results: Results) -> str | None:
+    """A formula of all the columns that a fit needs, if there is anything to fit."""
     if not columns_of(formula):
         results.skip(scope, _NO_COVARIATES)
-        return
-    rows = complete_rows(rows, formula, scope, results)
-    if on_events:
-        fit = partial(
-            fit_cox,
-            rows.set_axis(rows["unit"].to_numpy()),
-            formula,
-            time="stop",
-            event="events",
-            entry="start",
-            cluster="unit",
-        )
-        results.summarise(scope, units=rows["unit"].nunique())
-    else:
-        rows = rows.assign(kind=rows["kind"] == "failure")
-        fit = partial(fit_cox, rows, formula, time="time", event="kind", entry="entry", count="count")
-    fits, failed = compete({"cox": partial(fit, confidence=data.fleet.confidence)})
-    results.add_fits(scope, fits, failed, formula)
+        return None
+    return f"{formula} + {additive(data.fleet.cox.design_columns)}"
+
+
+def _of_events(scope: str, rows: pd.DataFrame, data: CleanData, results: Results) -> CoxRows | None:
+    formula = data.fleet.cox.formula or automatic_formula(*event_columns(data, rows), scope, results)
+    if not (needed := _needed(scope, formula, data, results)):
+        return None
+    rows = complete_rows(rows, needed, scope, results)
+    results.summarise(scope, units=rows["unit"].nunique())
+    return CoxRows(
+        rows.set_axis(rows["unit"].to_numpy()).assign(count=1, row="unit=" + rows["unit"].to_numpy()), formula, "unit"
+    )
+
+
+def _of_lives(scope: LifeScope, data: CleanData, results: Results) -> CoxRows | None:
+    formula = data.fleet.cox.formula or life_formula(scope, data, results, data.fleet.cox.design_columns)
+    if not (needed := _needed(scope.name, formula, data, results)):
+        return None
+    scope = scope.complete(needed, results)
+    lives = scope.lives.assign(start=scope.lives["entry"], stop=scope.lives["time"], events=scope.failed > 0)
+    named = lives["unit"].notna().all() and lives["unit"].is_unique
+    labels = ("unit=" + lives["unit"]).to_numpy() if named else ("row=" + lives.index).to_numpy()
+    if not (changing := scope.changing(needed)):
+        return CoxRows(lives.assign(row=labels), formula)
+    pieces = cut_at_changes(
+        lives, scope.own_spells()[["row", "time", *changing]], "row", *lives[["start", "stop"]].to_numpy().T
+    )
+    rows = pieces.joined(lives.assign(row=labels))
+    return CoxRows(
+        rows.assign(start=pieces.start, stop=pieces.stop, events=rows["events"] & (rows["stop"] == pieces.stop)),
+        formula,
+    )
+
+
+def _fit(scope: str, rows: CoxRows, data: CleanData, results: Results) -> None:
+    fits, failed = compete({"cox": partial(rows.fit, data.fleet)})
     if failed:
         results.skip(scope, f"No Cox model: {failed['cox']}.")
+    elif scope == "fleet":
+        more, failed = compete(cox_checks.check(fits[0], rows, data.fleet, results))
+        fits += more
+    results.add_fits(scope, fits, failed, rows.formula)

@@ -6,10 +6,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..phrases import percent
+from ..phrases import listing, percent
 from ..stats import Histories
 from ..stats.core.formula import columns_of
 from .results import Results
+
+MAX_UNPRICED = 0.2  # share of the failures, past which their total cost is too much a guess to test
 
 
 @dataclass(frozen=True)
@@ -17,11 +19,12 @@ class EventScope:
     name: str
     rows: pd.DataFrame  # of the counting process
     units: pd.DataFrame
+    usual_cost: float  # of the fleet's failures, which stands in for one that is blank
 
     @cached_property
     def detailed(self) -> Histories:
         """With rows ending where conditions change."""
-        rows = self.rows.assign(cost=self.rows["cost"].fillna(self.mean_cost * self.rows["events"]).fillna(0))
+        rows = self.rows.assign(cost=self.rows["cost"].fillna(self.usual_cost * self.rows["events"]).fillna(0))
         return Histories.from_frame(rows, cost="cost", ends_observation="ends_observation")
 
     @cached_property
@@ -42,7 +45,19 @@ class EventScope:
                 f"{'all' if lacking.all() else percent(share)} of the time at risk "
                 f"(first: unit {histories.labels[histories.unit[lacking][0]]}). Give values from each unit's start.",
             )
-        return histories.take(~lacking)
+        return self._with_failures(histories.take(~lacking), names, results)
+
+    def _with_failures(self, histories: Histories, names: list[str], results: Results) -> Histories:
+        """Without the time at a level that has no failures, whose rate can only be put at 0."""
+        for name in self.rows[names].select_dtypes(exclude="number") if histories.events.any() else ():
+            level = pd.Series(self.rows[name].to_numpy()[histories.source_row])
+            quiet = pd.Series(histories.events).groupby(level).transform("sum").to_numpy() == 0
+            if quiet.any():
+                share = percent(np.average(quiet, weights=histories.stop - histories.start))
+                where = f"{name} {listing(sorted(level[quiet].unique()), 3)}"
+                results.skip(self.name, f"Left out, since it has no failures at all: {where} ({share} of the time).")
+                histories = histories.take(~quiet)
+        return histories
 
     @cached_property
     def costs(self) -> pd.Series:
@@ -53,6 +68,10 @@ class EventScope:
     @property
     def mean_cost(self) -> float:
         return self.costs.mean()
+
+    @property
+    def share_unpriced(self) -> float:
+        return 1 - len(self.costs) / max(self.failures, 1)
 
     @property
     def failures(self) -> int:

@@ -54,6 +54,8 @@ class _Trend:
         if fleet.trend.shape != "linear":
             # The effect is then between the ages at which the shape is lowest and highest, short of the extremes.
             ages = np.quantile(data.counting_process["stop"], np.linspace(0.1, 0.9, 81), method="nearest")
+            if not np.ptp(as_curve(fleet.trend.shape)(ages)):
+                ages = np.linspace(0, 1, 1001)[1:] * data.counting_process["stop"].max()
             values = as_curve(fleet.trend.shape)(ages)
             self.per, self.rise = None, float(np.ptp(values)) or np.nan
             results.summarise("fleet", shape_low_age=ages[values.argmin()], shape_high_age=ages[values.argmax()])
@@ -66,9 +68,11 @@ class _Trend:
             with self.results.skipping(scope.name, "trend test that allows for conditions"):
                 check_enough(known := scope.knowing(formula, self.results))
                 adjusted = self.new_tests(known, self.data.fleet.trend.shape, formula)
-                choice = recommend(adjusted, self.clock, adjusted=True)
+                # The one level that is left may be all that is allowed for.
+                varies = known.design(formula)[1].size > 0
+                choice = recommend(adjusted, self.clock, adjusted=varies)
                 choice = replace(choice, why=f"{choice.why} It allows for {listing(conditions)}.")
-                for name in _ADJUSTED:
+                for name in _ADJUSTED if varies else ():
                     if row := adjusted.row(name):
                         table.loc[name] = row
         choice = choice or recommend(plain, self.clock)

@@ -11,7 +11,8 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, model_validator
 
-from ..stats.core.formula import parse
+from ..stats.core.formula import label, parse
+from ..stats.life.families import FAMILIES
 from ..stats.recurrent.budget import budget_points
 from ..stats.recurrent.shapes import as_curve
 
@@ -65,6 +66,12 @@ def _budget(value: Any) -> Any:
     return value
 
 
+def _distribution(name: str) -> str:
+    if name not in FAMILIES:
+        raise UnknownKey(name, FAMILIES, "distribution")
+    return name
+
+
 def _encoding(name: str) -> str:
     try:
         b"a".decode(name, errors="ignore")
@@ -91,9 +98,10 @@ def kind_key(value: str) -> str:
     return re.sub(r"^(\d+)\.0*$", r"\1", value.strip().lower())
 
 
+_LISTED, _NOT_EMPTY, _DISTINCT = BeforeValidator(_listed), Field(min_length=1), AfterValidator(_distinct)
 Formula = Annotated[str, AfterValidator(_formula)]
 Positive = Annotated[float, Field(gt=0, strict=True)]
-Spans = Annotated[list[Positive], BeforeValidator(_listed), Field(min_length=1), AfterValidator(_distinct)]
+Spans = Annotated[list[Positive], _LISTED, _NOT_EMPTY, _DISTINCT]
 Amounts = Annotated[float | list[list[float]], BeforeValidator(_budget)]
 Texts = Annotated[list[Annotated[str, BeforeValidator(_as_text)]], BeforeValidator(_listed), AfterValidator(_distinct)]
 
@@ -231,16 +239,52 @@ class Budget(Settings):
 
 class Life(Settings):
     formula: Formula | None = None
-    distributions: Annotated[
-        list[Literal["weibull", "lognormal", "loglogistic"]],
-        BeforeValidator(_listed),
-        Field(min_length=1),
-        AfterValidator(_distinct),
-    ] = ["weibull", "lognormal", "loglogistic"]
+    distributions: (
+        Annotated[list[Annotated[str, AfterValidator(_distribution)]], _LISTED, _NOT_EMPTY, _DISTINCT] | None
+    ) = None
+    use: Annotated[list[Annotated[dict[str, float | str], Field(min_length=1)]], BeforeValidator(_listed)] = []
+    quantiles: Annotated[list[Annotated[Positive, Field(lt=1)]], _LISTED, _NOT_EMPTY, _DISTINCT] = [0.1, 0.5]
+    ages: Spans | None = None
+    shape: Positive | None = None
+    renewed_by: Annotated[list[Literal["failure", "replacement"]], _LISTED, _NOT_EMPTY, _DISTINCT] | None = None
+
+    @property
+    def use_columns(self) -> list[str]:
+        return list(dict.fromkeys(name for use in self.use for name in use))
+
+    @model_validator(mode="after")
+    def _replacements_renew(self) -> Self:
+        if self.renewed_by and "replacement" not in self.renewed_by:
+            raise ValueError('a replacement always renews its part; add "replacement" to renewed_by')
+        return self
 
 
 class Cox(Settings):
     formula: Formula | None = None
+    ties: Literal["efron", "breslow"] = "efron"
+    strata: str | None = None
+    weight: str | None = None
+    frailty: str | None = None
+    varying: Texts = []
+    breaks: Spans | None = None
+
+    @property
+    def design_columns(self) -> list[str]:
+        return [name for name in (self.strata, self.weight, self.frailty) if name and name != "unit"]
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.frailty and self.weight:
+            raise ValueError("frailty cannot be combined with weight; remove one")
+        terms = [label(term) for term in parse(self.formula or "1")]
+        if unknown := [name for name in self.varying if name not in terms]:
+            raise ValueError(f"varying names {unknown[0]!r}, which is not a term of the formula; add it there")
+        return self
+
+
+class Incident(Settings):
+    type: str | None = None
+    life_value: Positive | None = None
 
 
 class Degradation(Settings):
@@ -276,6 +320,7 @@ class Fleet(Settings):
     budget: Budget = Budget()
     life: Life = Life()
     cox: Cox = Cox()
+    incident: Incident = Incident()
     degradation: Degradation = Degradation()
     forecast: Forecast = Forecast()
 

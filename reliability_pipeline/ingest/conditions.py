@@ -27,18 +27,21 @@ def build_conditions(db: Connection, fleet: Fleet, covariates: list[Covariate], 
         notes.add("conditions", "no values", "[conditions] has no column beside unit and time.", warning=True)
     elif fleet.events:
         shared = not scalar(db, "SELECT count(unit) FROM staged.conditions")
-        _stage_changes(db, list(types))
+        _stage_changes(db, list(types), dated)
         _cut_counting_process(db, fleet, types, shared)
         _note_coverage(db, shared, notes)
 
 
-def _stage_changes(db: Connection, names: list[str]) -> None:
-    """An empty cell keeps the value before it. Rows that change nothing are dropped."""
+def _stage_changes(db: Connection, names: list[str], dated: bool) -> None:
+    """An empty cell keeps the value before it. Rows that change nothing are dropped.
+
+    A failure closes the day on which it is dated, so a dated value begins with the end of the day before.
+    """
     filled = ", ".join(f"last_value(v.{quoted(name)} IGNORE NULLS) OVER so_far AS v{k}" for k, name in enumerate(names))
     changed = " OR ".join(f"v{k} IS DISTINCT FROM lag(v{k}) OVER in_order" for k in range(len(names)))
     db.execute(
         f"""CREATE OR REPLACE TABLE staged.condition_changes AS FROM (
-            SELECT coalesce(c.unit, '') AS owner, c."time" AS moment, {filled}
+            SELECT coalesce(c.unit, '') AS owner, c."time" - {int(dated)} AS moment, {filled}
             FROM staged.conditions AS c JOIN staged.covariates_conditions AS v USING (source_row)
             WHERE c.status = 'used' WINDOW so_far AS (PARTITION BY c.unit ORDER BY c."time")
         ) WINDOW in_order AS (PARTITION BY owner ORDER BY moment) QUALIFY {changed}"""

@@ -10,7 +10,7 @@ from .formats import Sample, decimal_mark
 from .load import raw_headers
 from .notes import Notes
 
-WITH_COVARIATES = ("units", "counting_process", "lifetimes", "readings")
+WITH_COVARIATES = ("units", "counting_process", "lifetimes", "component_lives", "readings")
 _NUMERIC_SHARE = 0.9
 
 

@@ -10,7 +10,13 @@ from .notes import Notes
 from .scripts import run_script
 from .typed import SOURCE_TYPES
 
-_ORDER = {"units": "unit", "counting_process": "unit, stop", "lifetimes": "source_row", "readings": 'unit, "time"'}
+_ORDER = {
+    "units": "unit",
+    "counting_process": "unit, stop",
+    "lifetimes": "source_row",
+    "component_lives": "unit, mode, start",
+    "readings": 'unit, "time"',
+}
 _LIVES_OF_KNOWN_UNITS = "SELECT count(*) FROM staged.clean_lifetimes SEMI JOIN staged.clean_units USING (unit)"
 
 
@@ -24,6 +30,8 @@ def build_clean_tables(db: Connection, fleet: Fleet) -> dict[str, int]:
         to_as_of=bool(fleet.events and dated["events"] and fleet.events.observed == "to_as_of"),
         **{f"{name}_dated": dated.get(name, False) for name in SOURCE_TYPES},
     )
+    renewed_by = fleet.life.renewed_by
+    run_script(db, "components", asked=bool(renewed_by), failure_renews="failure" in (renewed_by or ["failure"]))
     create_table(db, "clean.events")
     db.execute("INSERT INTO clean.events BY NAME FROM staged.clean_events")
 

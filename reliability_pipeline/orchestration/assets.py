@@ -9,7 +9,9 @@ from ..analyses import (
     backtest,
     carryover,
     comparisons,
+    components,
     cumulative,
+    incident,
     life,
     preventive,
     rate_factors,
@@ -170,6 +172,8 @@ ANALYSES = [
             "The fleet forecast remade at earlier cut-offs, against what happened.",
         ),
         ("life", life, "Fitting life models", "AFT fits to lifetimes, and each survivor's risk and remaining life."),
+        ("components", components, "Fitting component lives", "AFT fits to the lives of parts, from the event log."),
+        ("incident", incident, "Costing incidents", "The hazard after an incident, and the life that it cost."),
         (
             "risk_factors",
             risk_factors,

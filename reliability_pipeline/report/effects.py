@@ -7,23 +7,26 @@ import pandas as pd
 
 from ..phrases import exact, number
 from ..stats.core.formula import columns_of
+from ..stats.life.families import FAMILIES
 from ..warehouse.store import column_names, quoted, scalar
 from .blocks import between
 from .run_view import RunView
 
 _RATE_TERMS = ["carryover", "unit_variance"]
 _OWN_TERMS = {
-    "aft": ["intercept", "sigma"],
+    **{f"aft_{name}": ["intercept", "sigma", *family.shapes] for name, family in FAMILIES.items()},
+    "cox": ["unit_variance"],
     "hpp": ["rate", *_RATE_TERMS],
     "power_law": ["shape", "scale", *_RATE_TERMS],
     "log_linear": ["intercept", "slope", *_RATE_TERMS],
 }
 
 
-def ratios(run: RunView, model: str) -> pd.DataFrame:
+def ratios(run: RunView, fit: pd.Series) -> pd.DataFrame:
     """exp(coefficient) for each covariate term that has an estimate, clearest first."""
-    terms = run.rows("estimates", model=model, scope="fleet").dropna(subset="estimate")
-    own = next((names for start, names in _OWN_TERMS.items() if model.startswith(start)), [])
+    model = fit["model"]
+    terms = run.rows("estimates", model=model, scope=fit["scope"], analysis=fit["analysis"]).dropna(subset="estimate")
+    own = _OWN_TERMS.get(model) or next((names for start, names in _OWN_TERMS.items() if model.startswith(start)), [])
     terms = terms[~terms["term"].isin(own)]
     rows = np.exp(terms[["estimate", "lower", "upper"]].clip(-700, 700)).rename(columns={"estimate": "value"})
     rows = rows.assign(term=terms["term"], clear=terms["lower"] * terms["upper"] > 0)
@@ -41,28 +44,39 @@ def columns(terms: pd.DataFrame) -> list[str]:
 
 def in_words(run: RunView, fit: pd.Series, terms: pd.DataFrame, outcome: str) -> str:
     """What the clearest few terms do to `outcome`."""
-    table = "clean.counting_process" if fit["source"] == "events" else "clean.lifetimes"
-    fitted = [f"{quoted(column)} IS NOT NULL" for column in columns_of(fit["formula"])]
-    fitted += ['"count" > 0'] * (fit["source"] == "lifetimes")
     phrases = []
     for _, term in terms.head(3).iterrows():
         size = f"{ratio(term['value'])} ({between(term['lower'], term['upper'], ratio)})"
         column, _, level = term["term"].partition("[")
-        if level.endswith("]") and "[" not in level and column in column_names(run.db, table):
-            first = scalar(run.db, f"SELECT min({quoted(column)}) FROM {table} WHERE {' AND '.join(fitted)}")
-            baseline = exact(first) if isinstance(first, float) else first
+        if level.endswith("]") and "[" not in level and (baseline := _baseline(run, fit, column)):
             phrases.append(f"{column} {level[:-1]} has {size} times the {outcome} of {column} {baseline}")
-        elif transformed := re.fullmatch(r"(log|arrhenius)\(([^()]+)\)", term["term"]):
+        elif transformed := re.fullmatch(r"(log|power|arrhenius|eyring|humidity)\(([^()]+)\)", term["term"]):
             phrases.append(_transformed(transformed[1], transformed[2], term, outcome))
         else:
             phrases.append(f"each 1 more of {term['term']} multiplies the {outcome} by {size}")
     return "; ".join(phrases)
 
 
+def _baseline(run: RunView, fit: pd.Series, column: str) -> str | None:
+    """The first level among the rows that were fitted."""
+    own = "clean.counting_process" if fit["source"] == "events" else "clean.lifetimes"
+    for table in (own, "clean.conditions"):
+        if column in (present := column_names(run.db, table)):
+            fitted = [f"{quoted(name)} IS NOT NULL" for name in columns_of(fit["formula"]) if name in present]
+            fitted += ['"count" > 0'] * (table == "clean.lifetimes") + ["events > 0"] * (
+                fit["analysis"] == "rate_factors"
+            )
+            first = scalar(run.db, f"SELECT min({quoted(column)}) FROM {table} WHERE {' AND '.join(fitted)}")
+            return exact(first) if isinstance(first, float) else first
+    return None
+
+
 def _transformed(function: str, column: str, term: pd.Series, outcome: str) -> str:
     coefficient, lower, upper = np.log(term[["value", "lower", "upper"]].to_numpy(dtype=float))
-    if function == "log":
+    if function in ("log", "power"):
         limits = between(2**lower, 2**upper, ratio)
         return f"doubling {column} multiplies the {outcome} by {ratio(2**coefficient)} ({limits})"
+    if function == "humidity":
+        return f"the {outcome} {'rises' if coefficient > 0 else 'falls'} as {column} rises"
     energy = f" (activation energy {number(coefficient)} eV; {between(lower, upper)})" if outcome == "life" else ""
     return f"the {outcome} {'falls' if coefficient > 0 else 'rises'} as {column} rises{energy}"

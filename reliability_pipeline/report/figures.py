@@ -54,24 +54,6 @@ def draw(*panels: Panel, height: float = 2.25) -> str:
     return svg.getvalue()
 
 
-def share_failed(observed: pd.DataFrame, fitted: pd.DataFrame, oldest: float, time_unit: str) -> Panel:
-    def panel(axes: Axes) -> None:
-        if len(fitted):
-            ages = np.r_[0, fitted["time"]]
-            value, most, least = (np.r_[0, 100 * (1 - fitted[column])] for column in ("value", "lower", "upper"))
-            axes.fill_between(ages, least, most, color=BLUE, alpha=0.15, lw=0)
-            axes.plot(ages, value, color=BLUE, lw=1.4, label="Fitted")
-        if len(observed):
-            points = thinned(observed)
-            failed = 100 * (1 - np.r_[1, points["value"], points["value"].iloc[-1]])
-            steps = np.r_[0, points["time"], oldest]
-            axes.step(steps, failed, where="post", color=ORANGE, lw=1.2, label="Observed (Kaplan-Meier)")
-        axes.set(xlabel=age_label(time_unit), ylabel="Units failed (%)", xlim=0, ylim=0)
-        axes.legend(loc="upper left")
-
-    return panel
-
-
 def intervals(
     labels: Sequence[str], rows: pd.DataFrame, axis_label: str, ratios: bool = False, marked: pd.Series | None = None
 ) -> Panel:
@@ -89,7 +71,7 @@ def intervals(
         axes.scatter(rows["value"], y, c=colours, s=16, zorder=3)
         if ratios:
             axes.axvline(1, color="#333333", lw=0.7)
-            _log_ticks(axes)
+            log_axis(axes, "x")
         else:
             axes.set_xlim(left=0)
         axes.set_yticks(y, [shortened(label, 30) for label in labels])
@@ -148,15 +130,18 @@ def _numbers() -> FuncFormatter:
     return FuncFormatter(lambda value, _: exact(round(value, 10)))
 
 
-def _log_ticks(axes: Axes) -> None:
-    axes.set_xscale("log")
-    low, high = axes.get_xlim()
+def log_axis(axes: Axes, side: str) -> None:
+    axes.set(**{f"{side}scale": "log"})
+    axis = axes.xaxis if side == "x" else axes.yaxis
+    low, high = axis.get_view_interval()
+    # Long numbers need more room along the bottom.
+    between_powers = high / low < (500 if side == "y" or high < 2_000 else 40)
     locator = (
-        MaxNLocator(6, steps=[1, 2, 5, 10])
+        MaxNLocator(5, steps=[1, 2, 5, 10])
         if high / low < 6
-        else LogLocator(subs=(1, 2, 5) if high / low < 500 else (1,))
+        else LogLocator(subs=(1, 2, 5) if between_powers else (1,), numticks=12 if between_powers else 7)
     )
-    axes.xaxis.set(major_locator=locator, major_formatter=_numbers(), minor_formatter=NullFormatter())
+    axis.set(major_locator=locator, major_formatter=_numbers(), minor_formatter=NullFormatter())
 
 
 def age_label(time_unit: str) -> str:

@@ -8,7 +8,7 @@ import pandas as pd
 from ..phrases import amount, counted, exact, number, scope_name
 from .blocks import Answer, shortened
 from .quality import accounting
-from .questions import forecast, life, wear
+from .questions import forecast, survivors, wear
 from .run_view import RunView
 
 _WATCHED_UNITS = 6
@@ -41,7 +41,7 @@ def data_answer(run: RunView) -> Answer:
 
 def _tiles(run: RunView) -> list[list[str]]:
     """Up to four figures of the fleet's main source."""
-    if run.fleet.events:
+    if run.logs_failures:
         unit = run.time_unit("events")
         wanted = [
             ("cumulative", "units", "units observed", exact),
@@ -75,8 +75,8 @@ def _tiles(run: RunView) -> list[list[str]]:
 def _watch_list(run: RunView) -> list[tuple[str, str]]:
     modules = [
         module
-        for module, source in ((wear, "readings"), (forecast, "events"), (life, "lifetimes"))
-        if source in run.fleet.sources
+        for module, source in ((wear, "readings"), (forecast, "events"), (survivors, "lifetimes"))
+        if source in run.fleet.sources and (source != "events" or run.logs_failures)
     ]
     rows = [row for module in modules for row in module.watch_list(run, _WATCHED_UNITS // len(modules))]
     return [(shortened(unit, 30), why) for unit, why in rows]
@@ -87,7 +87,11 @@ def _changes(run: RunView) -> list[str]:
     if runs.empty:
         return ["There is no run with an earlier as-of date to compare with."]
     sentences = [f"The last run was as of {runs['as_of'].iloc[0]:%Y-%m-%d}."]
-    for was in run.previous("summary").query("scope == 'fleet' and figure == 'failures'").itertuples():
+    for was in (
+        run.previous("summary")
+        .query("scope == 'fleet' and figure == 'failures' and analysis != 'components'")
+        .itertuples()
+    ):
         now = run.value(was.analysis, "failures")
         if pd.notna(now) and now != was.value:
             sentences.append(

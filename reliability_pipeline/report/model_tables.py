@@ -1,8 +1,9 @@
 """Fitted models: their names, their table and their checks."""
 
-from ..phrases import p_phrase
+from ..phrases import number, p_phrase, p_value
+from ..stats.life.families import FAMILIES
 from . import event_figures, figures
-from .blocks import Block, figure, table, with_limits
+from .blocks import Block, figure, rest_in, table, with_limits
 from .run_view import RunView
 
 _NAMES = {
@@ -11,14 +12,17 @@ _NAMES = {
     "log_linear": "Log-linear rate",
     "kijima_1": "Kijima I",
     "kijima_2": "Kijima II",
-    "aft_weibull": "Weibull",
-    "aft_lognormal": "Lognormal",
-    "aft_loglogistic": "Loglogistic",
+    **{f"aft_{name}": name.replace("_", " ").capitalize().replace("weibull", "Weibull") for name in FAMILIES},
+    "aft_gompertz_makeham": "Gompertz-Makeham",
+    "aft_inverse_gaussian": "Inverse Gaussian",
+    "aft_birnbaum_saunders": "Birnbaum-Saunders",
     "gamma_process": "Steady wear",
     "gamma_process_power": "Power-law wear",
 }
 _SUFFIXES = {"_regression": "", "_carryover": ", carryover", "_frailty": ", units differ"}
 _SHOWN_TERMS = 10
+_SHOWN_MODELS = 6
+_TERM_TESTS = {"likelihood_ratio": "Likelihood ratio", "wald": "Wald", "score": "Score"}
 
 
 def model_name(model: str) -> str:
@@ -29,8 +33,8 @@ def model_name(model: str) -> str:
 
 
 def models_table(run: RunView, analysis: str, title: str = "Models compared; the lowest AIC is used") -> list[Block]:
-    rows = []
-    for _, fit in run.rows("fits", analysis=analysis, scope="fleet").iterrows():
+    rows, fits = [], run.rows("fits", analysis=analysis, scope="fleet")
+    for _, fit in fits.head(_SHOWN_MODELS).iterrows():
         terms = run.rows("estimates", analysis=analysis, scope="fleet", model=fit["model"]).head(_SHOWN_TERMS)
         estimates = "; ".join(f"{term['term']} {with_limits(term, value='estimate')}" for _, term in terms.iterrows())
         failed = fit["status"] == "failed"
@@ -41,7 +45,25 @@ def models_table(run: RunView, analysis: str, title: str = "Models compared; the
                 f"Not fitted: {fit['note']}" if failed else estimates,
             ]
         )
-    return table(title, ["Model", "AIC", f"Estimates ({run.level} interval)"], rows, "lrw")
+    return table(
+        title,
+        ["Model", "AIC", f"Estimates ({run.level} interval)"],
+        rows,
+        "lrw",
+        rest_in("fits", len(fits), _SHOWN_MODELS),
+    )
+
+
+def term_tests_table(run: RunView, question: str) -> list[Block]:
+    tests = run.rows("tests", question=question, scope="fleet").fillna({"term": "All terms"})
+    kinds = {test: name for test, name in _TERM_TESTS.items() if test in set(tests["test"])}
+    rows = []
+    for term, own in tests.groupby("term", sort=False):
+        found = {t.test: f"{number(t.statistic)} ({p_value(t.p_value)})" for t in own.itertuples()}
+        rows.append([str(term), f"{own['freedom'].iloc[0]}", *(found.get(test, "–") for test in kinds)])
+    header = ["Term", "Coefficients", *(f"{name} (p)" for name in kinds.values())]
+    shown = rows[1:] if len(rows) == 2 else rows[:_SHOWN_TERMS]
+    return table("Tests that a term has no effect", header, shown, "w" + "r" * (len(header) - 1))
 
 
 def fit_sentence(run: RunView, model: str) -> str:

@@ -19,6 +19,8 @@ _ANALYSES = {
     "preventive": "Preventive work",
     "backtest": "Track record",
     "life": "Life",
+    "components": "Component lives",
+    "incident": "Incidents",
     "risk_factors": "Risk factors",
     "wear": "Wear",
 }
@@ -82,6 +84,8 @@ def section(run: RunView) -> list[Block]:
 
 def _skipped(run: RunView) -> list[Block]:
     skipped = run.rows("skipped")
+    if run.fleet.events and not run.logs_failures:
+        skipped = skipped[(skipped["source"] != "events") | (skipped["analysis"] == "incident")]
     rows = []
     for reason, same in skipped.sort_values("scope", key=lambda s: s != "fleet", kind="stable").groupby(
         "reason", sort=False

@@ -6,6 +6,7 @@ import pandas as pd
 
 from ..config import Fleet
 from ..phrases import duration
+from ..stats.core.formula import columns_of
 from ..warehouse.history import previous_run
 from ..warehouse.store import Connection, as_of_date, read
 
@@ -17,6 +18,8 @@ class RunView:
         self.sources = read(db, "clean.sources").set_index("source")
         self.level = f"{100 * fleet.confidence:g}%"
         self.several_units = bool(self.value("cumulative", "units") > 1)
+        # A log may be there for its incidents alone.
+        self.logs_failures = bool(fleet.events and (self.value("cumulative", "failures") > 0 or not fleet.lifetimes))
 
     def rows(self, table: str, **equal: Any) -> pd.DataFrame:
         """The rows of a `results` table with these values."""
@@ -31,6 +34,17 @@ class RunView:
     def value(self, analysis: str, figure: str, scope: str = "fleet") -> float:
         row = self.row("summary", analysis=analysis, figure=figure, scope=scope)
         return float("nan") if row is None else row["value"]
+
+    def curves(self, curve: str, by: str = "term", **equal: Any) -> dict[str, pd.DataFrame]:
+        """The curves of one kind under their `by` column, in the order stored."""
+        rows = self.rows("curves", curve=curve, **equal)
+        return {str(name): points for name, points in rows.groupby(rows[by].fillna(""), sort=False)}
+
+    def changing(self, analysis: str) -> list[str]:
+        """The columns of [conditions] in the fleet's selected model."""
+        fit = self.row("fits", analysis=analysis, selected=True)
+        changing = self.db.execute("SELECT name FROM clean.covariates WHERE source = 'conditions'").fetchall()
+        return [] if fit is None else [name for name in columns_of(fit["formula"]) if (name,) in changing]
 
     def previous(self, table: str) -> pd.DataFrame:
         return previous_run(self.db, table)
@@ -58,7 +72,7 @@ class RunView:
 
     def origin(self, source: str) -> str:
         """Names the source's file, where there are others that it could be taken for."""
-        several = len(self.fleet.sources.keys() - {"units", "conditions"}) > 1
+        several = self.logs_failures + bool(self.fleet.lifetimes) + bool(self.fleet.readings) > 1
         return f" ({self.fleet.sources[source].path.rpartition('/')[2]})" if several else ""
 
     def is_clear(self, test: pd.Series) -> bool:

@@ -18,10 +18,14 @@ from .questions import (
     carryover,
     forecast,
     groups,
+    incident,
     life,
+    life_groups,
     maintenance,
+    parts,
     rate_factors,
     risk_factors,
+    survivors,
     track_record,
     trend,
     wear,
@@ -37,7 +41,8 @@ _QUESTIONS = (
     (forecast.answer, forecast.section, "repeat_failures"),
     (budget.answer, budget.section, "comparisons"),
     (life.answer, life.section, "life"),
-    (life.forecast_answer, None, None),
+    (survivors.answer, survivors.section, None),
+    (incident.answer, incident.section, "incident"),
     (risk_factors.answer, risk_factors.section, "risk_factors"),
     (rate_factors.answer, rate_factors.section, "rate_factors"),
     (wear.answer, wear.section, "wear"),
@@ -45,6 +50,9 @@ _QUESTIONS = (
     (bad_actors.answer, bad_actors.section, None),
     (groups.answer, groups.section, None),
     (groups.modes_answer, groups.modes_section, None),
+    (life_groups.answer, life_groups.section, None),
+    (parts.modes_answer, parts.modes_section, None),
+    (parts.components_answer, parts.components_section, None),
     (maintenance.repair_answer, maintenance.repair_section, None),
     (maintenance.preventive_answer, maintenance.preventive_section, "preventive"),
 )
@@ -58,7 +66,7 @@ def write_report(db: Connection, fleet: Fleet, folder: Path) -> list[list[str]]:
             if analysis:
                 answer = replace(answer, detail=answer.detail + run.left_out(analysis))
             answers.append(answer)
-            sections.append(explain(run, answer) if explain else [])
+            sections.append(explain(run, answer))
     trust = data_answer(run)  # a warning about the data goes above the answers that it puts in doubt
     answers.insert(0 if trust.tone == "alert" else len(answers), trust)
     content = {

@@ -3,10 +3,22 @@
 from .core.errors import FitError, FormulaError
 from .degradation.forecast import forecast_wear
 from .degradation.gamma import fit_gamma_process
+from .hazards.checks import arjas_curves, cox_residuals, proportionality_tests
+from .hazards.concordance import concordance
 from .hazards.cox import fit_cox
+from .hazards.incident import fit_incident
+from .hazards.shapes import effect_shapes
+from .hazards.survival import cox_survival
 from .life.aft import fit_aft
+from .life.checks import life_residuals
+from .life.figures import acceleration_factor, life_figures
 from .life.forecast import forecast_life
+from .life.hazard import nelson_aalen, smoothed_hazard
+from .life.incidence import cumulative_incidence
 from .life.kaplan_meier import kaplan_meier
+from .life.log_rank import log_rank
+from .life.turnbull import turnbull
+from .life.weibayes import weibayes
 from .recurrent.budget import compare_budget
 from .recurrent.carryover import carryover_scan, carryover_test
 from .recurrent.forecast import forecast_failures
@@ -18,18 +30,27 @@ from .recurrent.rates import fit_rate
 from .recurrent.repair import fit_repair
 from .recurrent.residuals import rate_by_age, rescaled_gaps
 from .recurrent.trend import trend_tests
+from .terms import term_tests
 
 __all__ = [
     "FitError",
     "FormulaError",
     "Histories",
+    "acceleration_factor",
+    "arjas_curves",
     "carryover_scan",
     "carryover_test",
     "compare_budget",
     "compare_groups",
+    "concordance",
+    "cox_residuals",
+    "cox_survival",
+    "cumulative_incidence",
+    "effect_shapes",
     "fit_aft",
     "fit_cox",
     "fit_gamma_process",
+    "fit_incident",
     "fit_rate",
     "fit_repair",
     "forecast_failures",
@@ -37,9 +58,18 @@ __all__ = [
     "forecast_wear",
     "heterogeneity_tests",
     "kaplan_meier",
+    "life_figures",
+    "life_residuals",
+    "log_rank",
     "mean_cumulative",
+    "nelson_aalen",
+    "proportionality_tests",
     "rate_by_age",
     "rescaled_gaps",
+    "smoothed_hazard",
+    "term_tests",
     "trend_tests",
+    "turnbull",
     "unit_rates",
+    "weibayes",
 ]

@@ -30,7 +30,7 @@ META = {
     ),
 }
 
-# `units`, `counting_process`, `lifetimes`, `readings` and `conditions` also get a column for each covariate.
+# `units`, `counting_process`, `lifetimes`, `component_lives`, `readings` and `conditions` also get the covariates.
 CLEAN = {
     "units": Table("A unit.", "unit VARCHAR, start_date DATE, end_date DATE, age DOUBLE, in_service BOOLEAN"),
     "events": Table(
@@ -46,6 +46,10 @@ CLEAN = {
         "A unit, or count like units, with one life.",
         "unit VARCHAR, time DOUBLE, upper DOUBLE, entry DOUBLE, kind VARCHAR, count BIGINT, mode VARCHAR, "
         f"in_service BOOLEAN, {_ORIGIN}",
+    ),
+    "component_lives": Table(
+        "The life of the part behind one mode, from the unit's age start.",
+        "unit VARCHAR, mode VARCHAR, start DOUBLE, time DOUBLE, kind VARCHAR",
     ),
     "readings": Table("A unit's wear at one age.", f"unit VARCHAR, time DOUBLE, date DATE, value DOUBLE, {_ORIGIN}"),
     "conditions": Table(
@@ -78,7 +82,8 @@ RESULTS = {
         "A hypothesis test.",
         "question VARCHAR, test VARCHAR, scope VARCHAR, setting DOUBLE, statistic DOUBLE, p_value DOUBLE, "
         "p_method VARCHAR, recommended BOOLEAN, p_adjusted DOUBLE, effect DOUBLE, effect_lower DOUBLE, "
-        f"effect_upper DOUBLE, effect_per DOUBLE, observed DOUBLE, expected DOUBLE, note VARCHAR, {_MADE_BY}",
+        f"effect_upper DOUBLE, effect_per DOUBLE, observed DOUBLE, expected DOUBLE, note VARCHAR, {_MADE_BY}, "
+        "term VARCHAR, freedom BIGINT",
     ),
     "fits": Table(
         "A model that was tried.",
@@ -92,7 +97,7 @@ RESULTS = {
     "curves": Table(
         "A point of a curve.",
         f"curve VARCHAR, scope VARCHAR, time DOUBLE, value DOUBLE, std_error DOUBLE, {_LIMITS}, "
-        f"at_risk DOUBLE, {_MADE_BY}",
+        f"at_risk DOUBLE, {_MADE_BY}, term VARCHAR",
     ),
     "predictions": Table(
         "A forecast from the current age.",
@@ -108,6 +113,16 @@ RESULTS = {
         "A unit's failure rate, shrunk toward the fleet's.",
         "scope VARCHAR, rank BIGINT, failures BIGINT, expected DOUBLE, relative_rate DOUBLE, "
         f"{_LIMITS}, rate DOUBLE, p_value DOUBLE, p_adjusted DOUBLE, flagged BOOLEAN, model VARCHAR, {_MADE_BY}",
+    ),
+    "life_figures": Table(
+        "A figure of life under one model and one set of conditions.",
+        f"quantity VARCHAR, scope VARCHAR, setting DOUBLE, condition VARCHAR, against VARCHAR, value DOUBLE, "
+        f"{_LIMITS}, method VARCHAR, model VARCHAR, selected BOOLEAN, overall_lower DOUBLE, overall_upper DOUBLE, "
+        f"extrapolated BOOLEAN, {_MADE_BY}",
+    ),
+    "residuals": Table(
+        "A unit's failures against those that the Cox model expects.",
+        f"scope VARCHAR, observed DOUBLE, expected DOUBLE, martingale DOUBLE, deviance DOUBLE, {_MADE_BY}",
     ),
     "alerts": Table(
         "Something that needs attention.", f"scope VARCHAR, kind VARCHAR, message VARCHAR, since DATE, {_MADE_BY}"

@@ -32,17 +32,19 @@ def test_a_value_holds_after_its_time_and_an_empty_cell_changes_nothing(tmp_path
     ]
 
 
-def test_dated_conditions_with_no_unit_reach_each_unit_at_its_own_age(tmp_path):
+def test_dated_conditions_hold_on_their_own_day_at_each_units_age(tmp_path):
     log = "unit,time,kind\nA,2024-01-01,start\nB,2024-01-06,start\nB,2024-01-21,failure\n"
-    conditions = "time,season\n2023-12-01,winter\n2024-01-11,spring\n2030-01-01,summer\n"
+    conditions = "time,season\n2023-12-01,winter\n2024-01-11,spring\n2024-01-21,storm\n2030-01-01,summer\n"
     db, found = process(tmp_path, conditions, "season", log, SHARED)
     assert found == [
-        ("A", 0, 10, 0, "winter"),
-        ("A", 10, 20, 0, "spring"),
-        ("B", 0, 5, 0, "winter"),
-        ("B", 5, 15, 1, "spring"),
+        ("A", 0, 9, 0, "winter"),
+        ("A", 9, 19, 0, "spring"),
+        ("A", 19, 20, 0, "storm"),
+        ("B", 0, 4, 0, "winter"),
+        ("B", 4, 14, 0, "spring"),
+        ("B", 14, 15, 1, "storm"),
     ]
-    assert rows(db, "SELECT used, ignored FROM clean.sources WHERE source = 'conditions'") == [(2, 1)]
+    assert rows(db, "SELECT used, ignored FROM clean.sources WHERE source = 'conditions'") == [(3, 1)]
 
 
 def test_bad_and_conflicting_rows_are_set_aside_with_their_lines(tmp_path):

@@ -18,7 +18,7 @@ def test_the_code_location_loads_with_the_public_asset_keys(monkeypatch):
     assert {spec.key.to_user_string() for spec in specs} == {
         *("raw_records", "typed_records", "validated_records", "clean_tables"),
         *("cumulative", "trend", "carryover", "repeat_failures", "backtest", "life", "risk_factors", "wear"),
-        *("unit_rates", "comparisons", "rate_factors", "repairs", "preventive"),
+        *("unit_rates", "comparisons", "rate_factors", "repairs", "preventive", "components", "incident"),
         *("alerts", "report"),
     }
     assert all(spec.description for spec in specs)

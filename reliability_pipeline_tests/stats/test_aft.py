@@ -4,12 +4,22 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from reliability_pipeline.stats import FitError, fit_aft, forecast_life, kaplan_meier
-from reliability_pipeline.stats.life.fleet_curve import FleetCurve
+from reliability_pipeline.stats import (
+    FitError,
+    acceleration_factor,
+    fit_aft,
+    forecast_life,
+    life_figures,
+    life_residuals,
+    term_tests,
+    weibayes,
+)
+from reliability_pipeline.stats.core.newton import by_differences
 
 from ..helpers import assert_matches, assert_same_fit
 
 LIFE = {"time": "time", "event": "failed"}
+LIMITS = ["value", "lower", "upper"]
 each_distribution = pytest.mark.parametrize("distribution", ["weibull", "lognormal", "loglogistic"])
 
 
@@ -84,12 +94,6 @@ def test_an_infinite_coefficient_is_named_and_blocks_forecasts(lives):
         forecast_life([fit], lives, [10], age="time")
 
 
-def test_kaplan_meier_matches_r(lives, r):
-    curve = kaplan_meier(lives, **LIFE, entry="entry", count="count")
-    expected = pd.DataFrame(r["kaplan_meier"]).apply(pd.to_numeric, errors="coerce")
-    assert_allclose(curve[expected.columns], expected, rtol=1e-8)
-
-
 def test_forecasts_are_conditional_on_age(lives):
     fit = fit_aft(lives, "load", **LIFE)
     intercept, slope, sigma = fit.estimates["estimate"]
@@ -119,7 +123,112 @@ def test_limits_for_a_new_unit_equal_the_exact_student_limits():
 def test_b10_of_a_mix_is_where_a_tenth_have_failed(lives):
     fit = fit_aft(lives, "load", **LIFE)
     intercept, slope, sigma = fit.estimates["estimate"]
-    b10, lower, upper = FleetCurve([fit], lives, lives["count"].to_numpy(), 0.95, 0).age_when_failed(0.1)
+    b10, lower, upper = life_figures(fit, lives, count="count").iloc[0][LIMITS]
     failed = stats.weibull_min.cdf(b10, 1 / sigma, scale=np.exp(intercept + slope * lives["load"]))
     assert_allclose(np.average(failed, weights=lives["count"]), 0.1, rtol=1e-5)
     assert lower < b10 < upper
+
+
+def test_the_exponential_eyring_humidity_and_clusters_match_r(lives, r):
+    assert_matches(fit_aft(lives, "load", **LIFE, distribution="exponential"), r["aft_exponential"])
+    assert_matches(fit_aft(lives, "eyring(celsius) + humidity(load)", **LIFE), r["aft_eyring"])
+    assert_matches(fit_aft(lives.assign(site=lives.index % 40), "load", **LIFE, cluster="site"), r["aft_cluster"])
+
+
+def test_wald_score_and_likelihood_ratio_tests_match_r(lives, r):
+    tests, expected = term_tests(fit_aft(lives, "load + make", **LIFE)), pd.Series(r["aft_make"])
+    assert_allclose(
+        tests.query("term == 'make'").set_index("test").loc[expected.index, "statistic"], expected, rtol=1e-6
+    )
+    assert set(term_tests(fit_aft(lives, "load * make", **LIFE))["term"].dropna()) == {"load:make"}
+
+
+def test_figures_and_both_kinds_of_limits_match_r(lives, r):
+    fit = fit_aft(lives, "load", **LIFE)
+    assert_allclose(life_figures(fit, {"load": 2}, method="wald")[LIMITS].iloc[0], r["aft_b10_wald"], rtol=1e-6)
+    figures = life_figures(fit, {"load": 2}, quantiles=[0.1], ages=[30]).set_index("quantity")
+    assert set(figures["method"]) == {"likelihood_ratio"}
+    assert_allclose(figures[["lower", "upper"]], [r["aft_profile"][name] for name in figures.index], rtol=1e-6)
+
+
+def test_an_acceleration_factor_is_the_ratio_of_any_quantile(lives):
+    fit = fit_aft(lives, "eyring(celsius)", **LIFE)
+    hot, cool = (life_figures(fit, {"celsius": celsius})["value"] for celsius in (80, 20))
+    factor = acceleration_factor(fit, {"celsius": 80}, {"celsius": 20}, method="wald")
+    energy = fit.estimates.loc["eyring(celsius)", ["estimate", "lower", "upper"]]
+    assert_allclose(cool / hot, factor["value"])
+    assert_allclose(factor[LIMITS].astype(float), 353.15 / 293.15 * np.exp(energy * 11604.518 * 60 / 293.15 / 353.15))
+
+
+@pytest.mark.parametrize("sigma", [0.5, 2])
+def test_the_loglogistic_mean_is_infinite_where_it_should_be(sigma):
+    times = np.exp(sigma * stats.logistic.ppf((np.arange(200) + 0.5) / 200))
+    fit = fit_aft(pd.DataFrame({"time": times, "failed": 1}), **LIFE, distribution="loglogistic")
+    intercept, spread = fit.estimates["estimate"]
+    mean = stats.fisk.mean(1 / spread, scale=np.exp(intercept)) if sigma < 1 else np.inf
+    assert_allclose(life_figures(fit, quantiles=[])["value"], mean, rtol=1e-8)
+
+
+def test_the_weibayes_bound_worked_on_paper():
+    # Were the scale 100 sqrt(30 / ln 20), thirty units would all reach 100 only one time in twenty.
+    bound = weibayes(pd.DataFrame({"time": [100], "failed": 0, "count": 30}), 2, **LIFE, count="count", ages=[100])
+    assert_allclose(bound["lower"].iloc[[0, -1]], [100 * np.sqrt(-30 * np.log(0.9) / np.log(20)), 0.05 ** (1 / 30)])
+
+
+@pytest.fixture
+def stepped(lives):
+    """As in the R script."""
+    kind = np.select([lives["failed"] == 0, lives["make"] == "a"], ["censored", "interval"], "failure")
+    frame = lives.assign(unit=lives.index, kind=kind, time=np.where(kind == "interval", lives["low"], lives["time"]))
+    steps = [(0, lives["load"]), (20, 2 * lives["load"]), (40, 1.0)]
+    conditions = pd.concat(pd.DataFrame({"unit": lives.index, "time": age, "stress": load}) for age, load in steps)
+    columns = {"time": "time", "event": "kind", "upper": "high", "entry": "entry", "count": "count", "unit": "unit"}
+    return frame, columns | {"conditions": conditions}
+
+
+def test_step_stress_matches_a_likelihood_written_in_r(stepped, r):
+    fit = fit_aft(stepped[0], "stress", **stepped[1], distribution="lognormal")
+    assert_matches(fit, r["aft_stress"], error_rtol=1e-5)
+
+
+@each_distribution
+def test_derivatives_under_changing_stress_match_finite_differences(stepped, distribution):
+    likelihood = fit_aft(stepped[0], "stress * make", **stepped[1], distribution=distribution)._likelihood
+    theta = np.array([0.3, -1, 0.2, 0.4, -0.5, 0.6, 1.4])
+    for exact, near in zip(likelihood(theta), by_differences(likelihood.value, columns=True)(theta), strict=True):
+        assert_allclose(exact, near, atol=1e-3)
+
+
+def test_steady_conditions_equal_a_covariate_however_they_are_cut(lives):
+    lives["unit"] = lives.index
+    conditions = pd.concat(lives[["unit", "load"]].assign(time=age) for age in (-5, 0, 13, 60))
+    changing = {"conditions": conditions, "unit": "unit"}
+    plain, fit = (fit_aft(lives, "load + make", **LIFE, **more) for more in ({}, changing))
+    assert_allclose(fit.estimates["estimate"], plain.estimates["estimate"], rtol=1e-7)
+    assert_allclose(fit.estimates["std_error"], plain.estimates["std_error"], rtol=1e-6)
+    forecasts = (forecast_life([f], lives, [20], age="time", **more) for f, more in ((plain, {}), (fit, changing)))
+    assert_allclose(*(forecast["value"] for forecast in forecasts), rtol=1e-4)
+
+
+def test_a_survivor_has_used_up_what_its_own_stress_took(stepped):
+    fit = fit_aft(stepped[0], "stress", **stepped[1])
+    intercept, slope, sigma = fit.estimates["estimate"]
+    history = pd.DataFrame({"time": [0, 10], "stress": [5, 1]})
+    forecast = forecast_life([fit], pd.DataFrame({"age": [30]}), [15], age="age", conditions=history)
+    used, law = 10 * np.exp(-5 * slope) + 20 * np.exp(-slope), stats.weibull_min(1 / sigma, scale=np.exp(intercept))
+    assert_allclose(forecast["value"].iloc[-1], 1 - law.sf(1.5 * used) / law.sf(used), rtol=1e-5)
+
+
+def test_stress_must_be_known_from_the_start(lives):
+    with pytest.raises(FitError, match="'stress' is missing"):
+        fit_aft(lives, "stress", **LIFE, conditions=pd.DataFrame({"time": [5, 10], "stress": [1, 2]}))
+
+
+def test_residuals_accept_the_true_distribution_and_reject_another():
+    rng = np.random.default_rng(0)
+    load = rng.uniform(0, 1, 600)
+    life = np.exp(-load) * rng.weibull(2, 600)
+    frame = pd.DataFrame({"time": np.minimum(life, 1), "failed": life < 1, "load": load})
+    right, wrong = (life_residuals(fit_aft(frame, "load", **LIFE, distribution=d)) for d in ("weibull", "lognormal"))
+    assert wrong.attrs["p_value"] < 0.001 < 0.05 < right.attrs["p_value"]
+    assert_allclose(*right.query("0.3 < time < 2")[["time", "value"]].to_numpy().T, rtol=0.12)

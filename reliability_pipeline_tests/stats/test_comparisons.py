@@ -73,7 +73,7 @@ def test_the_permutation_p_value_matches_full_enumeration():
 def test_a_fixed_cost_changes_no_test(repeats):
     histories = Histories.from_frame(repeats.assign(cost=70 * repeats["events"]), cost="cost")
     columns = ["statistic", "p_value", "ratio", "lower", "upper"]
-    assert_allclose(*(compare_groups(histories, range(12), cost=cost)[columns] for cost in (False, True)))
+    assert_allclose(*(compare_groups(histories, range(1, 12), cost=cost)[columns] for cost in (False, True)))
     assert_allclose(compare_budget(histories, 0.02)[columns], compare_budget(histories, 1.4, cost=True)[columns])
 
 

@@ -31,12 +31,15 @@ def answer(run: RunView) -> Answer | None:
             + others_flagged(run, f"budget_{measure}", "It is over for")
             * bool(not run.is_clear(test) or test["statistic"] < 0)
         )
-    detail, clear = " ".join(sentences), {measure: test for measure, test in tests.items() if run.is_clear(test)}
+    reasons = run.rows("skipped", analysis="comparisons", scope="fleet")["reason"]
+    detail = " ".join([*sentences, *(reason for reason in reasons if "budget" in reason)])
+    clear = {measure: test for measure, test in tests.items() if run.is_clear(test)}
     for measure, test in clear.items():
-        if test["statistic"] > 0:
+        if test["statistic"] > 0 or test["effect_lower"] > 1:
             over = f"No, {'cost is' if measure == 'cost' else 'failures are'} over it"
             return Answer(QUESTION, over + ("." if test["effect_lower"] > 1 else " at some ages."), detail, "alert")
-    if len(clear) == len(tests):
+    budgets = sum(getattr(run.fleet.budget, measure) is not None for measure in _MEASURES)
+    if sum(test["effect_upper"] < 1 for test in clear.values()) == budgets:
         return Answer(QUESTION, "Yes, clearly under it.", detail, "clear")
     return Answer(QUESTION, "Any excess could be chance.", detail)
 

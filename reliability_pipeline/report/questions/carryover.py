@@ -25,7 +25,7 @@ def _clearest(run: RunView, tests: pd.DataFrame) -> pd.Series:
 
 
 def answer(run: RunView) -> Answer | None:
-    if not run.fleet.events:
+    if not run.logs_failures:
         return None
     tests = _tests(run)
     if tests.empty:

@@ -25,7 +25,7 @@ _CHOICE = f"Models compared; the lowest AIC is used, with {LOG_LINEAR_HANDICAP} 
 
 
 def answer(run: RunView) -> Answer | None:
-    if not run.fleet.events:
+    if not run.logs_failures:
         return None
     totals, costs = run.totals("events"), run.totals("events", "expected_cost")
     if totals.empty:

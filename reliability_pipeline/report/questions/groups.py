@@ -21,7 +21,8 @@ def _ranked(run: RunView, measure: str) -> pd.DataFrame:
     """Those clearly worse first, by how much; then the rest, clearest first."""
     tests = _tests(run, measure)
     clear = tests["p_adjusted"] < 1 - run.fleet.confidence
-    tests = tests.assign(clear=clear, worse=clear & (tests["statistic"] > 0), size=tests["effect"].where(clear))
+    more = (tests["effect_lower"] > 1) | ((tests["statistic"] > 0) & ~(tests["effect_upper"] < 1))
+    tests = tests.assign(clear=clear, worse=clear & more, size=tests["effect"].where(clear))
     return tests.sort_values(["worse", "clear", "size", "p_value"], ascending=[False, False, False, True])
 
 

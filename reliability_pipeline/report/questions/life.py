@@ -1,58 +1,105 @@
-"""How long do units last, and how many of the survivors will fail?"""
+"""How long do units last?"""
 
 import pandas as pd
 
-from ...phrases import counted, exact, number, percent, scope_name
-from .. import effects, figures
-from ..blocks import TABLE_ROWS, Answer, Block, between, figure, method, opening, rest_in, table, with_limits
-from ..model_tables import models_table
+from ...analyses.life_models import CLOSE, HANDICAP
+from ...phrases import exact, listing, number, p_phrase, percent, scope_name
+from ...stats.core.formula import columns_of
+from ...warehouse.store import quoted
+from .. import effects, figures, life_plots
+from ..blocks import TABLE_ROWS, Answer, Block, between, figure, method, opening, rest_in, table
+from ..model_tables import model_name, models_table, term_tests_table
 from ..run_view import RunView
-from ..shared_tables import (
-    BEYOND_THE_DATA,
-    about,
-    chance,
-    in_service,
-    range_of,
-    remaining_life,
-    star_note,
-    starred,
-    totals_table,
-)
+from ..shared_tables import star_note, starred
 
 QUESTION = "How long do units last?"
 _FEW_FAILURES = 10
+_SHOWN_FIGURES = 16
+
+
+def b10_lives(run: RunView, analysis: str) -> pd.DataFrame:
+    """For each scope, those on record and then those at the conditions of use. A bound has no value."""
+    rows = run.rows("life_figures", analysis=analysis, quantity="quantile", setting=0.1, selected=True)
+    return rows[~((rows["model"] == "weibayes") & rows.duplicated("scope"))]
+
+
+def written(row: pd.Series) -> str:
+    """A figure with its overall limits."""
+    write = _share if row["quantity"] == "reliability" else number
+    if row["model"] == "weibayes":
+        return f"at least {write(row['overall_lower'])}"
+    if row["value"] == float("inf"):
+        return "never reached" if row["quantity"] == "quantile" else "no finite value"
+    limits = between(row["overall_lower"], row["overall_upper"], write)
+    return starred(f"{write(row['value'])} ({limits})", row["extrapolated"])
+
+
+def _share(share: float) -> str:
+    return f"{100 * share:.{1 if share < 0.995 else 2 if share < 0.9995 else 3}f}%" if share < 0.999995 else ">99.999%"
 
 
 def answer(run: RunView) -> Answer | None:
     if not run.fleet.lifetimes:
         return None
-    question, b10 = QUESTION + run.origin("lifetimes"), run.row("summary", figure="b10_life")
-    if b10 is None:
+    question, b10s = QUESTION + run.origin("lifetimes"), b10_lives(run, "life").query("scope == 'fleet'")
+    if b10s.empty:
         return Answer(question, "The data cannot say.", run.reason("life"), "unknown")
-    verdict = f"One in ten fails by an age of {number(b10['value'])} {run.time_unit('lifetimes')}."
-    sentences = [f"The {run.level} interval for that B10 life is {between(b10['lower'], b10['upper'])}."]
+    b10, unit = b10s.iloc[min(1, len(b10s) - 1)], run.time_unit("lifetimes")
+    if b10["model"] == "weibayes":
+        return _bound(run, question, b10)
+    where = f"At {b10['condition']}, one" if pd.notna(b10["condition"]) else "One"
+    verdict = f"{where} in ten fails by an age of {number(b10['value'])} {unit}."
+    limits = between(b10["overall_lower"], b10["overall_upper"])
+    sentences = [f"The {run.level} interval for that B10 life is {limits}."]
+    if b10["value"] == float("inf"):
+        verdict, sentences = "Fewer than one in ten is expected ever to fail in this way.", []
     fit = run.row("fits", analysis="life", selected=True)
-    if fit is not None and fit["formula"] != "1":
-        sentences.append("It is for the mix of units on record.")
-        if len(clear := effects.ratios(run, fit["model"]).query("clear")):
-            sentences.append(f"With the rest held equal, {effects.in_words(run, fit, clear, 'life')}.")
-    if b10["value"] > run.value("life", "oldest"):
-        sentences.append("No unit is that old yet, so it rests on the model.")
+    assert fit is not None
+    sentences += _covariates(run, fit, stated=len(b10s) > 1)
+    if b10["extrapolated"]:
+        sentences.append("That lies outside what is on record, so it rests on the model.")
     if (failures := run.value("life", "failures")) < _FEW_FAILURES:
         sentences.append(f"There are only {failures:.0f} failures to go on.")
     else:
-        sentences += _age_pattern(run)
+        sentences += _age_pattern(run, fit)
+    test = run.row("tests", question="life_fit", analysis="life")
+    if test is not None and run.is_clear(test):
+        sentences.append(f"The lives stray from the fitted curve ({p_phrase(test['p_value'])}): see the plots.")
     return Answer(question, verdict, " ".join(sentences))
 
 
-def _age_pattern(run: RunView) -> list[str]:
+def _bound(run: RunView, question: str, b10: pd.Series) -> Answer:
+    shape = (
+        f"of {run.fleet.life.shape:g}" if run.fleet.life.shape else "of 1, 2 or 3; set shape in [life] if you know it"
+    )
+    reasons = run.rows("skipped", analysis="life", scope="fleet")["reason"]
+    detail = "".join(f"{reason} " for reason in reasons if reason.startswith("No life model"))
+    detail += (
+        f"This is a {run.level} lower bound (Weibayes) under the conditions on record, for a Weibull shape {shape}."
+    )
+    return Answer(question, f"B10 life is at least {number(b10['lower'])} {run.time_unit('lifetimes')}.", detail)
+
+
+def _covariates(run: RunView, fit: pd.Series, stated: bool) -> list[str]:
+    if not (columns := columns_of(fit["formula"])):
+        return []
+    sentences = [] if stated else [f"It is for the {listing(columns)} on record; for others, set use in [life]."]
+    if len(clear := effects.ratios(run, fit).query("clear")):
+        sentences.append(f"With the rest held equal, {effects.in_words(run, fit, clear, 'life')}.")
+    return sentences
+
+
+def _age_pattern(run: RunView, fit: pd.Series) -> list[str]:
     """Said only where the Weibull fits about as well as any, and its shape is clearly and markedly not 1."""
-    weibull, sigma = (run.row("fits", model="aft_weibull"), run.row("estimates", model="aft_weibull", term="sigma"))
-    if (
-        weibull is None
-        or sigma is None
-        or weibull["aic"] > run.rows("fits", analysis="life", scope="fleet")["aic"].min() + 4
-    ):
+    if fit["model"].startswith("aft_defective"):
+        share = run.rows("estimates", analysis="life", scope="fleet", model=fit["model"], term="share").iloc[0]
+        limits = between(share["lower"], share["upper"], percent)
+        return [
+            f"A defective {percent(share['estimate'])} ({limits}) fail early; the data say nothing of later wear-out."
+        ]
+    weibull = run.row("fits", analysis="life", model="aft_weibull")
+    sigma = run.row("estimates", analysis="life", model="aft_weibull", term="sigma")
+    if weibull is None or sigma is None or weibull["aic"] > fit["aic"] + 2 * CLOSE:
         return []
     shape = 1 / sigma["estimate"]
     if sigma["lower"] <= 1 <= sigma["upper"] or 0.85 < shape < 1.2:
@@ -61,95 +108,124 @@ def _age_pattern(run: RunView) -> list[str]:
     return [f"The risk {pattern} (Weibull shape {number(shape)})."]
 
 
-def forecast_answer(run: RunView) -> Answer | None:
-    totals = run.totals("lifetimes")
-    if totals.empty:
-        return None
-    total = totals.iloc[0]
-    detail = f"That is for {in_service(total)}, {run.ahead('lifetimes', total['horizon'], total['units'])}."
-    if "Left out for lack" in run.left_out("life"):
-        detail += " Survivors that lack a covariate are not included."
-    return Answer(
-        "How many survivors will fail?" + run.origin("lifetimes"),
-        f"Expect {about(total, 'failure')} ({range_of(run, total)}).",
-        detail + f" {BEYOND_THE_DATA}" * bool(total["extrapolated"]),
-    )
-
-
-def _ranked(run: RunView) -> pd.DataFrame:
-    units = run.unit_forecasts("lifetimes")
-    return units.sort_values(("failure_probability", "value"), ascending=False, kind="stable") if len(units) else units
-
-
-def _name(scope: str, unit: pd.Series) -> str:
-    if scope.startswith("unit="):
-        return scope_name(scope)
-    return f"{counted(unit['remaining_life', 'units'], 'unit')}, line {scope.rpartition(':')[2]}"
-
-
-def watch_list(run: RunView, most: int) -> list[tuple[str, str]]:
-    return [
-        (
-            _name(scope, unit),
-            f"Aged {run.span('lifetimes', unit['remaining_life', 'age'])}; "
-            f"{percent(unit['failure_probability', 'value'])} chance of failing "
-            f"within {run.span('lifetimes', unit['failure_probability', 'horizon'])}.",
-        )
-        for scope, unit in _ranked(run).head(most).iterrows()
-    ]
-
-
 def section(run: RunView, finding: Answer) -> list[Block]:
-    observed, fitted = (run.rows("curves", curve=name, scope="fleet") for name in ("kaplan_meier", "fitted_survival"))
-    if observed.empty and fitted.empty:
+    if run.row("life_figures", analysis="life") is None:
         return []
-    unit, oldest = run.time_unit("lifetimes"), run.value("life", "oldest")
-    caption = (
-        f"The share failed by each age, with a {run.level} band on the fit."
-        if len(fitted)
-        else "The share failed by each age."
-    )
-    blocks = [*opening(finding), figure(figures.draw(figures.share_failed(observed, fitted, oldest, unit)), caption)]
-
-    b10s, medians = (run.rows("summary", figure=name).set_index("scope") for name in ("b10_life", "median_life"))
-    scopes = list(b10s.index[: TABLE_ROWS + 1])
-    rows = [
-        [
-            "Fleet" if scope == "fleet" else scope_name(scope),
-            *(exact(run.value("life", figure_name, scope)) for figure_name in ("units", "failures")),
-            *(starred(with_limits(ages.loc[scope]), ages.loc[scope, "value"] > oldest) for ages in (b10s, medians)),
-        ]
-        for scope in scopes
-    ]
-    note = f"{star_note(medians.loc[scopes, 'value'] > oldest)} {rest_in('summary', len(b10s), TABLE_ROWS + 1)}"
-    blocks += table(
-        f"Life in {unit} ({run.level} interval)",
-        ["", "Units", "Failed", "B10 life", "Median life"],
-        rows,
-        "wrrrr",
-        note,
-    )
-    blocks += totals_table(run, "lifetimes", "Failures") + _survivors_table(run) + models_table(run, "life")
+    fit = run.row("fits", analysis="life", selected=True)
+    if fit is None:
+        return [*opening(finding), *_figures_table(run), *models_table(run, "life")]
+    choice = "" if run.fleet.life.distributions else f", with {HANDICAP} added for all but the three usual ones"
+    how = run.rows("life_figures", analysis="life", scope="fleet")["method"].iloc[0]
     return [
-        *blocks,
+        *opening(finding),
+        *_distribution(run, fit),
+        *_figures_table(run),
+        *_checks(run),
+        *models_table(run, "life", f"Models compared; the lowest AIC is used{choice}"),
+        *term_tests_table(run, "life_terms"),
         method(
-            "Accelerated failure time model, fitted by maximum likelihood; a positive coefficient lengthens life.",
-            "Forecasts allow for the age already survived, and take every censored unit to be still in service.",
-            "Their ranges cover chance, the uncertainty of the fit and the choice between the distributions.",
+            f"Accelerated failure time model ({model_name(fit['model'])}), fitted by maximum likelihood.",
+            f"Its terms are {fit['formula']}; a positive coefficient lengthens life." * (fit["formula"] != "1"),
+            "Each unit's changing stress is added up over its life." * bool(run.changing("life")),
+            f"{'Likelihood-ratio' if how == 'likelihood_ratio' else 'Wald'} limits span all the "
+            f"distributions that come within {CLOSE} of the best in AIC.",
         ),
     ]
 
 
-def _survivors_table(run: RunView) -> list[Block]:
-    units = _ranked(run)
-    if units.empty:
-        return []
-    worst, time_unit = units.head(TABLE_ROWS), run.time_unit("lifetimes")
-    within = run.span("lifetimes", worst["failure_probability", "horizon"].iloc[0])
-    rows = [
-        [_name(scope, u), exact(u["remaining_life", "age"]), chance(u), remaining_life(u)]
-        for scope, u in worst.iterrows()
-    ]
-    header = ["Unit", f"Age ({time_unit})", f"Fails within {within}", f"Median life left ({run.level} range)"]
-    note = f"{star_note(worst.xs('extrapolated', axis=1, level=1))} {rest_in('predictions', len(units))}"
-    return table("Survivors most at risk", header, rows, "wrrr", note)
+def paper(model: str) -> str:
+    return next((name for name in life_plots.PAPERS if model.endswith(name.lower())), "Weibull")
+
+
+def observed_curves(run: RunView, analysis: str) -> tuple[dict[str, pd.DataFrame], bool]:
+    """By scope, and whether they are Kaplan-Meier's."""
+    exact, rough = (run.curves(curve, "scope", analysis=analysis) for curve in ("kaplan_meier", "turnbull"))
+    return exact | rough, not rough
+
+
+def _distribution(run: RunView, fit: pd.Series) -> list[Block]:
+    unit, own = run.time_unit("lifetimes"), {"analysis": "life", "scope": "fleet"}
+    every, steps = observed_curves(run, "life")
+    observed, fitted = run.curves("level_survival", **own), run.curves("level_fitted_survival", **own)
+    hazard = run.curves("hazard", **own)
+    if not observed:
+        observed, fitted = {"": every["fleet"]} if "fleet" in every else {}, run.curves("fitted_survival", **own)
+    panels, sentences = [], []
+    if observed and not run.changing("life"):
+        panels.append(life_plots.probability_plot(observed, fitted, paper(fit["model"]), unit, steps=steps))
+        dots = "Kaplan-Meier" if steps else "Turnbull"
+        sentences.append(
+            f"The share failed by each age: dots as observed ({dots}), lines as fitted, with {run.level} bands."
+        )
+    elif observed:
+        failed = {"": every["fleet"].assign(**{c: 100 * (1 - every["fleet"][c]) for c in ("value", "lower", "upper")})}
+        panels.append(life_plots.bands(failed, figures.age_label(unit), "Failed (%)", steps=True))
+        sentences.append("The share failed by each age, under the stress that the units had.")
+    if hazard and "" in observed:
+        panels.append(life_plots.bands(hazard, figures.age_label(unit), "Hazard"))
+        sentences.append(f"Right: the smoothed rate at which survivors fail, per {unit.removesuffix('s')}.")
+    return [figure(figures.draw(*panels, height=2.5), " ".join(sentences))] if panels else []
+
+
+def _checks(run: RunView) -> list[Block]:
+    own, panels, sentences = {"analysis": "life", "scope": "fleet"}, [], []
+    medians, b10s = (run.curves(curve, **own) for curve in ("median_by_stress", "b10_by_stress"))
+    for name in list(medians)[:2]:
+        curves, label = {"Median": medians[name], "B10": b10s[name]}, f"Life ({run.time_unit('lifetimes')})"
+        panels.append(life_plots.bands(curves, name, label, log="y", dots=_failures_at(run, name)))
+        sentences = ["Life against stress, with other terms at their stated or usual values; dots are failures."]
+    if residuals := run.curves("life_residuals", **own):
+        panels.append(life_plots.against_diagonal(residuals, "Hazard met, by the model", "As observed", log=True))
+        sentences.append(f"Residuals{' (right)' * (len(panels) > 1)} follow the dashed line if the model is right.")
+    if (test := run.row("tests", question="life_fit", analysis="life")) is not None:
+        sentences.append(
+            f"They {'bend' if run.is_clear(test) else 'show no clear bend'} ({p_phrase(test['p_value'])})."
+        )
+    return [figure(figures.draw(*panels, height=2.1), " ".join(sentences))] if panels else []
+
+
+def _failures_at(run: RunView, column: str) -> pd.DataFrame | None:
+    if column in run.changing("life"):
+        return None
+    failures = f"""SELECT {quoted(column)} AS x, "time" FROM clean.lifetimes WHERE kind = 'failure' AND "count" > 0"""
+    return run.db.execute(f"{failures} AND x IS NOT NULL ORDER BY hash(source_line) LIMIT 300").df()
+
+
+def _name(run: RunView, row: pd.Series) -> str:
+    if row["quantity"] == "quantile":
+        return "Median life" if row["setting"] == 0.5 else f"B{100 * row['setting']:g} life"
+    if row["quantity"] == "reliability":
+        return f"Reliability at {run.span('lifetimes', row['setting'])}"
+    return "Mean life" if row["quantity"] == "mean_life" else f"Acceleration at {row['against']}"
+
+
+def _figures_table(run: RunView) -> list[Block]:
+    every = run.rows("life_figures", analysis="life", scope="fleet", selected=True)
+    every = every.drop_duplicates(["quantity", "setting"]) if (every["model"] == "weibayes").all() else every
+    stated = every["condition"].fillna("") != every["condition"].fillna("").iloc[0]
+    shown = (every[stated] if stated.any() and (every["model"] != "weibayes").all() else every).head(_SHOWN_FIGURES)
+    where = shown["condition"].notna().any()
+    rows = [[_name(run, row), *[row["condition"]] * bool(where), written(row)] for _, row in shown.iterrows()]
+    header = ["", *["At"] * bool(where), f"Value ({run.level} interval)"]
+    note = star_note(shown["extrapolated"]).replace("oldest age", "ages or conditions")
+    note += f" {rest_in('life_figures', len(every), len(shown))}"
+    return table(f"Life in {run.time_unit('lifetimes')}", header, rows, "w" + "r" * (len(header) - 1), note)
+
+
+def scopes_table(run: RunView, analysis: str, scopes: list[str], title: str, noun: str = "Units") -> list[Block]:
+    figures_of = run.rows("life_figures", analysis=analysis, quantity="quantile", selected=True)
+    rows, flags = [], []
+    for scope in scopes[:TABLE_ROWS]:
+        own = figures_of[figures_of["scope"] == scope]
+        b10, median = (own[own["setting"] == share].head(1) for share in (0.1, 0.5))
+        sigma = run.row("estimates", analysis=analysis, scope=scope, model="aft_weibull", term="sigma")
+        shape = "–"
+        if sigma is not None:
+            value, upper, lower = 1 / sigma[["estimate", "lower", "upper"]]
+            shape = f"{number(value, 2)} ({number(lower, 2)} to {number(upper, 2)})"
+        counts = [exact(run.value(analysis, figure_name, scope)) for figure_name in ("units", "failures")]
+        ages = [written(found.iloc[0]) if len(found) else "–" for found in (b10, median)]
+        rows.append([scope_name(scope).removeprefix("mode "), *counts, shape, *ages])
+        flags += [age.endswith("*") for age in ages]
+    note = f"{star_note(pd.Series(flags))} {rest_in('life_figures', len(scopes))}"
+    return table(title, ["", noun, "Failed", "Weibull shape", "B10 life", "Median life"], rows, "wrrrrr", note)

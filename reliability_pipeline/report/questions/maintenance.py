@@ -45,6 +45,10 @@ def repair_answer(run: RunView) -> Answer | None:
     if run.is_clear(test):
         detail = f"The rate falls as time passes without work ({p}), so a fresh start is no gain."
         return Answer(question, "No, the risk is highest just after one.", detail, brief=True)
+    fit = run.row("fits", analysis="repairs", selected=True)
+    if fit is not None and "as well as repair_factor" in str(fit["note"]):
+        detail = f"A rate that bends with age, whatever the repairs do, explains the failures as well ({p})."
+        return Answer(question, "The data cannot say.", detail, "unknown", brief=True)
     if pd.isna(factor["estimate"]) or shape["lower"] <= 1:
         detail = f"That could only show in a rate that rises between repairs, and none is clear ({p})."
         return Answer(question, "The data cannot say.", detail, "unknown", brief=True)

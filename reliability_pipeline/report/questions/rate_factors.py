@@ -3,7 +3,6 @@
 import pandas as pd
 
 from ...phrases import listing
-from ...stats.core.formula import columns_of
 from .. import effects, figures
 from ..blocks import TABLE_ROWS, Answer, Block, figure, method, opening, shortened
 from ..model_tables import fit_sentence, models_table
@@ -17,17 +16,12 @@ def _fit(run: RunView) -> pd.Series | None:
     return run.row("fits", analysis="rate_factors", selected=True)
 
 
-def _conditions(run: RunView, fit: pd.Series) -> list[str]:
-    changing = run.db.execute("SELECT name FROM clean.covariates WHERE source = 'conditions'").fetchall()
-    return [name for name in columns_of(fit["formula"]) if (name,) in changing]
-
-
 def clear_conditions(run: RunView) -> list[str]:
     """The changing covariates that move the rate."""
     if (fit := _fit(run)) is None:
         return []
-    clear = effects.columns(effects.ratios(run, fit["model"]).query("clear"))
-    return [name for name in _conditions(run, fit) if any(name in term for term in clear)]
+    clear = effects.columns(effects.ratios(run, fit).query("clear"))
+    return [name for name in run.changing("rate_factors") if any(name in term for term in clear)]
 
 
 def answer(run: RunView) -> Answer | None:
@@ -36,7 +30,7 @@ def answer(run: RunView) -> Answer | None:
         if run.fleet.rates.formula and run.fleet.events:
             return Answer(QUESTION, "The data cannot say.", run.reason("rate_factors"), "unknown")
         return None
-    ratios, conditions = effects.ratios(run, fit["model"]), _conditions(run, fit)
+    ratios, conditions = effects.ratios(run, fit), run.changing("rate_factors")
     shown = bool(conditions or run.fleet.rates.formula)
     unestimated = f" Not estimated: {shortened(fit['note'], 250)}." if pd.notna(fit["note"]) else ""
     if (units := run.value("rate_factors", "units")) < _TOO_FEW_UNITS:
@@ -57,7 +51,7 @@ def answer(run: RunView) -> Answer | None:
 def section(run: RunView, finding: Answer) -> list[Block]:
     if (fit := _fit(run)) is None:
         return []
-    blocks, shown = opening(finding), effects.ratios(run, fit["model"]).head(TABLE_ROWS)
+    blocks, shown = opening(finding), effects.ratios(run, fit).head(TABLE_ROWS)
     if len(shown) and finding.tone != "unknown" and finding.on_page_one:
         panel = figures.intervals(list(shown["term"]), shown, "Rate ratio (1 is no effect)", ratios=True)
         caption = f"Rate ratios with {run.level} intervals; clear effects are orange."

@@ -4,9 +4,24 @@ import pandas as pd
 
 from ...phrases import listing
 from ...stats.core.intervals import FEW_CLUSTERS
-from .. import effects, figures
-from ..blocks import TABLE_ROWS, Answer, Block, between, bullets, figure, method, opening, rest_in, shortened, table
+from .. import cox_checks, effects, figures
+from ..blocks import (
+    TABLE_ROWS,
+    Answer,
+    Block,
+    between,
+    bullets,
+    figure,
+    method,
+    opening,
+    rest_in,
+    shortened,
+    table,
+    with_limits,
+)
+from ..model_tables import term_tests_table
 from ..run_view import RunView
+from .life_groups import log_rank_table
 
 QUESTION = "What raises the risk?"
 _TOO_FEW_UNITS = 10
@@ -16,7 +31,7 @@ def answer(run: RunView) -> Answer | None:
     fit = run.row("fits", model="cox")
     if fit is None:
         return None
-    ratios, question = effects.ratios(run, "cox"), QUESTION + run.origin(fit["source"])
+    ratios, question = effects.ratios(run, fit), QUESTION + run.origin(fit["source"])
     if ratios.empty:
         return Answer(question, "The data cannot say.", f"The Cox model gave no estimate: {fit['note']}.", "unknown")
     units = run.value("risk_factors", "units")
@@ -25,6 +40,7 @@ def answer(run: RunView) -> Answer | None:
         return Answer(question, "The data cannot say.", detail, "unknown")
     clear = ratios[ratios["clear"]]
     unestimated = f" Not estimated: {shortened(fit['note'], 250)}." if pd.notna(fit["note"]) else ""
+    unestimated += cox_checks.cautions(run, fit["source"])
     if clear.empty:
         doubt = unestimated or run.left_out("risk_factors")
         verdict = "Nothing that could be tested stands out." if doubt else "Nothing stands out."
@@ -34,8 +50,8 @@ def answer(run: RunView) -> Answer | None:
 
 
 def section(run: RunView, finding: Answer) -> list[Block]:
-    fit, ratios = run.row("fits", model="cox"), effects.ratios(run, "cox")
-    if fit is None or ratios.empty:
+    fit = run.row("fits", model="cox")
+    if fit is None or (ratios := effects.ratios(run, fit)).empty:
         return []
     shown = ratios.head(TABLE_ROWS)
     panel = figures.intervals(list(shown["term"]), shown, "Risk ratio (1 is no effect)", ratios=True)
@@ -44,7 +60,7 @@ def section(run: RunView, finding: Answer) -> list[Block]:
         for t in shown.itertuples()
     ]
     note = f"A number's ratio is for each 1 more of it. {rest_in('estimates', len(ratios))}"
-    units = run.value("risk_factors", "units")
+    units, rank = run.value("risk_factors", "units"), run.row("summary", figure="concordance")
     return [
         *opening(finding),
         figure(
@@ -53,11 +69,19 @@ def section(run: RunView, finding: Answer) -> list[Block]:
         ),
         *table("Effects", ["Term", "Risk ratio", f"{run.level} interval", "Clear"], rows, "wrrr", note),
         *bullets("Not estimated", fit["note"].split("; ")[:TABLE_ROWS] if pd.notna(fit["note"]) else []),
+        *term_tests_table(run, "risk_terms"),
+        *(log_rank_table(run) if fit["source"] == "lifetimes" and not run.fleet.by else []),
+        *cox_checks.blocks(run, fit["source"]),
         method(
-            f"Cox regression on {fit['formula']}.",
+            f"Cox regression on {fit['formula']}, with {run.fleet.cox.ties.capitalize()}'s rule for ties.",
+            f"Each {run.fleet.cox.strata} has its own baseline." * bool(run.fleet.cox.strata),
+            f"Rows are weighted by {run.fleet.cox.weight}." * bool(run.fleet.cox.weight),
+            ""
+            if rank is None
+            else f"Its concordance is {with_limits(rank)}: 0.5 ranks units by chance, and 1 perfectly.",
             "" if run.fleet.cox.formula else "To choose other columns, set formula in [cox].",
             "The intervals allow for repeat failures of one unit." if fit["source"] == "events" else "",
             f"With under {FEW_CLUSTERS} units they may still be too narrow." if units < FEW_CLUSTERS else "",
-            "It assumes that each ratio is the same at all ages. These are associations, not proof of cause.",
+            "These are associations, not proof of cause.",
         ),
     ]

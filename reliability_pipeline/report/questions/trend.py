@@ -29,7 +29,7 @@ _TEST_NAMES = {
 
 
 def answer(run: RunView) -> Answer | None:
-    if not run.fleet.events:
+    if not run.logs_failures:
         return None
     test = run.row("tests", question="trend", recommended=True)
     if test is None:

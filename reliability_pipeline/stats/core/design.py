@@ -7,7 +7,7 @@ import pandas as pd
 
 from .columns import numbers, refuse, unknown_column
 from .errors import FitError, FormulaError
-from .formula import TRANSFORMS, Factor, Term, parse
+from .formula import TRANSFORMS, Factor, Term, kelvin, label, parse
 
 MAX_COLUMNS = 200
 _COLLINEAR = 1e-10  # share of a column's variance left after the earlier columns
@@ -20,6 +20,7 @@ class Design:
     terms: list[Term]
     levels: dict[Factor, list]
     all_names: list[str]
+    term_of: np.ndarray  # for each of `all_names`, its place in `terms`
     kept: np.ndarray
     centre: np.ndarray
     spread: np.ndarray
@@ -34,8 +35,23 @@ class Design:
         return [f"{name} is constant or follows from the terms before it" for name in dropped]
 
     def matrix(self, frame: pd.DataFrame) -> np.ndarray:
-        _, raw = _columns(frame, self.terms, self.levels)
+        raw = _columns(frame, self.terms, self.levels)[2]
         return (raw[:, self.kept] - self.centre) / self.spread
+
+    def offset(self, frame: pd.DataFrame) -> np.ndarray:
+        """The part of log life that has no coefficient: Eyring's law has life fall as 1 / kelvin."""
+        heats = [term[0].column for term in self.terms if len(term) == 1 and term[0].function == "eyring"]
+        return -sum((np.log(kelvin(numbers(frame, name))) for name in heats), np.zeros(len(frame)))
+
+    @property
+    def droppable(self) -> dict[str, np.ndarray]:
+        """The matrix columns of each term that is not part of an interaction."""
+        found = {
+            label(term): np.flatnonzero(self.term_of[self.kept] == k)
+            for k, term in enumerate(self.terms)
+            if not any(set(term) < set(other) for other in self.terms)
+        }
+        return {name: columns for name, columns in found.items() if len(columns)}
 
 
 def build_design(frame: pd.DataFrame, formula: str) -> tuple[Design, np.ndarray]:
@@ -47,12 +63,12 @@ def build_design(frame: pd.DataFrame, formula: str) -> tuple[Design, np.ndarray]
     for factor in dict.fromkeys(factor for term in terms for factor in term):
         if _is_categorical(frame, factor):
             levels[factor] = sorted(frame[factor.column].dropna().unique())
-    names, matrix = _columns(frame, terms, levels)
+    names, term_of, matrix = _columns(frame, terms, levels)
     centre, spread = matrix.mean(axis=0), np.ptp(matrix, axis=0)
     matrix -= centre
     matrix /= np.where(spread > 0, spread, np.inf)
     kept = independent(matrix.T @ matrix)
-    design = Design(terms, levels, names, kept, centre[kept], spread[kept])
+    design = Design(terms, levels, names, term_of, kept, centre[kept], spread[kept])
     return design, matrix if kept.all() else matrix[:, kept]
 
 
@@ -63,10 +79,13 @@ def _is_categorical(frame: pd.DataFrame, factor: Factor) -> bool:
     return factor.function == "factor" or (factor.function is None and not numeric)
 
 
-def _columns(frame: pd.DataFrame, terms: list[Term], levels: dict[Factor, list]) -> tuple[list[str], np.ndarray]:
+def _columns(
+    frame: pd.DataFrame, terms: list[Term], levels: dict[Factor, list]
+) -> tuple[list[str], np.ndarray, np.ndarray]:
     present = {frozenset(term) for term in [*terms, ()]}
     built: list[tuple[str, np.ndarray]] = []
-    for term in terms:
+    term_of: list[int] = []
+    for place, term in enumerate(terms):
         products: list[tuple[str, np.ndarray]] = []
         for factor in term:
             if factor in levels:
@@ -78,10 +97,11 @@ def _columns(frame: pd.DataFrame, terms: list[Term], levels: dict[Factor, list])
                 raise FitError(f"the formula has over {MAX_COLUMNS} coefficients; group levels or drop terms")
             products = [(f"{a}:{b}", x * y) for a, x in products for b, y in parts] if products else parts
         built += products
+        term_of += [place] * len(products)
     matrix = np.empty((len(frame), len(built)), order="F")
     for position, (_, values) in enumerate(built):
         matrix[:, position] = values
-    return [name for name, _ in built], matrix
+    return [name for name, _ in built], np.array(term_of, dtype=np.int64), matrix
 
 
 def _numeric(frame: pd.DataFrame, factor: Factor) -> np.ndarray:

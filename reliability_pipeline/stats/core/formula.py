@@ -11,10 +11,18 @@ from .errors import FormulaError
 
 KELVIN_PER_ELECTRON_VOLT = 11604.518
 
+
+def kelvin(celsius: np.ndarray) -> np.ndarray:
+    return np.where(celsius > -273.15, celsius + 273.15, np.nan)
+
+
 TRANSFORMS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "log": np.log,
+    "power": np.log,
     "sqrt": np.sqrt,
-    "arrhenius": lambda celsius: np.where(celsius > -273.15, KELVIN_PER_ELECTRON_VOLT / (celsius + 273.15), np.nan),
+    "arrhenius": lambda celsius: KELVIN_PER_ELECTRON_VOLT / kelvin(celsius),
+    "eyring": lambda celsius: KELVIN_PER_ELECTRON_VOLT / kelvin(celsius),  # with an offset; see `Design.offset`
+    "humidity": lambda percent: np.log(percent / (100 - percent)),
 }
 FUNCTIONS = (*TRANSFORMS, "factor")
 
@@ -56,7 +64,21 @@ def columns_of(formula: str) -> list[str]:
 
 def additive(columns: list[str]) -> str:
     """The formula that adds up these columns."""
-    return " + ".join(name if re.fullmatch(_PLAIN_NAME, name) else f"`{name}`" for name in columns) or "1"
+    return written([(Factor(name),) for name in columns])
+
+
+def written(terms: list[Term]) -> str:
+    """The inverse of `parse`."""
+
+    def text(factor: Factor) -> str:
+        name = factor.column if re.fullmatch(_PLAIN_NAME, factor.column) else f"`{factor.column}`"
+        return f"{factor.function}({name})" if factor.function else name
+
+    return " + ".join(":".join(map(text, term)) for term in terms) or "1"
+
+
+def label(term: Term) -> str:
+    return ":".join(factor.column if factor.function == "factor" else factor.label for factor in term)
 
 
 def _split(text: str, operator: str) -> list[str]:

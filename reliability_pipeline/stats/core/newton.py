@@ -14,6 +14,7 @@ Objective = Callable[[np.ndarray], Derivatives]
 _MAX_STEPS = 100
 _MAX_HALVINGS = 40
 _GAIN = 1e-9  # twice the rise in log-likelihood still expected at convergence
+_SETTLED_STEP = 1e-8
 _BLOCK_ROWS = 16_384
 RUNAWAY_STEP = 0.01
 
@@ -31,8 +32,17 @@ class Maximum:
     covariance: np.ndarray
     next_step: np.ndarray
 
+    @property
+    def root(self) -> np.ndarray:
+        """A square root of the covariance, with a column for each parameter that is free."""
+        free = np.diag(self.covariance) > 0
+        root = np.zeros((len(free), free.sum()))
+        root[free] = np.linalg.cholesky(self.covariance[np.ix_(free, free)])
+        return root
 
-def maximize(objective: Objective, start: np.ndarray, *, tolerance: float = _GAIN) -> Maximum:
+
+def maximize(objective: Objective, start: np.ndarray, *, tolerance: float = _GAIN, reach: float = np.inf) -> Maximum:
+    """No parameter moves by more than `reach` in one step."""
     point = np.asarray(start, dtype=float)
     state = _evaluate(objective, point)
     if state is None:
@@ -45,6 +55,7 @@ def maximize(objective: Objective, start: np.ndarray, *, tolerance: float = _GAI
             if not concave:
                 raise FitError("the likelihood is flat: these data cannot tell the parameters apart")
             return Maximum(point, value, inverse, step)
+        step /= max(np.abs(step).max() / reach, 1)
         rounding = 1e-13 * (1 + abs(value))
         for _ in range(_MAX_HALVINGS):
             state = _evaluate(objective, point + step)
@@ -57,23 +68,56 @@ def maximize(objective: Objective, start: np.ndarray, *, tolerance: float = _GAI
     raise FitError("the likelihood has no maximum: these data cannot fix the parameters")
 
 
-def by_differences(log_likelihood: Callable[[np.ndarray], float], width: float = 1e-4) -> Objective:
-    """Central differences, for a few parameters of order 1."""
+def maximize_over(objective: Objective, start: np.ndarray, free: np.ndarray, **options: float) -> Maximum:
+    """Parameters that are not `free` stay at their `start`, with no variance."""
+    block = np.ix_(free, free)
+
+    def spread(values: np.ndarray, others: np.ndarray) -> np.ndarray:
+        whole = others.astype(float)
+        whole[free] = values
+        return whole
+
+    def within(point: np.ndarray) -> Derivatives:
+        value, gradient, information = objective(spread(point, start))
+        return value, gradient[free], information[block]
+
+    covariance, none = np.zeros((len(free), len(free))), np.zeros(len(free))
+    if not free.any():
+        return Maximum(start, objective(start)[0], covariance, none)
+    best = maximize(within, start[free], **options)
+    if _SETTLED_STEP < np.abs(best.next_step).max() < RUNAWAY_STEP:  # so that the covariance is as exact as the point
+        best = maximize(within, best.point + best.next_step, **options)
+    covariance[block] = best.covariance
+    return Maximum(spread(best.point, start), best.value, covariance, spread(best.next_step, none))
+
+
+def by_differences(log_likelihood: Callable, width: float = 1e-4, *, columns: bool = False) -> Objective:
+    """Central differences, for a few parameters of order 1.
+
+    With `columns`, the function takes a matrix of many points, and the gradient has five-point precision.
+    """
 
     def objective(point: np.ndarray) -> Derivatives:
-        shifts = width * np.eye(len(point))
-        value = log_likelihood(point)
-        up = np.array([log_likelihood(point + shift) for shift in shifts])
-        down = np.array([log_likelihood(point - shift) for shift in shifts])
-        bend = up + down - 2 * value
-        hessian = np.diag(bend)
-        for i, j in zip(*np.triu_indices(len(point), 1), strict=True):
-            both = shifts[i] + shifts[j]
-            joint = log_likelihood(point + both) + log_likelihood(point - both) - 2 * value
-            hessian[i, j] = hessian[j, i] = (joint - bend[i] - bend[j]) / 2
-        return value, (up - down) / (2 * width), -hessian / width**2
+        size, axes, (i, j) = len(point), width * np.eye(len(point)), np.triu_indices(len(point), 1)
+        shifts = np.vstack([axes, axes[i] + axes[j], *[2 * axes] * columns])
+        points = point + np.vstack([np.zeros(size), shifts, -shifts])
+        values = log_likelihood(points.T) if columns else np.array([log_likelihood(each) for each in points])
+        up, down = values[1:].reshape(2, -1)
+        bend = up + down - 2 * values[0]
+        hessian = np.diag(bend[:size])
+        hessian[i, j] = hessian[j, i] = (bend[size : size + len(i)] - bend[i] - bend[j]) / 2
+        rise = (8 * (up - down)[:size] - (up - down)[-size:]) / 6 if columns else (up - down)[:size]
+        return float(values[0]), rise / (2 * width), -hessian / width**2
 
     return objective
+
+
+def with_slope(function: Callable, point: np.ndarray, width: float = 1e-5) -> tuple[float, np.ndarray]:
+    """The value and gradient of a function that takes a matrix with a point in each column."""
+    axes = width * np.eye(len(point))
+    values = function((point + np.vstack([np.zeros(len(point)), axes, -axes])).T)
+    up, down = values[1:].reshape(2, -1)
+    return float(values[0]), (up - down) / (2 * width)
 
 
 def weighted_gram(matrix: np.ndarray, weights: np.ndarray) -> np.ndarray:

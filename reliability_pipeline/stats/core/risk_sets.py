@@ -11,15 +11,22 @@ def snap(times: np.ndarray) -> np.ndarray:
 
 
 class RiskSets:
-    """Row i is at risk on (start, stop], that is at `times[first[i]:last[i]]`."""
+    """Row i is at risk on (start, stop], that is at `times[first[i]:last[i]]`.
 
-    def __init__(self, start: np.ndarray, stop: np.ndarray, has_event: np.ndarray) -> None:
-        snapped = snap(stop)
+    With a `stratum` for each row, the times are those of one stratum after another.
+    """
+
+    def __init__(
+        self, start: np.ndarray, stop: np.ndarray, has_event: np.ndarray, stratum: np.ndarray | None = None
+    ) -> None:
+        # Complex numbers sort by their real part and then their imaginary part.
+        opens, closes = (snap(age) if stratum is None else stratum + 1j * snap(age) for age in (start, stop))
         self.event_rows = np.flatnonzero(has_event)
-        grid, example = np.unique(snapped[self.event_rows], return_index=True)
+        grid, example = np.unique(closes[self.event_rows], return_index=True)
         self.times = stop[self.event_rows][example]
-        self.first = np.searchsorted(grid, snap(start), side="right")
-        self.last = np.searchsorted(grid, snapped, side="right")
+        self.stratum = np.zeros(len(grid), dtype=np.int64) if stratum is None else grid.real.astype(np.int64)
+        self.first = np.searchsorted(grid, opens, side="right")
+        self.last = np.searchsorted(grid, closes, side="right")
         self.event_time = self.last[self.event_rows] - 1
         self._leaving = summing_matrix(self.last, len(grid) + 1)
         self._entering = summing_matrix(self.first, len(grid) + 1) if self.first.any() else None
@@ -51,3 +58,10 @@ def summing_matrix(group: np.ndarray, groups: int) -> sparse.csc_array:
     """The sparse matrix that adds up rows by group."""
     rows = len(group)
     return sparse.csc_array((np.ones(rows), group, np.arange(rows + 1)), shape=(groups, rows))
+
+
+def expand_ranges(first: np.ndarray, last: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For every position in every range(first[i], last[i]): its i, and the position."""
+    sizes = np.maximum(last - first, 0)
+    owner = np.repeat(np.arange(len(sizes)), sizes)
+    return owner, np.arange(len(owner)) + (first - (np.cumsum(sizes) - sizes))[owner]

@@ -1,17 +1,76 @@
-"""Cox regression on start-stop rows, with Efron's ties and a cluster-robust variance."""
+"""Cox regression on start-stop rows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from ..core.columns import codes, counts, numbers, refuse
-from ..core.design import build_design
+from ..core.design import build_design, independent
 from ..core.errors import FitError
 from ..core.fit import Fit, aic, blank_runaways, estimates_table
 from ..core.intervals import critical_value
-from ..core.newton import RUNAWAY_STEP, Derivatives, maximize, weighted_gram
-from ..core.risk_sets import RiskSets, snap, summing_matrix
+from ..core.newton import RUNAWAY_STEP, Maximum, maximize_over
+from ..core.risk_sets import RiskSets, expand_ranges, snap, summing_matrix
+from .frailty import Frailty, fit_frailty
+from .partial_likelihood import PartialLikelihood, Sums
+from .terms import Terms
+
+TIES = ("efron", "breslow")
+_AGE_BANDS = 3
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The rows that were fitted. Row i is all or part of row `source[i]` of the caller's frame."""
+
+    index: pd.Index
+    source: np.ndarray
+    start: np.ndarray
+    stop: np.ndarray
+    stratum: np.ndarray | None
+    labels: np.ndarray  # of the strata
+    cluster: np.ndarray | None
+    is_robust: bool
+
+    @property
+    def clusters(self) -> int | None:
+        return None if self.cluster is None else int(self.cluster.max()) + 1
+
+    def gram(self, each: np.ndarray, likelihood: PartialLikelihood) -> np.ndarray:
+        """The sum of squares of the clusters' totals of `each`. With no clusters, every copy of a row is one."""
+        group, weight = self.cluster, likelihood.mass
+        if group is None:
+            group, weight = self.source, weight / np.sqrt(np.maximum(likelihood.count, 1))
+        totals = summing_matrix(group, group.max() + 1) @ (each * weight[:, None])
+        return totals.T @ totals
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class CoxFit(Fit):
+    """A fit, with what its checks and predictions need."""
+
+    _terms: Terms
+    _rows: Rows
+    _likelihood: PartialLikelihood
+    _maximum: Maximum
+    _covariance: np.ndarray  # robust, where the fit's errors are
+    _frailty: Frailty | None
+
+    @cached_property
+    def _sums(self) -> Sums:
+        offset = self._frailty.offset if self._frailty else 0
+        return self._likelihood.at(self._likelihood.x @ self._beta + offset)
+
+    @property
+    def _beta(self) -> np.ndarray:
+        return self._maximum.point + self._maximum.next_step
+
+    @property
+    def _estimated(self) -> np.ndarray:
+        return self.estimates.loc[self._terms.names, "estimate"].notna().to_numpy()
 
 
 def fit_cox(
@@ -23,100 +82,96 @@ def fit_cox(
     entry: str | None = None,
     cluster: str | None = None,
     count: str | None = None,
+    weight: str | None = None,
+    strata: str | None = None,
+    ties: str = "efron",
+    varying: Sequence[str] = (),
+    breaks: Sequence[float] = (),
+    frailty: str | None = None,
     confidence: float = 0.95,
-) -> Fit:
+) -> CoxFit:
     """Fit a proportional-hazards model; the estimates are log hazard ratios.
 
-    A row is at risk on (`entry`, `time`] and has `event` failures at `time`. It stands for `count`
-    identical rows. With `cluster`, the variance allows any dependence within a cluster.
+    A row is at risk on (`entry`, `time`] and has `event` failures at `time`; covariates that change take a row
+    for each spell. It stands for `count` identical rows. `weight` is a case weight as in R: unless all are whole,
+    the variance is robust. With `cluster`, it allows any dependence within a cluster.
+
+    Each value of `strata` has its own baseline. `ties` is "efron" or "breslow". The terms in `varying` have a
+    coefficient for each band of age between `breaks`, by default three with equal failures. Rows with one value of
+    `frailty` share a gamma effect with mean 1 and variance `unit_variance`.
     """
-    start, stop = numbers(frame, entry), numbers(frame, time)
+    if ties not in TIES:
+        raise ValueError(f"ties must be one of {', '.join(TIES)}, not {ties!r}")
+    if frailty is not None and (cluster is not None or weight is not None):
+        raise ValueError("frailty cannot be combined with cluster or weight")
+    start, stop, events = numbers(frame, entry), numbers(frame, time), counts(frame, event)
     refuse(frame, snap(stop) <= snap(start), f"column {time!r} is not after the start of the row")
-    weight = counts(frame, count)
-    failures = counts(frame, event) * weight
-    if not failures.any():
+    copies, weights = counts(frame, count), numbers(frame, weight, 1.0)
+    refuse(frame, weights <= 0, f"column {weight!r} is not positive")
+    if not (events @ copies):
         raise FitError("there are no failures")
     design, x = build_design(frame, formula)
     if not design.names:
         raise FitError("no covariate of the formula varies")
+    varying = [varying] if isinstance(varying, str) else varying
+    exposure = (stop - start) * copies * weights
+    terms = Terms.build(design, varying, _breaks(varying, breaks, stop, events * copies), exposure @ x / exposure.sum())
 
-    likelihood = _PartialLikelihood(np.ascontiguousarray(x), RiskSets(start, stop, failures > 0), failures, weight)
-    best = maximize(likelihood, np.zeros(x.shape[1]), tolerance=1e-10)
-    covariance, clusters = best.covariance, None
-    if cluster is not None:
-        group, labels = codes(frame, cluster, sort=False)
-        clusters = len(labels)
-        if clusters <= x.shape[1] + 1:
-            raise FitError(f"{clusters} clusters are too few for the variance of {x.shape[1]} coefficients")
-        influence = summing_matrix(group, clusters) @ likelihood.score_residuals(best.point) @ covariance
-        covariance = influence.T @ influence
-
-    estimates = estimates_table(
-        design.names,
-        (best.point + best.next_step) / design.spread,
-        covariance / np.outer(design.spread, design.spread),
-        critical_value(confidence, clusters),
-    )
-    notes = design.notes + blank_runaways(estimates, np.abs(best.next_step) > RUNAWAY_STEP)
-    return Fit("cox", estimates.reindex(design.all_names), best.value, aic(best.value, x.shape[1]), notes)
+    source, (stratum, labels) = np.arange(len(frame)), codes(frame, strata) if strata else (None, np.array([None]))
+    if len(terms.breaks):
+        source, start, stop, events = _cut(start, stop, events, terms.breaks)
+        x, copies, weights = x[source], copies[source], weights[source]
+        stratum = None if stratum is None else stratum[source]
+    group = None if cluster is None else codes(frame, cluster, sort=False)[0][source]
+    is_robust = cluster is not None or (weight is not None and bool((weights % 1).any()))
+    rows = Rows(frame.index, source, start, stop, stratum, labels, group, is_robust)
+    if rows.clusters is not None and rows.clusters <= len(terms.names) + 1:
+        raise FitError(f"{rows.clusters} clusters are too few for the variance of {len(terms.names)} coefficients")
+    sets = RiskSets(start, stop, events * copies > 0, stratum)
+    likelihood = PartialLikelihood(terms.at(x, stop), sets, events, copies, weights, ties == "efron")
+    unit = None if frailty is None else codes(frame, frailty, sort=False)[0][source]
+    return _fit(likelihood, terms, rows, unit, critical_value(confidence, rows.clusters))
 
 
-@dataclass(frozen=True)
-class _Sums:
-    """Risk-set sums at one value of the coefficients.
+def _fit(likelihood: PartialLikelihood, terms: Terms, rows: Rows, unit: np.ndarray | None, z: float) -> CoxFit:
+    x, start = likelihood.x, np.zeros(len(terms.names))
+    at_start = likelihood(start)
+    free = np.diag(at_start[2]) > 1e-12 * likelihood.failing.sum()
+    free[free] = independent(at_start[2][np.ix_(free, free)])
+    if not free.any():
+        raise FitError("no covariate differs among the units at risk at a failure")
+    best = maximize_over(lambda beta: likelihood(beta) if beta.any() else at_start, start, free, tolerance=1e-10)
+    runaway, frailty = np.abs(best.next_step) > RUNAWAY_STEP, None
+    if unit is not None:
+        frailty, best = fit_frailty(likelihood, unit, best, free & ~runaway, z)
+    covariance = best.covariance
+    if rows.is_robust:
+        covariance = covariance @ rows.gram(likelihood.at(x @ best.point).scores(x), likelihood) @ covariance
 
-    The l-th of d tied failures has the denominator S - f D, with f = l / d, S the risk of all rows at
-    risk and D that of the failing rows. `inverse[j]` sums f**j / denominator over a time's failures,
-    and `inverse_square[j]` sums f**j / denominator**2.
-    """
-
-    value: float
-    risk: np.ndarray
-    expected: np.ndarray
-    x_at_risk: np.ndarray
-    x_failing: np.ndarray
-    inverse: list[np.ndarray]
-    inverse_square: list[np.ndarray]
-
-    def mean_x_over_denominator(self, power: int) -> np.ndarray:
-        """For each time, the sum of f**power * (mean covariate) / denominator."""
-        low, high = self.inverse_square[power : power + 2]
-        return low[:, None] * self.x_at_risk - high[:, None] * self.x_failing
+    values = (best.point + best.next_step) / terms.spread
+    estimates = estimates_table(terms.names, values, covariance / np.outer(terms.spread, terms.spread), z)
+    notes = terms.design.notes + blank_runaways(estimates, runaway)
+    notes += [f"{name} does not differ among the units at risk together" for name in estimates.index[~free]]
+    estimates = estimates[free].reindex(terms.all_names)
+    if frailty:
+        estimates.loc["unit_variance"] = [frailty.variance, np.nan, *frailty.limits]
+    name = "cox" + "_varying" * bool(len(terms.breaks)) + "_frailty" * bool(frailty)
+    criterion = aic(best.value, int(free.sum()) + bool(frailty))
+    return CoxFit(name, estimates, best.value, criterion, notes, terms, rows, likelihood, best, covariance, frailty)
 
 
-class _PartialLikelihood:
-    def __init__(self, x: np.ndarray, sets: RiskSets, failures: np.ndarray, weight: np.ndarray) -> None:
-        self.x, self.sets, self.failures, self.weight = x, sets, failures, weight
-        self.ties = sets.at_events(failures).astype(np.int64)
-        self.offsets = np.cumsum(self.ties) - self.ties
-        self.time = np.repeat(np.arange(len(self.ties)), self.ties)
-        self.fraction = (np.arange(len(self.time)) - self.offsets[self.time]) / self.ties[self.time]
+def _breaks(varying: Sequence[str], given: Sequence[float], stop: np.ndarray, failures: np.ndarray) -> np.ndarray:
+    if not all(0 < age < np.inf for age in given) or (len(given) and not varying):
+        raise ValueError("breaks must be positive ages, and go with terms in `varying`")
+    if len(given) or not varying:
+        return np.unique(np.array(given, dtype=float))
+    ages = np.quantile(stop, np.arange(1, _AGE_BANDS) / _AGE_BANDS, weights=failures, method="inverted_cdf")
+    return np.unique([float(f"{age:.2g}") for age in ages])
 
-    def __call__(self, beta: np.ndarray) -> Derivatives:
-        sums = self._sums(beta)
-        means = sums.x_at_risk.T @ sums.mean_x_over_denominator(0)
-        means -= sums.x_failing.T @ sums.mean_x_over_denominator(1)
-        gradient = (self.failures - sums.expected) @ self.x
-        return sums.value, gradient, weighted_gram(self.x, sums.expected) - means
 
-    def score_residuals(self, beta: np.ndarray) -> np.ndarray:
-        sums, rows, when = self._sums(beta), self.sets.event_rows, self.sets.event_time
-        residuals = self.x * (self.failures - sums.expected)[:, None]
-        residuals += sums.risk[:, None] * self.sets.while_at_risk(sums.mean_x_over_denominator(0))
-        mean_x = sums.inverse[0][:, None] * sums.x_at_risk - sums.inverse[1][:, None] * sums.x_failing
-        residuals[rows] -= self.failures[rows, None] * (mean_x / self.ties[:, None])[when]
-        residuals[rows] -= sums.risk[rows, None] * sums.mean_x_over_denominator(1)[when]
-        return residuals
-
-    def _sums(self, beta: np.ndarray) -> _Sums:
-        sets = self.sets
-        log_risk = self.x @ beta
-        risk = self.weight * np.exp(log_risk)
-        denominator = sets.at_risk(risk)[self.time] - self.fraction * sets.at_events(risk)[self.time]
-        inverse = [np.add.reduceat(self.fraction**j / denominator, self.offsets) for j in range(2)]
-        squares = [np.add.reduceat(self.fraction**j / denominator**2, self.offsets) for j in range(3)]
-        hazard = sets.while_at_risk(inverse[0])
-        hazard[sets.event_rows] -= inverse[1][sets.event_time]
-        weighted = self.x * risk[:, None]
-        value = float(self.failures @ log_risk - np.log(denominator).sum())
-        return _Sums(value, risk, risk * hazard, sets.at_risk(weighted), sets.at_events(weighted), inverse, squares)
+def _cut(start: np.ndarray, stop: np.ndarray, events: np.ndarray, breaks: np.ndarray) -> tuple[np.ndarray, ...]:
+    first, last = np.searchsorted(snap(breaks), snap(start), side="right"), np.searchsorted(snap(breaks), snap(stop))
+    source, band = expand_ranges(first, last + 1)
+    edges = np.r_[-np.inf, breaks, np.inf]
+    start, stop = np.maximum(start[source], edges[band]), np.minimum(stop[source], edges[band + 1])
+    return source, start, stop, events[source] * (band == last[source])

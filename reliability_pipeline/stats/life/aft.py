@@ -1,33 +1,44 @@
 """Parametric accelerated failure time regression: log T = intercept + terms + sigma e."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from ..core.columns import codes
 from ..core.design import Design, build_design
 from ..core.errors import FitError
 from ..core.fit import Fit, aic, blank_runaways, estimates_table
 from ..core.intervals import critical_value
-from ..core.newton import RUNAWAY_STEP, Maximum, maximize
-from .distributions import DISTRIBUTIONS
+from ..core.newton import RUNAWAY_STEP, Maximum
+from ..core.risk_sets import summing_matrix
+from .duty import Duty, Stress, under_conditions
+from .families import FAMILIES
 from .likelihood import LifeLikelihood
 from .lives import Lives, read_lives
+from .search import find_maximum, free_parameters
+
+FEW_FAILURES = 100
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class AftFit(Fit):
-    """A fit, with what its forecasts need."""
+    """A fit, with what its forecasts and checks need."""
 
     _design: Design
-    _lives: Lives
     _likelihood: LifeLikelihood
     _maximum: Maximum
+    _clusters: int | None
 
     @property
     def is_finite(self) -> bool:
         """Whether no coefficient runs to infinity, which forecasts require."""
         return bool(self.estimates.loc[["intercept", *self._design.names], "estimate"].notna().all())
+
+    @property
+    def _needs_likelihood(self) -> bool:
+        """Whether limits should follow the likelihood itself rather than its normal approximation."""
+        return self._clusters is None and self._likelihood.lives.failures < FEW_FAILURES
 
 
 def fit_aft(
@@ -40,46 +51,71 @@ def fit_aft(
     entry: str | None = None,
     upper: str | None = None,
     count: str | None = None,
+    conditions: pd.DataFrame | None = None,
+    unit: str | None = None,
+    cluster: str | None = None,
     confidence: float = 0.95,
 ) -> AftFit:
-    """Fit a "weibull", "lognormal" or "loglogistic" regression by maximum likelihood.
+    """Fit a life distribution, such as "weibull", "lognormal" or "loglogistic", by maximum likelihood.
 
     `event` holds 1 for a failure at `time` and 0 for a survivor, or the words "failure", "censored",
     "left" (failed by `time`) and "interval" (failed between `time` and `upper`). `entry` is the age at
-    which records begin. A row stands for `count` units.
-    """
-    if distribution not in DISTRIBUTIONS:
-        raise ValueError(f"distribution must be one of {', '.join(DISTRIBUTIONS)}, not {distribution!r}")
-    lives = read_lives(frame, time, event, upper, entry, count)
-    if not lives.count[lives.failed].any():
-        raise FitError("there are no failures")
-    design, x = build_design(frame, formula)
-    likelihood = LifeLikelihood(DISTRIBUTIONS[distribution], lives, x)
-    best = maximize(likelihood, _start(lives, likelihood.log_centre, x.shape[1]), tolerance=1e-10)
+    which records begin. A row stands for `count` units. With `cluster`, lives in one cluster may be dependent.
 
-    theta = best.point + best.next_step
-    if abs(best.next_step[-1]) > RUNAWAY_STEP * best.point[-1] or theta[-1] < 1e-4:
-        raise FitError("these lives cannot fix the spread of life; it takes failures at different ages")
-    sigma = 1 / theta[-1]
+    The formula may also name columns of `conditions`, whose values hold after the age in its column `time` and
+    must be known from age 0. They are for all lives, or for those with the same value in the column `unit`.
+    """
+    if distribution not in FAMILIES:
+        raise ValueError(f"distribution must be one of {', '.join(FAMILIES)}, not {distribution!r}")
+    family, lives = FAMILIES[distribution], read_lives(frame, time, event, upper, entry, count)
+    if not lives.failures:
+        raise FitError("there are no failures")
+    rows, pieces = under_conditions(frame, formula, conditions, unit, lives.last_seen)
+    design, x = build_design(rows, formula)
+    stress = Stress(Duty(x, design.offset(rows)), pieces)
+    if pieces is None and cluster is None and (family.shapes or x.shape[1] < 3):
+        lives, stress = _merged(lives, stress.rows)
+    likelihood = LifeLikelihood(family, lives, stress)
+    best, clusters = find_maximum(likelihood), None
+    if cluster is not None:
+        group, labels = codes(frame, cluster, sort=False)
+        if (clusters := len(labels)) <= len(best.point):
+            raise FitError(f"{clusters} clusters are too few for the variance of {len(best.point)} parameters")
+        influence = summing_matrix(group, clusters) @ likelihood.scores(best.point) @ best.covariance
+        best = replace(best, covariance=influence.T @ influence)
+
+    estimates, notes = _estimates(likelihood, design, best, critical_value(confidence, clusters))
+    criterion = aic(best.value, int(free_parameters(likelihood).sum()))
+    return AftFit(f"aft_{distribution}", estimates, best.value, criterion, notes, design, likelihood, best, clusters)
+
+
+def _merged(lives: Lives, duty: Duty) -> tuple[Lives, Stress]:
+    """With rows that are alike as one."""
+    columns = pd.DataFrame(np.column_stack([lives.lower, lives.upper, lives.entry, duty.offset, duty.x]))
+    row = columns.groupby(list(columns), sort=False).ngroup().to_numpy()
+    first = np.unique(row, return_index=True)[1]
+    merged = Lives(lives.lower[first], lives.upper[first], lives.entry[first], np.bincount(row, lives.count))
+    return merged, Stress(duty.take(first))
+
+
+def _estimates(likelihood: LifeLikelihood, design: Design, best: Maximum, z: float) -> tuple[pd.DataFrame, list[str]]:
+    family, theta = likelihood.family, best.point + best.next_step
+    k, sigma = len(family.shapes), 1 / theta[-1]
     unscale = np.diag(np.r_[1, 1 / design.spread])
     unscale[0, 1:] = -design.centre / design.spread
-    values = np.r_[unscale @ theta[:-1] * sigma, sigma]
+    values = np.r_[unscale @ theta[k:-1] * sigma, sigma]
     jacobian = sigma * np.column_stack([np.vstack([unscale, np.zeros(len(unscale))]), -values])
     values[0] += likelihood.log_centre
 
-    terms = ["intercept", *design.names, "sigma"]
-    covariance = jacobian @ best.covariance @ jacobian.T
-    estimates = estimates_table(terms, values, covariance, critical_value(confidence), positive=["sigma"])
-    drift = np.r_[unscale[0] @ best.next_step[:-1], best.next_step[1:-1], 0]
+    covariance = jacobian @ best.covariance[k:, k:] @ jacobian.T
+    estimates = estimates_table(["intercept", *design.names, "sigma"], values, covariance, z, positive=["sigma"])
+    drift = np.r_[unscale[0] @ best.next_step[k:-1], best.next_step[k + 1 : -1], 0]
     notes = design.notes + blank_runaways(estimates, np.abs(drift) > RUNAWAY_STEP)
-    estimates = estimates.reindex(["intercept", *design.all_names, "sigma"])
-    name = f"aft_{distribution}"
-    return AftFit(name, estimates, best.value, aic(best.value, len(theta)), notes, design, lives, likelihood, best)
-
-
-def _start(lives: Lives, log_centre: float, coefficients: int) -> np.ndarray:
-    """A wide distribution that expects about as many failures as there were."""
-    log_age = np.log(lives.last_seen) - log_centre
-    shape = 1 / max(1.0, float(np.std(log_age)))
-    exposure = lives.count @ np.exp(shape * log_age)
-    return np.r_[np.log(exposure / lives.count[lives.failed].sum()), np.zeros(coefficients), shape]
+    estimates = estimates.reindex(["intercept", *design.all_names, *["sigma"] * family.has_sigma])
+    for position, (name, natural) in enumerate(family.shapes.items()):
+        if name in estimates.index:
+            raise FitError(f"two terms are called {name!r}; rename that column")
+        error = np.sqrt(best.covariance[position, position])
+        value, below, above, lower, upper = natural(theta[position] + np.array([0, -1e-6, 1e-6, -z * error, z * error]))
+        estimates.loc[name] = [value, error * (above - below) / 2e-6, lower, upper]
+    return estimates, notes

@@ -10,14 +10,26 @@ Curve = Callable[[np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True)
-class Distribution:
+class Law:
     log_density: Curve
-    slope: Curve  # first derivative of log_density
-    bend: Curve  # its second derivative
     log_survival: Curve
     log_cdf: Curve
-    hazard: Curve
     from_log_survival: Curve  # the inverse of log_survival
+
+
+@dataclass(frozen=True)
+class Distribution(Law):
+    """A law with no shape of its own, and with derivatives."""
+
+    slope: Curve  # first derivative of log_density
+    bend: Curve  # its second derivative
+    hazard: Curve
+
+
+def log_complement(log_p: np.ndarray) -> np.ndarray:
+    """log(1 - p), for p near either end."""
+    with np.errstate(divide="ignore"):
+        return np.where(log_p > -0.7, np.log(-np.expm1(log_p)), np.log1p(-np.exp(log_p)))
 
 
 def _log_normal_density(z: np.ndarray) -> np.ndarray:

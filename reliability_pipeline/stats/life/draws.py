@@ -7,11 +7,15 @@ import numpy as np
 import pandas as pd
 
 from ..core.errors import FitError
+from ..core.forecasts import quantiles
 from .aft import AftFit
+from .duty import Duty
+from .mix import Covariates, Mix
 
 _PROPOSALS = 6_000
 _MAX_EVALUATIONS = 3e7
-_MANY_FAILURES = 100
+_SHAPE_DOUBT = 3.0  # prior deviation of a shape from its estimate, since the likelihood may level off in it
+_BAND_DRAWS = 1_000
 _TAIL_FREEDOM = 4
 
 
@@ -25,35 +29,50 @@ class LifeDraws:
     def size(self) -> int:
         return sum(theta.shape[1] for _, theta in self.parts)
 
-    def log_survival(self, x: np.ndarray, age: np.ndarray) -> np.ndarray:
-        """For rows of the design matrix, at one age for each row."""
+    def log_survival(self, duty: Duty, age: np.ndarray) -> np.ndarray:
+        """At one age for each life. Past the end of its duty, a life goes on at its mean rate of use."""
         columns = []
         for fit, theta in self.parts:
-            with np.errstate(divide="ignore"):  # age 0
-                log_age = np.log(age) - fit._likelihood.log_centre
-            z = np.outer(log_age, theta[-1]) - theta[0] - x @ theta[1:-1]
-            columns.append(fit._likelihood.distribution.log_survival(z))
+            z = np.outer(np.log(np.where(age > 0, age, 1)) - fit._likelihood.log_centre, theta[-1]) - duty.location(
+                theta
+            )
+            columns.append(np.where(age[:, None] > 0, fit._likelihood.family.law(theta).log_survival(z), 0))
         return np.hstack(columns)
 
-    def age_at(self, x: np.ndarray, log_survival: np.ndarray) -> np.ndarray:
-        """The inverse of `log_survival`."""
+    def age_at(self, duty: Duty, log_survival: np.ndarray) -> np.ndarray:
+        """The inverse of `log_survival`, with exp(700) for never."""
         edges = np.cumsum([theta.shape[1] for _, theta in self.parts])[:-1]
         columns = []
         for (fit, theta), part in zip(self.parts, np.split(log_survival, edges, axis=1), strict=True):
-            z = fit._likelihood.distribution.from_log_survival(part)
-            log_age = (z + theta[0] + x @ theta[1:-1]) / theta[-1] + fit._likelihood.log_centre
-            columns.append(np.exp(np.minimum(log_age, 700)))
+            z = fit._likelihood.family.law(theta).from_log_survival(part)
+            columns.append(np.exp(np.minimum((z + duty.location(theta)) / theta[-1] + fit._likelihood.log_centre, 700)))
         return np.hstack(columns)
 
 
-def best_fit(fits: Sequence[AftFit], frame: pd.DataFrame) -> tuple[LifeDraws, np.ndarray]:
-    """The lowest-AIC fit as a single draw, and the design matrix of `frame`."""
+def best_fit(fits: Sequence[AftFit]) -> AftFit:
     best = min(fits, key=lambda fit: fit.aic)
     if any(fit._design.terms != best._design.terms for fit in fits):
         raise ValueError("the fits must share one formula")
     if not all(fit.is_finite for fit in fits):
         raise FitError("a coefficient has no finite estimate; drop that term to forecast")
-    return LifeDraws([(best, best._maximum.point[:, None])]), best._design.matrix(frame)
+    return best
+
+
+class Bands:
+    """Survival curves from the lowest-AIC fit, with limits from draws of all."""
+
+    def __init__(self, fits: Sequence[AftFit], confidence: float, seed: int) -> None:
+        self._best, self._confidence = best_fit(fits), confidence
+        self._draws = draw_models(fits, _BAND_DRAWS, np.random.default_rng(seed))
+
+    def survival(self, ages: np.ndarray, at: Covariates = None, count: str | None = None) -> pd.DataFrame:
+        def curves(fit: AftFit, theta: np.ndarray) -> np.ndarray:
+            mix = Mix(fit, at, count)
+            return np.exp([mix.log_survival(theta, age) for age in ages])
+
+        lower, upper = quantiles(np.hstack([curves(*part) for part in self._draws.parts]), self._confidence)
+        value = curves(self._best, self._best._maximum.point[:, None])[:, 0]
+        return pd.DataFrame({"time": ages, "value": value, "lower": lower, "upper": upper})
 
 
 def draw_models(fits: Sequence[AftFit], size: int, rng: np.random.Generator) -> LifeDraws:
@@ -66,12 +85,11 @@ def draw_models(fits: Sequence[AftFit], size: int, rng: np.random.Generator) -> 
 
 def _draw(fit: AftFit, size: int, rng: np.random.Generator) -> np.ndarray:
     """Draw from the likelihood itself where failures are few, else from its normal approximation."""
-    best, lives = fit._maximum, fit._lives
-    dimension = len(best.point)
-    root = np.linalg.cholesky(best.covariance)
-    failures = lives.count[lives.failed].sum()
+    best, lives, family = fit._maximum, fit._likelihood.lives, fit._likelihood.family
+    root = best.root
+    dimension, shapes = root.shape[1], len(family.shapes)
     proposals = min(_PROPOSALS, int(_MAX_EVALUATIONS / fit._likelihood.rows))
-    if failures >= _MANY_FAILURES or proposals < 100 * dimension:
+    if not fit._needs_likelihood or proposals < 100 * dimension:
         normal = rng.standard_normal((dimension, 2 * size))
         theta = best.point[:, None] + root @ np.stack([normal, -normal], axis=2).reshape(dimension, -1)
         return theta[:, theta[-1] > 0][:, :size]
@@ -83,7 +101,8 @@ def _draw(fit: AftFit, size: int, rng: np.random.Generator) -> np.ndarray:
     log_proposal = -(_TAIL_FREEDOM + dimension) / 2 * np.log1p((student**2).sum(axis=0) / _TAIL_FREEDOM)
     # This prior gives exact prediction limits for complete samples, where it is flat in the coefficients
     # and log sigma, and nearly exact ones under heavy censoring, where it is flat in log hazard instead.
-    log_prior = -(1 + (dimension - 1) * failures / lives.count.sum()) * np.log(theta[-1])
+    log_prior = -(1 + (dimension - shapes - 1) * lives.failures / lives.count.sum()) * np.log(theta[-1])
+    log_prior -= ((theta - best.point[:, None])[:shapes] ** 2).sum(axis=0) / (2 * _SHAPE_DOUBT**2)
     with np.errstate(all="ignore"):  # far proposals have likelihood 0
         log_weight = fit._likelihood.value(theta) + log_prior - log_proposal
     weight = np.exp(np.where(np.isfinite(log_weight), log_weight - best.value, -np.inf))

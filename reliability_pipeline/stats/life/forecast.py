@@ -1,6 +1,7 @@
 """Forecasts for units that have survived to a known age."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -15,10 +16,23 @@ from ..core.forecasts import (
     single_failure_limits,
     total_is_extrapolated,
 )
+from ..core.formula import written
 from .aft import AftFit
 from .draws import LifeDraws, best_fit, draw_models
+from .duty import Duty, Stress, under_conditions
 
 _BLOCK_ROWS = 1_000
+_NEVER = 1e300
+
+
+@dataclass(frozen=True)
+class _Block:
+    """Some distinct survivors: `copies` rows of `units` each."""
+
+    duty: Duty
+    age: np.ndarray
+    units: np.ndarray
+    copies: np.ndarray
 
 
 def forecast_life(
@@ -28,6 +42,8 @@ def forecast_life(
     *,
     age: str,
     count: str | None = None,
+    conditions: pd.DataFrame | None = None,
+    unit: str | None = None,
     confidence: float = 0.95,
     seed: int = 0,
 ) -> pd.DataFrame:
@@ -35,28 +51,31 @@ def forecast_life(
 
     `fits` are fits of one formula to the same lives. Values come from the one with the lowest AIC, and
     limits from all of them. `unit` in the result is the index of `survivors`, and empty for the total.
+    With `conditions`, as for `fit_aft`, each survivor goes on using up its life at its own mean rate so far.
     """
     horizons = checked_horizons(horizons)
     if survivors.empty:
         raise FitError("no unit is still in service")
-    best, x = best_fit(fits, survivors)
+    fit = best_fit(fits)
+    best = LifeDraws([(fit, fit._maximum.point[:, None])])
     ages, units, labels = numbers(survivors, age), counts(survivors, count), survivors.index.to_numpy()
     refuse(survivors, ages < 0, f"column {age!r} is negative")
-    # Rows that are alike share one computation.
-    alike, row = np.unique(np.column_stack([ages, units, x]), axis=0, return_inverse=True)
-    copies = np.bincount(row)
-    rng = np.random.default_rng(seed)
-    draws = draw_models(fits, int(np.clip(1e7 / len(alike), 200, 4000)), rng)
-    oldest = fits[0]._lives.last_seen.max()
+    rows, pieces = under_conditions(survivors, written(fit._design.terms), conditions, unit, ages)
+    duty = Stress(Duty.steady(fit._design, rows), pieces).until(np.arange(len(ages)), ages)
+    blocks, row = _distinct(duty, ages, units)
+    rng, work = np.random.default_rng(seed), sum(len(block.duty.x) for block in blocks)
+    work *= 20 if any(fit._likelihood.family.is_slow for fit in fits) else 1
+    draws = draw_models(fits, int(np.clip(1e7 / work, 200, 4000)), rng)
+    oldest = fit._likelihood.lives.last_seen.max()
 
-    life = np.hstack([_remaining_life(best, draws, block, confidence, rng) for block in _blocks(alike)])[:, row]
+    life = np.hstack([_remaining_life(best, draws, block, confidence, rng) for block in blocks])[:, row]
     tables = [forecast_rows("remaining_life", np.nan, tuple(life), ages + life[0] > oldest, labels, ages)]
     for horizon in horizons:
         total = FailureTotal(draws.size)
         chance_limits, count_limits = [], []
-        for block, repeats in zip(_blocks(alike), _blocks(copies), strict=True):
-            drawn, size = _chance(draws, block, horizon), block[:, 1]
-            total.add(drawn, size * repeats)
+        for block in blocks:
+            drawn, size = _chance(draws, block, horizon), block.units
+            total.add(drawn, size * block.copies)
             chance_limits.append(quantiles(drawn, confidence))
             limits = single_failure_limits(drawn.mean(axis=1), confidence)
             group = size != 1
@@ -64,7 +83,7 @@ def forecast_life(
             limits[:, group] = quantiles(failing, confidence, counts=True)
             count_limits.append(limits)
 
-        chance = _chance(best, alike, horizon)[row]
+        chance = np.vstack([_chance(best, block, horizon) for block in blocks])[row]
         plug_in = FailureTotal(1)
         plug_in.add(chance, units)
         expected, beyond = chance[:, 0] * units, ages + horizon > oldest
@@ -83,21 +102,29 @@ def forecast_life(
     return pd.concat(tables, ignore_index=True)
 
 
-def _blocks(rows: np.ndarray) -> list[np.ndarray]:
-    return np.split(rows, range(_BLOCK_ROWS, len(rows), _BLOCK_ROWS))
+def _distinct(duty: Duty, ages: np.ndarray, units: np.ndarray) -> tuple[list[_Block], np.ndarray]:
+    """Survivors that are alike share one computation. Also returns each row's place among the blocks' rows."""
+    first = row = np.arange(len(ages))
+    if duty.share is None:
+        columns = np.column_stack([ages, units, duty.offset, duty.x])
+        _, first, row = np.unique(columns, axis=0, return_index=True, return_inverse=True)
+    size = max(_BLOCK_ROWS * len(ages) // len(duty.x), 1)
+    parts = np.split(first, range(size, len(first), size))
+    copies = np.bincount(row)[row]
+    return [_Block(duty.take(part), ages[part], units[part], copies[part]) for part in parts], row
 
 
-def _chance(models: LifeDraws, rows: np.ndarray, horizon: float) -> np.ndarray:
-    age, x = rows[:, 0], rows[:, 2:]
-    now = models.log_survival(x, age)
-    return np.where(now < -1e300, 1.0, -np.expm1(models.log_survival(x, age + horizon) - now))
+def _chance(models: LifeDraws, block: _Block, horizon: float) -> np.ndarray:
+    now, later = (models.log_survival(block.duty, block.age + wait) for wait in (0, horizon))
+    return np.where(now < -1e200, 1.0, -np.expm1(np.minimum(later - now, 0)))
 
 
 def _remaining_life(
-    best: LifeDraws, draws: LifeDraws, rows: np.ndarray, confidence: float, rng: np.random.Generator
+    best: LifeDraws, draws: LifeDraws, block: _Block, confidence: float, rng: np.random.Generator
 ) -> np.ndarray:
-    age, x = rows[:, 0], rows[:, 2:]
-    median = best.age_at(x, best.log_survival(x, age) + np.log(0.5))[:, 0]
+    duty, age = block.duty, block.age
+    median = best.age_at(duty, best.log_survival(duty, age) + np.log(0.5))[:, 0]
     uniform = (rng.permutation(draws.size) + 0.5) / draws.size
-    ends = draws.age_at(x, draws.log_survival(x, age) + np.log(uniform))
-    return np.maximum(np.vstack([median, quantiles(ends, confidence)]) - age, 0)
+    ends = draws.age_at(duty, draws.log_survival(duty, age) + np.log(uniform))
+    left = np.maximum(np.vstack([median, quantiles(ends, confidence)]) - age, 0)
+    return np.where(left > _NEVER, np.inf, left)

@@ -3,10 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ..core.errors import FitError
 from ..core.intervals import critical_value, log_limits
-from ..core.risk_sets import RiskSets
-from .lives import read_lives
+from .lives import Lives, exact_lives
 
 
 def kaplan_meier(
@@ -19,25 +17,22 @@ def kaplan_meier(
     confidence: float = 0.95,
 ) -> pd.DataFrame:
     """Survival after each failure time, with Greenwood's error and log-log limits."""
-    lives = read_lives(frame, time, event, time, entry, count)
-    if not frame[event].isin([0, 1, "failure", "censored"]).all():
-        raise FitError("Kaplan-Meier needs exact failure times, and some are known only to an interval")
-    failures = lives.count * lives.failed
-    if not failures.any():
-        raise FitError("there are no failures")
-    sets = RiskSets(lives.entry, lives.lower, failures > 0)
-    at_risk, failing = sets.at_risk(lives.count), sets.at_events(failures)
-    survival = np.cumprod(1 - failing / at_risk)
-    with np.errstate(divide="ignore", invalid="ignore"):  # undefined once survival reaches 0
-        relative_error = np.sqrt(np.cumsum(failing / (at_risk * (at_risk - failing))))
-        least, most = log_limits(-np.log(survival), relative_error, critical_value(confidence))
+    return product_limit(exact_lives(frame, time, event, entry, count), confidence)
+
+
+def product_limit(lives: Lives, confidence: float) -> pd.DataFrame:
+    sets = lives.risk_sets()
+    at_risk, failing = sets.at_risk(lives.count), sets.at_events(lives.count)
+    with np.errstate(divide="ignore"):  # once survival reaches 0
+        hazard, variance = np.cumsum(-np.log1p(-failing / at_risk)), np.cumsum(failing / at_risk / (at_risk - failing))
+    return survival_curve(sets.times, hazard, variance, confidence).assign(at_risk=at_risk)
+
+
+def survival_curve(ages: np.ndarray, hazard: np.ndarray, variance: np.ndarray, confidence: float) -> pd.DataFrame:
+    """From the cumulative hazard and its variance, with log-log limits."""
+    with np.errstate(invalid="ignore"):
+        survival, error = np.exp(-hazard), np.sqrt(variance)
+        most, least = np.exp(-np.array(log_limits(hazard, error, critical_value(confidence))))
         return pd.DataFrame(
-            {
-                "time": sets.times,
-                "value": survival,
-                "std_error": survival * relative_error,
-                "lower": np.exp(-most),
-                "upper": np.exp(-least),
-                "at_risk": at_risk,
-            }
+            {"time": ages, "value": survival, "std_error": survival * error, "lower": least, "upper": most}
         )

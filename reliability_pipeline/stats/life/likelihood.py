@@ -1,75 +1,158 @@
-"""The log-location-scale likelihood.
+"""The likelihood of censored lives.
 
-The parameters are (location coefficients / sigma, 1 / sigma), so that z is linear in them and the
-likelihood is concave wherever there is no late entry.
+The parameters are a family's shapes, then (intercept, coefficients, 1) / sigma. Under steady stress z is linear in
+the latter, and for the usual families the likelihood is concave wherever there is no late entry.
 """
+
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from ..core.newton import Derivatives, weighted_gram
-from .distributions import Distribution
+from ..core.newton import Derivatives, by_differences, weighted_gram
+from .distributions import Distribution, Law, log_complement
+from .duty import Duty, Stress
+from .families import Family
 from .lives import Lives
+
+_BLOCK_VALUES = 1_000_000
+
+
+@dataclass(frozen=True)
+class _Points:
+    """Ages at which some of the lives enter the likelihood."""
+
+    life: np.ndarray
+    count: np.ndarray
+    log_age: np.ndarray
+    duty: Duty
+
+    def z(self, theta: np.ndarray) -> np.ndarray:
+        return self.log_age[:, None] * theta[-1] - self.duty.location(theta)
+
+    @cached_property
+    def _steady_gradient(self) -> np.ndarray:
+        return np.column_stack([np.full(len(self.life), -1.0), -self.duty.x, self.log_age - self.duty.offset])
+
+    def gradient(self, theta: np.ndarray) -> np.ndarray:
+        """That of z, whose product with `theta` is z itself."""
+        if self.duty.share is None:
+            return self._steady_gradient
+        _, log_rate, mean_x = self._wear(theta)
+        last = self.log_age + log_rate + mean_x @ theta[1:-1] / theta[-1]
+        return np.column_stack([np.full(len(self.life), -1.0), -mean_x, last])
+
+    def spread(self, theta: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The weighted sum of each life's covariance of x, over the life that it has used."""
+        used, _, mean_x = self._wear(theta)
+        return weighted_gram(self.duty.x, weights @ used) - weighted_gram(mean_x, weights)
+
+    def _wear(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The share of its life used in each piece, the log of the mean rate of use, and the mean x by those shares."""
+        assert self.duty.share is not None
+        used = self.duty.share * np.exp(-self.duty.x @ theta[1:-1] / theta[-1] - self.duty.offset)
+        rate = used.sum(axis=1)
+        used = (used / rate[:, None]).tocsr()
+        return used, np.log(rate), used @ self.duty.x
 
 
 class LifeLikelihood:
-    def __init__(self, distribution: Distribution, lives: Lives, x: np.ndarray) -> None:
-        self.distribution = distribution
-        self.log_centre = float(np.average(np.log(lives.last_seen), weights=lives.count))
-        self.rows = len(x)
+    def __init__(self, family: Family, lives: Lives, stress: Stress) -> None:
+        self.family, self.lives, self.stress = family, lives, stress
+        self.log_centre = float(np.average(np.log(lives.last_seen), weights=lives.count) - stress.rows.offset.mean())
+        self.rows = len(stress.rows.x)
 
-        def gradient_of_z(rows: np.ndarray, age: np.ndarray) -> np.ndarray:
-            return np.column_stack([np.full(rows.sum(), -1.0), -x[rows], np.log(age[rows]) - self.log_centre])
+        def points(rows: np.ndarray, age: np.ndarray, sign: int = 1) -> _Points:
+            life = np.flatnonzero(rows & (lives.count > 0))
+            log_age = np.log(age[life]) - self.log_centre
+            return _Points(life, sign * lives.count[life], log_age, stress.until(life, age[life]))
 
-        counted = lives.count > 0
-        exact, alive = counted & (lives.lower == lives.upper), counted & ~lives.failed
-        left, late = counted & (lives.lower == 0), counted & (lives.entry > 0)
-        between = counted & ~(exact | alive | left)
-        self.exact, self.exact_count = gradient_of_z(exact, lives.upper), lives.count[exact]
-        self.left, self.left_count = gradient_of_z(left, lives.upper), lives.count[left]
-        self.low, self.high = gradient_of_z(between, lives.lower), gradient_of_z(between, lives.upper)
-        self.between_count = lives.count[between]
+        exact, left = lives.lower == lives.upper, lives.lower == 0
+        between = lives.failed & ~(exact | left)
+        self.exact, self.left = points(exact, lives.upper), points(left, lives.upper)
+        self.low, self.high = points(between, lives.lower), points(between, lives.upper)
         # Late entry divides by survival to that age: a survivor with a negative count.
-        self.alive = np.concatenate([gradient_of_z(alive, lives.lower), gradient_of_z(late, lives.entry)])
-        self.alive_count = np.concatenate([lives.count[alive], -lives.count[late]])
-        self.log_ages = float(self.exact_count @ np.log(lives.upper[exact]))
+        self.alive, self.late = points(~lives.failed, lives.lower), points(lives.entry > 0, lives.entry, -1)
 
     def value(self, theta: np.ndarray) -> np.ndarray:
-        """The log-likelihood on the time scale, at one parameter vector or at each column of a matrix."""
-        law = self.distribution
-        return (
-            self.exact_count @ law.log_density(self.exact @ theta)
-            + self.exact_count.sum() * np.log(theta[-1])
-            - self.log_ages
-            + self.alive_count @ law.log_survival(self.alive @ theta)
-            + self.left_count @ law.log_cdf(self.left @ theta)
-            + self.between_count @ self._log_between(self.low @ theta, self.high @ theta)
-        )
+        """The log-likelihood on the time scale, at each column of `theta`. It is NaN where that is not allowed."""
+        block = max(_BLOCK_VALUES // self.rows, 1)
+        with np.errstate(all="ignore"):
+            totals = [
+                sum(points.count @ values for points, values in self._terms(theta[:, first : first + block]))
+                for first in range(0, theta.shape[1], block)
+            ]
+        return np.where(theta[-1] > 0, np.concatenate(totals), np.nan)
+
+    def scores(self, theta: np.ndarray, width: float = 1e-5) -> np.ndarray:
+        """Each life's part of the gradient."""
+        axes, scores = width * np.eye(len(theta)), np.zeros((len(self.lives.count), len(theta)))
+        for points, values in self._terms((theta + np.vstack([axes, -axes])).T):
+            up, down = np.split(values, 2, axis=1)
+            scores[points.life] += points.count[:, None] * (up - down) / (2 * width)
+        return scores
+
+    def _terms(self, theta: np.ndarray) -> list[tuple[_Points, np.ndarray]]:
+        law, exact = self.family.law(theta), self.exact
+        log_slope = np.log(theta[-1]) - self.log_centre - exact.log_age[:, None]
+        if exact.duty.share is not None:
+            log_slope += (exact.duty.location(theta) - exact.duty.latest.location(theta)) / theta[-1]
+        return [
+            (exact, law.log_density(exact.z(theta)) + log_slope),
+            *((points, law.log_survival(points.z(theta))) for points in (self.alive, self.late) if len(points.life)),
+            *((points, law.log_cdf(points.z(theta))) for points in (self.left,) if len(points.life)),
+            *([(self.low, _log_between(law, self.low.z(theta), self.high.z(theta)))] if len(self.low.life) else []),
+        ]
 
     def __call__(self, theta: np.ndarray) -> Derivatives:
-        law = self.distribution
-        exact, alive, left, low, high = (v @ theta for v in (self.exact, self.alive, self.left, self.low, self.high))
-        log_between = self._log_between(low, high)
-        at_low, at_high = (-np.exp(law.log_density(low) - log_between), np.exp(law.log_density(high) - log_between))
+        if not isinstance(law := self.family.law(theta), Distribution):
+            return by_differences(self.value, columns=True)(theta)
+        kinds = (self.exact, self.alive, self.late, self.left, self.low, self.high)
+        rows = [points.gradient(theta) for points in kinds]
+        exact, alive, late, left, low, high = zs = [matrix @ theta for matrix in rows]
+        log_between = _log_between(law, low, high)
+        slopes = [
+            law.slope(exact),
+            -law.hazard(alive),
+            -law.hazard(late),
+            np.exp(law.log_density(left) - law.log_cdf(left)),
+            -np.exp(law.log_density(low) - log_between),
+            np.exp(law.log_density(high) - log_between),
+        ]
+        cross = rows[-2].T @ (rows[-1] * (self.low.count * slopes[-2] * slopes[-1])[:, None])
+        gradient, information = np.zeros(len(theta)), cross + cross.T
+        for points, matrix, z, g in zip(kinds, rows, zs, slopes, strict=True):
+            # Where a log-probability has the derivative g = +-density / probability, its second is g (slope - g).
+            bend = law.bend(z) if points is self.exact else np.where(g == 0, 0, g * (law.slope(z) - g))
+            gradient += (points.count * g) @ matrix
+            information -= weighted_gram(matrix, points.count * bend)
+        gradient[-1] += self.exact.count.sum() / theta[-1]
+        information[-1, -1] += self.exact.count.sum() / theta[-1] ** 2
+        if self.stress.pieces is not None:
+            more = self._for_changing_stress(theta, list(zip(kinds, slopes, strict=True)), -rows[0][:, 1:-1])
+            gradient[1:] += more[0]
+            information[1:, 1:] += more[1]
+        return float(self.value(theta[:, None])[0]), gradient, information
 
-        gradient = (self.exact_count * law.slope(exact)) @ self.exact
-        information = weighted_gram(self.exact, -self.exact_count * law.bend(exact))
-        gradient[-1] += self.exact_count.sum() / theta[-1]
-        information[-1, -1] += self.exact_count.sum() / theta[-1] ** 2
-        # Where a log-probability has the derivative g = +-density / probability, its second is g (slope - g).
-        for rows, count, z, g in (
-            (self.alive, self.alive_count, alive, -law.hazard(alive)),
-            (self.left, self.left_count, left, np.exp(law.log_density(left) - law.log_cdf(left))),
-            (self.low, self.between_count, low, at_low),
-            (self.high, self.between_count, high, at_high),
-        ):
-            gradient += (count * g) @ rows
-            information += weighted_gram(rows, count * np.where(g == 0, 0, g * (g - law.slope(z))))
-        cross = self.low.T @ (self.high * (self.between_count * at_low * at_high)[:, None])
-        return float(self.value(theta)), gradient, information + cross + cross.T
+    def _for_changing_stress(
+        self, theta: np.ndarray, slopes: list[tuple[_Points, np.ndarray]], mean_x: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The curvature of z, and the part of a failure's density that is its present rate over its mean one."""
+        tau, exact = theta[-1], self.exact
+        chain = np.vstack([np.eye(len(theta) - 2), -theta[1:-1] / tau]) / tau  # derivatives of the coefficients
+        pull = chain @ (exact.count @ (mean_x - exact.duty.latest.x))
+        spread = exact.spread(theta, exact.count)
+        spread -= tau * sum(points.spread(theta, points.count * g) for points, g in slopes if len(g))
+        information = chain @ spread @ chain.T
+        information[-1] += pull / tau
+        information[:, -1] += pull / tau
+        return pull, information
 
-    def _log_between(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-        """log P(low < Z <= high), from whichever tail keeps its digits."""
-        law, upper_tail = self.distribution, low > 0
-        larger = np.where(upper_tail, law.log_survival(low), law.log_cdf(high))
-        smaller = np.where(upper_tail, law.log_survival(high), law.log_cdf(low))
-        return larger + np.log(-np.expm1(smaller - larger))
+
+def _log_between(law: Law, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """log P(low < Z <= high), from whichever tail keeps its digits."""
+    alive = law.log_survival(low)
+    upper_tail = alive < -0.7
+    larger = np.where(upper_tail, alive, law.log_cdf(high))
+    smaller = np.where(upper_tail, law.log_survival(high), law.log_cdf(low))
+    return larger + log_complement(smaller - larger)

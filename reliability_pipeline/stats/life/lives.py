@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ..core.columns import column, counts, numbers, refuse
+from ..core.errors import FitError
+from ..core.risk_sets import RiskSets
 
 KINDS = ("failure", "censored", "left", "interval")
 
@@ -26,6 +28,22 @@ class Lives:
     @property
     def last_seen(self) -> np.ndarray:
         return np.where(self.failed, self.upper, self.lower)
+
+    @property
+    def failures(self) -> float:
+        return float(self.count @ self.failed)
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether every failure's age is known."""
+        return not (self.failed & (self.lower < self.upper) & (self.count > 0)).any()
+
+    def risk_sets(self, stratum: np.ndarray | None = None) -> RiskSets:
+        if not self.is_exact:
+            raise FitError("it needs exact failure times, and some are known only to an interval")
+        if not self.failures:
+            raise FitError("there are no failures")
+        return RiskSets(self.entry, self.lower, self.failed & (self.count > 0), stratum)
 
 
 def read_lives(
@@ -53,3 +71,9 @@ def read_lives(
     lives = Lives(np.maximum(np.where(left, 0, age), entered), end, entered, counts(frame, count))
     refuse(frame, np.where(censored, age, end) <= entered, f"column {time!r} is 0 or not after entry")
     return lives
+
+
+def exact_lives(frame: pd.DataFrame, time: str, event: str, entry: str | None, count: str | None) -> Lives:
+    if column(frame, event).isin(["left", "interval"]).any():
+        raise FitError("it needs exact failure times, and some are known only to an interval")
+    return read_lives(frame, time, event, None, entry, count)

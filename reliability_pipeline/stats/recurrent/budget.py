@@ -9,7 +9,7 @@ from ..core.errors import FitError
 from ..core.resampling import Draw, gaussian, monte_carlo
 from ..core.risk_sets import running_total, summing_matrix
 from .accrual import Accrual, brownian_p, farthest
-from .histories import Histories
+from .histories import Histories, checked
 
 Budget = float | Sequence[Sequence[float]]
 MANY_UNITS = 10
@@ -44,7 +44,7 @@ def compare_budget(
     Poisson and units as alike. `volf_robust` takes its variance from the units or, with under 10, from periods of
     their histories. `ratio`, with `lower` and `upper`, is the `observed` total over the `expected` one.
     """
-    accrual, rng = Accrual(histories, cost), np.random.default_rng(seed)
+    accrual, rng = Accrual(checked(histories), cost), np.random.default_rng(seed)
     residuals, allowed = _residuals(accrual, budget)
     if not allowed.sum() > 0:
         raise FitError("the budget allows nothing at the ages on record")
@@ -63,7 +63,8 @@ def compare_budget(
     plain = _volf(accrual, budget)
     rows = {"volf_robust": (distance, found.p_value, method), "volf": (plain, brownian_p(plain), "asymptotic")}
     table = pd.DataFrame(rows.values(), pd.Index(rows, name="test"), ["statistic", "p_value", "p_method"])
-    lower, upper = max(observed - margin, 0) / expected, (observed + margin) / expected
+    least = 0 if (accrual.amount >= 0).all() else -np.inf
+    lower, upper = max(observed - margin, least) / expected, (observed + margin) / expected
     return table.assign(observed=observed, expected=expected, ratio=observed / expected, lower=lower, upper=upper)
 
 

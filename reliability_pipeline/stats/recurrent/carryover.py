@@ -10,7 +10,7 @@ from ..core.errors import FitError
 from ..core.intervals import critical_value
 from ..core.resampling import REPLICATES
 from .carryover_null import Scores, significance
-from .histories import Histories
+from .histories import Histories, checked
 from .likelihood import Effects, RateLikelihood, Solution
 
 # Each test's null model: the course of the rate with age, and how units may differ.
@@ -64,10 +64,11 @@ def carryover_scan(
     """
     if test not in CARRYOVER_TESTS:
         raise ValueError(f"test must be one of {', '.join(CARRYOVER_TESTS)}, not {test!r}")
-    if not len(windows) or not all(0 < window < np.inf for window in windows):
+    windows = list(np.atleast_1d(windows))
+    if not windows or not all(0 < window < np.inf for window in windows):
         raise ValueError(f"each window must be a positive number, not {windows}")
     family, effects = CARRYOVER_TESTS[test]
-    histories, x = null_terms(histories, formula, age_bands, period)
+    histories, x = null_terms(checked(histories), formula, age_bands, period)
     null = RateLikelihood(histories, family, x).maximize(effects)
     likelihood = RateLikelihood(histories, family, x, list(dict.fromkeys(windows)))
     scores = Scores.at(likelihood, null)

@@ -11,7 +11,7 @@ from ..core.intervals import critical_value, log_limits
 from ..core.resampling import REPLICATES, gaussian, monte_carlo, normal, until_settled
 from ..core.risk_sets import running_total, summing_matrix
 from .accrual import Accrual, brownian_p, farthest
-from .histories import Histories
+from .histories import Histories, checked
 
 _FEW_UNITS = 100  # costs are skewed, so the normal limit comes late
 
@@ -25,6 +25,8 @@ def compare_groups(
     `volf_robust` the largest on the way to it; neither makes those assumptions. A positive statistic is more in
     the group. `ratio`, with `lower` and `upper`, is the group's rate over the others' at the same ages.
     """
+    if unknown := sorted(set(units) - set(checked(histories).labels), key=str):
+        raise ValueError(f"{len(unknown)} of the units are not in the histories (first: {unknown[0]!r})")
     return compare(Accrual(histories, cost), pd.Index(histories.labels).isin(units), confidence, seed)
 
 

@@ -9,7 +9,7 @@ from scipy import special, stats
 from ..core.errors import FitError
 from ..core.intervals import FEW_CLUSTERS, tails
 from ..core.resampling import Significance, monte_carlo
-from .histories import Histories
+from .histories import Histories, checked
 from .likelihood import LOG_UNIT_VARIANCE, RateLikelihood
 from .rates import RateFit
 
@@ -27,7 +27,7 @@ def heterogeneity_tests(histories: Histories, *, window: float | None = None, se
     `heterogeneity` has gamma unit effects and a power-law trend, and `heterogeneity_fixed` a free effect for each
     unit and a log-linear trend. With a `window`, `heterogeneity_carryover` is the first with carryover too.
     """
-    observed = np.unique(histories.unit)
+    observed = np.unique(checked(histories).unit)
     if len(observed) < 2:
         raise FitError("differences between units take two units or more")
     likelihoods = {

@@ -207,3 +207,12 @@ class Histories:
     def as_visits(self) -> "Histories":
         """With tied failures of a unit counted once."""
         return replace(self, events=np.minimum(self.events, 1))
+
+
+def checked(histories: Histories, *, cost: bool = False) -> Histories:
+    """A caller's argument, if it is what it should be."""
+    if not isinstance(histories, Histories):
+        raise TypeError(f"expected Histories, not {type(histories).__name__}; build them with Histories.from_frame")
+    if cost and histories.events.any() and not histories.cost.any():
+        raise FitError("the failures have no cost")
+    return histories

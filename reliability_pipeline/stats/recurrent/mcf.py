@@ -6,7 +6,7 @@ import pandas as pd
 from ..core.errors import FitError
 from ..core.intervals import critical_value, log_limits
 from ..core.risk_sets import RiskSets, running_total
-from .histories import Histories
+from .histories import Histories, checked
 
 
 def mean_cumulative(histories: Histories, *, cost: bool = False, confidence: float = 0.95) -> pd.DataFrame:
@@ -14,7 +14,7 @@ def mean_cumulative(histories: Histories, *, cost: bool = False, confidence: flo
 
     The variance comes from differences between units, so it is empty until two have been compared.
     """
-    if not histories.events.any():
+    if not checked(histories, cost=cost).events.any():
         raise FitError("there are no failures")
     amount = np.where(histories.events > 0, histories.cost, 0) if cost else histories.events
     sets = RiskSets(histories.start, histories.stop, histories.events > 0)

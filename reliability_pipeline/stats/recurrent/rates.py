@@ -9,12 +9,12 @@ from ..core.errors import FitError
 from ..core.fit import Fit, aic, blank_runaways, estimates_table
 from ..core.intervals import critical_value
 from .baselines import LogLinear
-from .histories import Histories
+from .histories import Histories, checked
 from .likelihood import BASELINES, FIRST_COVARIATE, LEVEL, LOG_UNIT_VARIANCE, TREND, RateLikelihood, Solution
 from .preventive import after_work
 
 RATE_MODELS = tuple(family + frailty for frailty in ("", "_frailty") for family in BASELINES)
-_POSITIVE = ("rate", "shape", "scale", "unit_variance")
+POSITIVE_TERMS = ("rate", "shape", "scale", "unit_variance")
 
 Terms = list[tuple[str, float, np.ndarray]]  # each with its value, and its gradient in the parameters
 
@@ -63,7 +63,7 @@ def fit_rate(
     if (preventive is None) != (preventive_window is None):
         raise ValueError("give both preventive and preventive_window, or neither")
     family, frailty = model.removesuffix("_frailty"), model.endswith("_frailty")
-    if frailty and len(histories.labels) < 2 and period is None:
+    if len(checked(histories).labels) < 2 and frailty and period is None:
         raise FitError("differences between units take two units or more")
 
     serviced = None
@@ -121,7 +121,7 @@ def rate_estimates(terms: Terms, best: Solution, frailty: bool, confidence: floa
         terms = [*terms, ("unit_variance", variance, variance * np.eye(len(best.theta))[LOG_UNIT_VARIANCE])]
     names, values, gradients = zip(*terms, strict=True)
     jacobian = np.array(gradients)
-    positive = [name for name in (*names[: 1 if names[0] == "rate" else 2], "unit_variance") if name in _POSITIVE]
+    positive = [name for name in (*names[: 1 if names[0] == "rate" else 2], "unit_variance") if name in POSITIVE_TERMS]
     covariance = jacobian @ best.covariance @ jacobian.T
     estimates = estimates_table(names, np.array(values), covariance, critical_value(confidence), positive)
     if frailty and best.effects != "gamma":

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from ..core.design import independent
 from ..core.errors import FitError
 from ..core.fit import aic
 from ..core.intervals import critical_value
 from ..core.resampling import Significance, as_large, rank_p
-from .histories import Histories
+from .histories import Histories, checked
 from .likelihood import LEVEL, LOG_UNIT_VARIANCE, TREND, RateLikelihood
 from .rates import RateFit, baseline_terms, rate_estimates
 from .simulate import simulate_histories
@@ -22,6 +23,8 @@ _FEW_UNITS = 10
 _DOUBTFUL_RATIOS = (3, 30)  # outside these the verdict is plain without simulation
 _SIMULATED_FAILURES = 150
 _REPLICATES = (19, 119)
+_AGE_STEPS = 30
+_KNOTS = (3, 10)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -51,7 +54,7 @@ def fit_repair(
     """
     if model not in REPAIR_MODELS:
         raise ValueError(f"model must be one of {', '.join(REPAIR_MODELS)}, not {model!r}")
-    profile = Profile(VirtualAges(histories.as_visits(), preventive, model == "kijima_2"), step)
+    profile = Profile(VirtualAges(checked(histories).as_visits(), preventive, model == "kijima_2"), step)
     factors = range(1 if preventive is None else 2)
     best = profile.maximum(len(factors))
     likelihood, solution = profile.solve(best)
@@ -71,12 +74,37 @@ def fit_repair(
         row = [share(best[k]), errors.get(k, np.nan), *share(np.array(limits[k]))]
         estimates.loc[_FACTORS[k]] = row if k in known else [np.nan, np.nan, 0, 1]
     notes = [f"{_FACTORS[k]} could be anything from 0 to 1" for k in factors if k not in known]
+    p_values = np.array([test.p_value for test in found])
+    if (clear := p_values < 1 - confidence).any():
+        p_values = np.maximum(p_values, clear * _beside_real_age(histories.as_visits(), preventive, model, best, step))
+        doubted = np.flatnonzero(clear & (p_values >= 1 - confidence))
+        notes += [f"a rate that bends with age does as well as {_FACTORS[k]}" for k in doubted]
     tests = pd.DataFrame(
-        {"statistic": ratios, "p_value": [test.p_value for test in found], "p_method": [test.method for test in found]},
+        {"statistic": ratios, "p_value": p_values, "p_method": [test.method for test in found]},
         pd.Index(_FACTORS[: len(factors)], name="term"),
     )
     criterion = aic(solution.value, len(estimates))
     return RepairFit(model, estimates, solution.value, criterion, notes, likelihood, solution, tests)
+
+
+def _beside_real_age(
+    histories: Histories, preventive: pd.DataFrame | None, model: str, best: np.ndarray, step: float
+) -> np.ndarray:
+    """Each factor's p-value when the rate may also follow a smooth curve of real age, which a factor can mimic."""
+    failing = histories.stop[histories.events > 0]
+    cuts = np.unique(np.quantile(failing, np.arange(1, _AGE_STEPS) / _AGE_STEPS, method="lower"))
+    ages = VirtualAges(histories, preventive, model == "kijima_2", cuts)
+    middles = (np.r_[0, cuts] + np.r_[cuts, histories.stop.max()]) / 2
+    knots = np.linspace(0, len(cuts), int(np.clip(np.sqrt(len(failing)) / 3, *_KNOTS)))
+    curves = [np.interp(np.arange(len(middles)), knots, hat) for hat in np.eye(len(knots))[1:]]
+    x = np.column_stack([*curves, np.log(middles / middles[-1]) / 5])[np.searchsorted(cuts, ages.histories.stop)]
+    x -= x.mean(axis=0)
+    profile = Profile(ages, step, x[:, independent(x.T @ x)])
+    try:
+        gains = [profile(best) - profile(np.where(np.arange(len(best)) == k, 1.0, best)) for k in range(len(best))]
+    except FitError:
+        return np.ones(len(best))
+    return special.chdtrc(1, 2 * np.maximum(gains, 0)) / 2
 
 
 def _bootstrap(

@@ -23,7 +23,7 @@ def as_curve(shape: Shape) -> Curve:
             raise ValueError(f"shape must be points or one of {', '.join(NAMED_SHAPES)}, not {shape!r}")
         return NAMED_SHAPES[shape]
     if callable(shape):
-        return shape
+        return lambda age: np.asarray(shape(age), dtype=float)
     points = np.asarray(shape, dtype=float)
     if points.ndim != 2 or points.shape[1] != 2 or len(points) < 2 or not (np.diff(points[:, 0]) > 0).all():
         raise ValueError("the points of a shape must be two or more (age, value) pairs in rising order of age")

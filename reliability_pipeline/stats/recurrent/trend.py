@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.intervals import FEW_CLUSTERS
+from ..core.intervals import FEW_CLUSTERS, tails
 from ..core.resampling import REPLICATES, Draw, Significance, monte_carlo, normal
 from .gaps import AllGaps, CompleteGaps, shuffles
-from .histories import Histories
+from .histories import Histories, checked
 from .shapes import Shape
 from .total_time import total_time_tests
 from .trend_score import Statistic, TrendScore
@@ -43,7 +43,8 @@ def trend_tests(
     With a `formula` of time-varying covariates there are `_adjusted` tests too. `shift` is added to each failure's
     age: -0.5 centres ages that were rounded up to whole numbers. With 0 `replicates` nothing is simulated.
     """
-    tests = TrendTests(histories, shape, formula, shift, confidence, seed, replicates)
+    tails(confidence)
+    tests = TrendTests(checked(histories), shape, formula, shift, confidence, seed, replicates)
     return tests.table(adjusted=formula.strip() != "1")
 
 

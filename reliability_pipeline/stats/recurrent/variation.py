@@ -91,3 +91,12 @@ def _scores(seen: np.ndarray, expected: np.ndarray, discount: float) -> np.ndarr
     some = count > 0
     orderings = special.gammaln(count[some] + size[..., some]) - special.gammaln(size[..., some])
     return orderings.sum(axis=-1) + (count * np.log(odds) - (count + size) * np.log1p(odds)).sum(axis=-1)
+
+
+def tie_dispersion(fit: RateFit, step: float) -> float:
+    """How many times more than Poisson the counts within one `step` vary, given each unit's own rate."""
+    histories, n = fit._likelihood.histories, fit._likelihood.failures
+    mass, log_rate = fit._likelihood.by_row(fit._solution.theta)
+    pairs = n * (n - 1) / np.maximum(histories.per_unit(mass) ** 2, 1e-100)
+    by_chance = pairs[histories.unit] @ (mass * np.exp(log_rate) * step)
+    return float(1 + max(histories.events @ (histories.events - 1) - by_chance, 0) / n.sum())

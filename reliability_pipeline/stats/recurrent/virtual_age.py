@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import optimize, special
 
 from ..core.errors import FitError
@@ -23,9 +24,13 @@ def share(u: np.ndarray) -> np.ndarray:
 
 
 class VirtualAges:
-    def __init__(self, histories: Histories, preventive: pd.DataFrame | None, whole_age: bool) -> None:
+    def __init__(
+        self, histories: Histories, preventive: pd.DataFrame | None, whole_age: bool, cuts: ArrayLike = ()
+    ) -> None:
+        """Rows also end at the real ages `cuts`."""
         work = np.empty(0, dtype=complex) if preventive is None else work_points(histories, preventive)
-        self.histories = histories = histories.joined().cut(work.real.astype(np.int64), work.imag)
+        ends = np.r_[work, np.add.outer(np.unique(histories.unit), 1j * np.asarray(cuts)).ravel()]
+        self.histories = histories = histories.joined().cut(ends.real.astype(np.int64), ends.imag)
         failures = (histories.unit + 1j * histories.stop)[histories.events > 0]
         actions = np.union1d(failures, work)
         self._repaired, self._serviced = np.isin(actions, failures), np.isin(actions, work)
@@ -54,7 +59,8 @@ class VirtualAges:
 class Profile:
     """The likelihood in the factors, with all else at its best."""
 
-    def __init__(self, ages: VirtualAges, step: float) -> None:
+    def __init__(self, ages: VirtualAges, step: float, x: np.ndarray | None = None) -> None:
+        self._x = x
         self._ages, self._step, self._values = ages, step, dict[tuple[float, ...], float]()
         self.effects: Effects = "gamma" if len(np.unique(ages.histories.unit)) > 1 else "none"
         self._latest: Solution | None = None
@@ -66,7 +72,7 @@ class Profile:
             # A failure came at any time in its step, so its log age is the mean over that.
             low = np.maximum(histories.start, ages - self._step)
             ages = np.exp((special.xlogy(ages, ages) - special.xlogy(low, low)) / (ages - low) - 1)
-        likelihood = RateLikelihood(histories, failure_ages=ages)
+        likelihood = RateLikelihood(histories, x=self._x, failure_ages=ages)
         self._latest = likelihood.maximize(self.effects, near=self._latest)
         return likelihood, self._latest
 

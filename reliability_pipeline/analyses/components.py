@@ -1,0 +1,32 @@
+"""How long does the part behind each mode of failure last, going by the event log?"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .clean_data import CleanData
+from .defaults import UNITS_PER_TERM
+from .life_scopes import LifeScope, with_conditions
+from .life_study import study
+from .results import Results
+
+_MAX_LIVES_WITH_CONDITIONS = 20_000
+
+
+def analyse(data: CleanData) -> Results:
+    results = Results("events")
+    if data.lacks_events(results):
+        return results
+    if data.component_lives.empty:
+        results.skip("fleet", "Needs a mode column in [events], or rows of kind replacement, and a part's whole life.")
+    for mode, lives in data.component_lives.groupby("mode", dropna=False):
+        lives = lives.assign(upper=np.nan, entry=0.0, count=1, row=range(len(lives)))
+        scope = LifeScope(f"mode={mode}" if isinstance(mode, str) else "fleet", lives, of_parts=True)
+        if data.conditions and (len(lives) <= _MAX_LIVES_WITH_CONDITIONS or data.fleet.life.formula):
+            scope = with_conditions(scope, data, lives["start"].to_numpy(), results)
+        # A robust variance takes many units with failures, and matters only if some have several.
+        failures = scope.failed.groupby(lives["unit"]).sum()
+        if (failures > 0).sum() >= UNITS_PER_TERM and failures.max() > 1:
+            scope = replace(scope, cluster="unit")
+        study(scope, data, results, widely=True)
+    return results

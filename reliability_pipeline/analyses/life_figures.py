@@ -1,0 +1,112 @@
+"""B10 life and its kin: for the units on record, at the conditions of use, or as a bound."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..config import Fleet
+from ..stats import acceleration_factor, life_figures, weibayes
+from ..stats.life.aft import AftFit
+from .life_models import LifeModel
+from .life_scopes import LifeScope
+from .results import Results
+
+ASSUMED_SHAPES = (1.0, 2.0, 3.0)
+_HEADLINES = {0.1: "b10_life", 0.5: "median_life"}
+_MAX_LEVELS = 6
+
+
+def describe(values: Mapping[str, Any]) -> str | None:
+    return ", ".join(f"{name}={v if isinstance(v, str) else f'{v:.6g}'}" for name, v in values.items()) or None
+
+
+def usual_conditions(model: LifeModel) -> dict[str, Any]:
+    """The median, or commonest value, over time of each covariate that changes."""
+    if not (names := model.scope.changing(model.formula)):
+        return {}
+    spells = model.scope.own_spells()
+    return {name: typical(spells[name], spells["stop"] - spells["time"]) for name in names}
+
+
+def typical(values: pd.Series, weights: pd.Series) -> Any:
+    totals = pd.Series(weights.to_numpy()).groupby(values.to_numpy()).sum()
+    if pd.api.types.is_numeric_dtype(values):
+        return float((totals.cumsum() >= totals.sum() / 2).idxmax())
+    return totals.idxmax()
+
+
+def on_record(model: LifeModel, name: str) -> pd.Series:
+    return (model.scope.own_spells() if name in model.scope.changing(model.formula) else model.scope.lives)[name]
+
+
+def uses(model: LifeModel, fleet: Fleet) -> list[dict[str, Any]]:
+    """The stated conditions of use that the model knows about."""
+    return [use for use in fleet.life.use if set(use) <= set(model.columns)]
+
+
+def _wanted(fleet: Fleet) -> dict[str, Any]:
+    quantiles = sorted({*fleet.life.quantiles, *_HEADLINES})
+    return {"quantiles": quantiles, "ages": fleet.life.ages or (), "confidence": fleet.confidence}
+
+
+def add_figures(model: LifeModel, fleet: Fleet, results: Results) -> None:
+    scope, usual = model.scope, usual_conditions(model)
+    for use in [{}, *uses(model, fleet)]:
+        with results.skipping(scope.name, f"life figures at {describe(use)}"):
+            at = scope.lives[["count", *model.columns]].assign(**usual | use)
+            table = _across(model, partial(life_figures, at=at, count="count", **_wanted(fleet)))
+            table["extrapolated"] |= _is_untested(model, use)
+            results.add("life_figures", table, scope=scope.name, condition=describe(usual | use))
+            if use:
+                _add_factors(model, use, at, fleet.confidence, results)
+                continue
+            for row in table.query("selected and quantity == 'quantile'").itertuples():
+                if row.setting in _HEADLINES:
+                    limits = {"lower": row.overall_lower, "upper": row.overall_upper}
+                    results.add("summary", figure=_HEADLINES[row.setting], scope=scope.name, value=row.value, **limits)
+
+
+def _across(model: LifeModel, figures: Callable[[AftFit], pd.DataFrame]) -> pd.DataFrame:
+    """The figures of each close fit. The overall limits span them all, and so allow for the choice."""
+    table = pd.concat(figures(fit).assign(model=fit.model, selected=fit is model.fits[0]) for fit in model.close)
+    same = table.groupby(level=0)
+    overall = {"overall_lower": same["lower"].transform("min"), "overall_upper": same["upper"].transform("max")}
+    return table.assign(**overall).reset_index(drop=True)
+
+
+def _is_untested(model: LifeModel, use: dict[str, Any]) -> bool:
+    return any(not on_record(model, name).min() <= value <= on_record(model, name).max() for name, value in use.items())
+
+
+def _add_factors(model: LifeModel, use: dict[str, Any], at: pd.DataFrame, confidence: float, results: Results) -> None:
+    """Against each level that was tested or, if there are many, the extremes of one column at a time."""
+    rows = model.scope.lives
+    if model.scope.changing(model.formula):
+        rows = model.scope.own_spells().merge(rows.drop(columns=model.scope.changing(model.formula)), on="row")
+    levels = rows[list(use)].drop_duplicates().sort_values(list(use))
+    if len(levels) > _MAX_LEVELS:
+        numeric = levels.select_dtypes("number")
+        levels = pd.DataFrame([use | {name: end} for name in numeric for end in (rows[name].min(), rows[name].max())])
+    for level in (level for level in levels.to_dict("records") if level != use):
+
+        def factor(fit: AftFit, level: dict = level) -> pd.DataFrame:
+            return pd.DataFrame([acceleration_factor(fit, at.assign(**level), at, confidence=confidence)])
+
+        labels = {"condition": describe(use), "against": describe(level), "extrapolated": _is_untested(model, use)}
+        results.add(
+            "life_figures", _across(model, factor), quantity="acceleration_factor", scope=model.scope.name, **labels
+        )
+
+
+def add_bounds(scope: LifeScope, fleet: Fleet, results: Results) -> None:
+    """Weibayes bounds. With no shape given, the overall bound is the least over three common shapes."""
+    bound = partial(weibayes, scope.lives, **scope.columns, upper="upper", **_wanted(fleet))
+    with results.skipping(scope.name, "lower bound on life"):
+        shapes = [fleet.life.shape] if fleet.life.shape else ASSUMED_SHAPES
+        table = pd.concat(bound(shape=shape).assign(condition=describe({"shape": shape})) for shape in shapes)
+        least = table.groupby(level=0)["lower"].transform("min")
+        table = table.assign(overall_lower=least, selected=np.equal(table["lower"].to_numpy(), least.to_numpy()))
+        results.add("life_figures", table.reset_index(drop=True), scope=scope.name, model="weibayes")

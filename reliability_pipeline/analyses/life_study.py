@@ -1,0 +1,33 @@
+"""All that is found out about one set of lives."""
+
+from . import life_curves
+from .clean_data import CleanData
+from .life_figures import add_bounds, add_figures
+from .life_models import LifeModel, fit_lives
+from .life_scopes import LifeScope
+from .results import Results
+
+MIN_FAILURES = 2
+
+
+def study(
+    scope: LifeScope, data: CleanData, results: Results, *, widely: bool, plots: bool = False
+) -> LifeModel | None:
+    """`widely` tries every distribution and checks the best. `plots` adds the curves by level and by stress."""
+    fleet, model = data.fleet, None
+    results.summarise(scope.name, units=scope.lives["count"].sum(), failures=scope.failures, oldest=scope.oldest)
+    life_curves.add_observed(scope, fleet, results)
+    if scope.failures < MIN_FAILURES:
+        results.skip(scope.name, f"No life model: it takes {MIN_FAILURES} failures, and there are {scope.failures}.")
+    else:
+        model = fit_lives(scope, data, results, widely=widely)
+    if model is None:
+        add_bounds(scope, fleet, results)
+        return None
+    add_figures(model, fleet, results)
+    life_curves.add_fitted(model, fleet, results, by_level=plots)
+    if widely:
+        life_curves.add_checks(model, fleet, results)
+    if plots:
+        life_curves.add_life_stress(model, fleet, results)
+    return model

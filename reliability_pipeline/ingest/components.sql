@@ -1,0 +1,38 @@
+-- The lives of parts, from the event log. Variables: asked, failure_renews and events_dated.
+-- A log with no modes and no replacements says nothing of parts, so it gives none unless asked.
+
+CREATE OR REPLACE TEMP TABLE part_rows AS
+SELECT unit, if(count(mode) OVER () > 0, coalesce(mode, '(blank)'), '') AS mode, moment, back_in_service, kind
+FROM staged.events JOIN staged.places USING (source_row)
+WHERE status IN ('used', 'merged') AND (kind = 'replacement' OR (kind = 'failure' AND "count" > 0))
+QUALIFY getvariable('asked') OR count(staged.events.mode) OVER () > 0 OR bool_or(kind = 'replacement') OVER ();
+
+CREATE OR REPLACE TABLE staged.clean_component_lives AS
+WITH modes AS (
+    SELECT mode FROM part_rows GROUP BY mode ORDER BY count_if(kind = 'failure') DESC, mode LIMIT 20
+), marks AS (
+    SELECT unit, mode, moment, greatest(moment, max(back_in_service)) AS fitted, bool_or(kind = 'failure') AS failed,
+        getvariable('failure_renews') OR bool_or(kind = 'replacement') AS renews
+    FROM part_rows SEMI JOIN modes USING (mode) GROUP BY unit, mode, moment
+), new_units AS (
+    -- A part's age is known from its unit's start only if the records begin then.
+    SELECT unit, origin FROM staged.spans JOIN staged.windows AS w USING (unit) LEFT JOIN listed AS l USING (unit)
+    WHERE w.start = origin AND w.start_is_known
+        AND NOT (getvariable('events_dated') AND l.start IS NULL AND l.entry IS NOT NULL)
+), births AS (
+    SELECT unit, mode, moment, max(fitted) AS fitted FROM (
+        SELECT unit, mode, moment, fitted FROM marks WHERE renews
+        UNION ALL SELECT unit, mode, origin, origin FROM new_units, modes
+    ) GROUP BY ALL
+), ended AS (
+    -- A gap in the records ends a life too, since the part may have been changed during it.
+    SELECT b.*, least(next.moment, w.stop) AS stop, coalesce(next.failed AND next.moment <= w.stop, false) AS failed
+    FROM births AS b
+    ASOF JOIN (SELECT unit, start, max(stop) AS stop FROM staged.windows GROUP BY ALL) AS w
+        ON w.unit = b.unit AND w.start <= b.moment
+    ASOF LEFT JOIN marks AS next ON next.unit = b.unit AND next.mode = b.mode AND next.moment > b.moment
+)
+SELECT unit, nullif(mode, '') AS mode, fitted - origin AS start, stop - fitted AS "time",
+    if(failed, 'failure', 'censored') AS kind
+FROM ended JOIN staged.spans USING (unit)
+WHERE stop > fitted;

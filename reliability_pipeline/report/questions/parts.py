@@ -1,0 +1,83 @@
+"""Which modes end lives, and how long do the parts in the event log last?"""
+
+from ...phrases import listing, number, percent, scope_name
+from .. import figures, life_plots
+from ..blocks import Answer, Block, between, figure, method, opening
+from ..run_view import RunView
+from . import life, life_groups
+
+
+def _modes(run: RunView, analysis: str) -> list[str]:
+    """Those with most failures first."""
+    rows = run.rows("summary", analysis=analysis, figure="failures").sort_values(
+        "value", ascending=False, kind="stable"
+    )
+    return [scope for scope in rows["scope"] if analysis == "components" or scope.startswith("mode=")]
+
+
+def modes_answer(run: RunView) -> Answer | None:
+    if not (modes := _modes(run, "life")):
+        return None
+    share = run.value("life", "failures", modes[0]) / run.value("life", "failures")
+    verdict, detail = f"The commonest is {modes[0].partition('=')[2]}, in {percent(share)} of failures.", ""
+    if len(curve := run.rows("curves", curve="incidence", scope=modes[0])):
+        last = curve[curve["at_risk"] >= min(10, curve["at_risk"].max())].iloc[-1]
+        limits, age = between(last["lower"], last["upper"], percent), run.span("lifetimes", last["time"])
+        detail = f"It claims {percent(last['value'])} of units ({limits}) by an age of {age}."
+    return Answer("Which modes end lives?", verdict, detail, brief=True)
+
+
+def modes_section(run: RunView, finding: Answer) -> list[Block]:
+    modes, unit, blocks = _modes(run, "life"), run.time_unit("lifetimes"), opening(finding)
+    if curves := run.curves("incidence", "scope"):
+        limits = ["value", "lower", "upper"]
+        shown = {scope_name(mode): figures.thinned(curves[mode]) for mode in modes[:6]}
+        shown = {name: curve.assign(**100 * curve[limits]) for name, curve in shown.items()}
+        panel = life_plots.bands(shown, figures.age_label(unit), "Failed in this mode (%)", steps=True)
+        caption = f"Cumulative incidence: the share of all units lost to each mode, with {run.level} intervals."
+        blocks.append(figure(figures.draw(panel, height=2), caption))
+    return [
+        *blocks,
+        *life_groups.scopes_plot(run, "life", modes, unit),
+        *life.scopes_table(run, "life", modes, f"Life in {unit} were each mode the only one ({run.level} interval)"),
+        method(
+            "Each mode is fitted with failures in the others counted as survivors up to then.",
+            "That shows life without the other modes only if the modes are independent, which the data cannot check.",
+        ),
+    ]
+
+
+def components_answer(run: RunView) -> Answer | None:
+    question, b10s = "How long do parts last?", life.b10_lives(run, "components").drop_duplicates("scope")
+    if not _modes(run, "components"):
+        return None
+    if (fitted := b10s[b10s["value"] < float("inf")]).empty:
+        return Answer(question, "There are too few failures to say.", tone="unknown", brief=True)
+    # Of parts with few failures, the shortest fitted life is mostly chance.
+    first = fitted.sort_values("overall_upper").iloc[0]
+    name, age = first["scope"].partition("=")[2], f"{number(first['value'])} {run.time_unit('events')}"
+    verdict = f"{name} goes first: one in ten fails within {age}." if name else f"One in ten fails within {age}."
+    detail = f"The {run.level} interval for that B10 life is {between(first['overall_lower'], first['overall_upper'])}."
+    rising = set(run.rows("alerts", kind="trend")["scope"])
+    if drifting := [scope_name(scope) for scope in b10s["scope"] if scope in rising]:
+        detail += f" Failures rise with the unit's own age for {listing(drifting, 3)}, so a new part may not be as new."
+    return Answer(question, verdict, detail, brief=True)
+
+
+def components_section(run: RunView, finding: Answer) -> list[Block]:
+    modes, unit = _modes(run, "components"), run.time_unit("events")
+    by_failure = "failure" in (run.fleet.life.renewed_by or ["failure"])
+    formulas = run.rows("fits", analysis="components", selected=True).query("formula != '1'")["formula"].unique()
+    return [
+        *opening(finding),
+        *life_groups.scopes_plot(run, "components", modes, unit),
+        *life.scopes_table(run, "components", modes, f"Life of a part in {unit} ({run.level} interval)", "Lives"),
+        method(
+            "A part's life runs from its unit's start, or its last renewal, to the next failure in that mode.",
+            'Every failure is taken to bring a new part; if not, set renewed_by = ["replacement"] in [life].'
+            if by_failure
+            else "Only a replacement brings a new part.",
+            "Parts of unknown age are left out.",
+            f"The fits allow for {listing(list(formulas), 2)}." * bool(len(formulas)),
+        ),
+    ]

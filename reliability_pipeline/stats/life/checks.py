@@ -1,0 +1,105 @@
+"""Checks of an AFT fit: tests of its terms, its residuals, and a test of its distribution."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..core.errors import FitError
+from ..core.newton import RUNAWAY_STEP, maximize_over
+from ..core.restrictions import Outcome, quadratic, tests_table
+from .aft import AftFit
+from .distributions import Law, log_complement
+from .draws import LifeDraws
+from .kaplan_meier import product_limit
+from .likelihood import LifeLikelihood
+from .lives import Lives
+from .search import free_parameters
+from .turnbull import most_likely_curve
+
+MIN_FAILURES = 20
+_MAX_TESTED_ROWS = 200_000
+
+
+def aft_term_tests(fit: AftFit) -> pd.DataFrame:
+    first = len(fit._likelihood.family.shapes) + 1
+    groups = [(None, np.arange(len(fit._design.names))), *fit._design.droppable.items()]
+    outcomes = (found for term, x in groups if len(x) for found in _test(fit, term, first + x))
+    return tests_table(outcomes, fit._clusters)
+
+
+def _test(fit: AftFit, term: str | None, tested: np.ndarray) -> Iterator[Outcome]:
+    """Wald and score tests depend on the parameters used. These are for the coefficients and log sigma."""
+    best, likelihood = fit._maximum, fit._likelihood
+    if (np.abs(best.next_step[tested]) <= RUNAWAY_STEP).all():
+        theta = best.point + best.next_step
+        jacobian = np.eye(len(theta))[tested]
+        jacobian[:, -1] = -theta[tested] / theta[-1]
+        yield term, "wald", quadratic(theta[tested], jacobian @ best.covariance @ jacobian.T), len(tested)
+    if fit._clusters:
+        return
+    free, start = free_parameters(likelihood), best.point.copy()
+    others = free.copy()
+    others[tested], start[tested] = False, 0
+    with suppress(FitError):  # the model without the term may have no maximum
+        null = maximize_over(likelihood, start, others, tolerance=1e-8 if likelihood.family.shapes else 1e-12)
+        yield term, "likelihood_ratio", 2 * (best.value - null.value), len(tested)
+        _, gradient, information = likelihood(null.point + null.next_step)
+        information[tested, -1] = information[-1, tested] = information[tested, -1] - gradient[tested] / null.point[-1]
+        yield term, "score", quadratic(gradient[free], information[np.ix_(free, free)]), len(tested)
+
+
+def life_residuals(fit: AftFit, *, confidence: float = 0.95) -> pd.DataFrame:
+    """The cumulative hazard of the lives, each measured in the hazard that the fit gives it (Cox-Snell residuals).
+
+    If the model is right, `value` equals `time`. With 20 failures or more and no clusters, `attrs` has the
+    `statistic` and `p_value` of a likelihood-ratio test that this line does not bend.
+    """
+    lives, stress = fit._likelihood.lives, fit._likelihood.stress
+    model, everyone = LifeDraws([(fit, fit._maximum.point[:, None])]), np.arange(len(lives.count))
+    lower, upper, entry = (
+        -model.log_survival(stress.until(everyone, age), age)[:, 0]
+        for age in (lives.lower, lives.last_seen, lives.entry)
+    )
+    count = lives.count * (upper > entry * (1 + 1e-9))
+    residuals = Lives(np.maximum(lower, entry), np.where(lives.failed, upper, np.inf), entry, count)
+    survival = (product_limit if lives.is_exact else most_likely_curve)(residuals, confidence).query("value > 0")
+    with np.errstate(divide="ignore"):
+        curve = -np.log(survival[["value", "upper", "lower"]]).set_axis(["value", "lower", "upper"], axis=1)
+    curve.insert(0, "time", survival["time"])
+    if lives.failures >= MIN_FAILURES and not fit._clusters and fit._likelihood.rows <= _MAX_TESTED_ROWS:
+        typical = np.quantile(upper, 0.5, weights=lives.count * lives.failed, method="inverted_cdf")
+        with suppress(FitError):  # as with inspections at too few ages to show a bend
+            curve.attrs = _bend_test(fit, typical)
+    return curve
+
+
+def _bend_test(fit: AftFit, typical: float) -> dict[str, float]:
+    """Against a cumulative hazard H exp(a v + b v²), where v = H / (H + typical) - 1/2."""
+    family = fit._likelihood.family
+
+    def bent(a: np.ndarray, b: np.ndarray, *shapes: np.ndarray) -> Law:
+        law = family.build(*shapes)
+
+        def log_survival(z: np.ndarray) -> np.ndarray:
+            v = 0.5 - typical / (typical - (plain := law.log_survival(z)))
+            return plain * np.exp(a * v + b * v**2)
+
+        def log_density(z: np.ndarray) -> np.ndarray:
+            v = 0.5 - typical / (typical - (plain := law.log_survival(z)))
+            log_factor, slope = a * v + b * v**2, 1 + (a + 2 * b * v) * (0.25 - v**2)
+            return law.log_density(z) + plain * np.expm1(log_factor) + log_factor + np.log(slope)
+
+        return Law(log_density, log_survival, lambda z: log_complement(log_survival(z)), law.from_log_survival)
+
+    wider = replace(family, build=bent, shapes={"a": np.positive, "b": np.positive, **family.shapes})
+    likelihood = LifeLikelihood(wider, fit._likelihood.lives, fit._likelihood.stress)
+    start = np.r_[0, 0, fit._maximum.point]
+    best = maximize_over(likelihood, start, free_parameters(likelihood), tolerance=1e-5, reach=5)
+    if np.diag(best.covariance)[:2].max() > 1e4:
+        raise FitError("the lives cannot show a bend")
+    statistic = max(2 * (best.value - fit.log_likelihood), 0)
+    return {"statistic": statistic, "p_value": float(special.chdtrc(2, statistic))}

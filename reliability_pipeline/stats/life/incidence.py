@@ -1,0 +1,43 @@
+"""The share of units that each mode of failure has claimed by each age (Aalen and Johansen)."""
+
+import numpy as np
+import pandas as pd
+
+from ..core.columns import codes
+from ..core.intervals import critical_value, log_limits
+from .lives import exact_lives
+
+
+def cumulative_incidence(
+    frame: pd.DataFrame,
+    *,
+    time: str,
+    event: str,
+    mode: str,
+    entry: str | None = None,
+    count: str | None = None,
+    confidence: float = 0.95,
+) -> pd.DataFrame:
+    """A curve for each `mode`, at its own failure times. The curves add up to 1 less Kaplan-Meier's.
+
+    Unlike a Kaplan-Meier curve for one mode, it does not pretend that the other modes are absent.
+    """
+    lives = exact_lives(frame, time, event, entry, count)
+    sets = lives.risk_sets()
+    cause, labels = codes(frame.iloc[sets.event_rows], mode)
+    n, d = sets.at_risk(lives.count), sets.at_events(lives.count)
+    before = np.r_[1, np.cumprod(1 - d / n)[:-1]]
+    greenwood, curves = d / (n * np.maximum(n - d, 1)), []
+    for k, name in enumerate(labels):
+        own = np.bincount(sets.event_time, lives.count[sets.event_rows] * (cause == k), len(n))
+        value, cross = np.cumsum(before * own / n), before * own / n**2
+        # The delta method, with the sums over earlier times of (value now - value then) multiplied out.
+        variance = value**2 * np.cumsum(greenwood) - 2 * value * np.cumsum(value * greenwood + cross)
+        variance += np.cumsum(value**2 * greenwood + 2 * value * cross + before * cross * (n - own) / n)
+        value, error = np.minimum(value[own > 0], 1), np.sqrt(np.maximum(variance[own > 0], 0))
+        with np.errstate(divide="ignore", invalid="ignore"):  # a share of 1
+            limits = log_limits(-np.log1p(-value), error / (1 - value), critical_value(confidence))
+        lower, upper = -np.expm1(-np.array(limits))
+        columns = {"value": value, "std_error": error, "lower": lower, "upper": upper, "at_risk": n[own > 0]}
+        curves.append(pd.DataFrame({"mode": name, "time": sets.times[own > 0], **columns}))
+    return pd.concat(curves, ignore_index=True)

@@ -1,0 +1,86 @@
+"""The life distribution of a mix of units under steady stress, at many values of a fit's parameters."""
+
+from collections.abc import Mapping
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+from scipy import special
+from scipy.optimize import elementwise
+
+from ..core.columns import counts
+from ..core.errors import FitError
+from .aft import AftFit
+from .duty import Duty
+
+_MAX_PATTERNS = 200
+_STEP = 0.2
+_LOG_HAZARDS = np.arange(-25, 7, _STEP)[:, None]
+
+Covariates: TypeAlias = pd.DataFrame | Mapping[str, object] | None
+
+
+class Mix:
+    """The rows of `at`, each standing for `count` units. By default, the units that were fitted.
+
+    Methods take a matrix with a parameter vector in each column.
+    """
+
+    def __init__(self, fit: AftFit, at: Covariates = None, count: str | None = None) -> None:
+        if not fit.is_finite:
+            raise FitError("a coefficient has no finite estimate; drop that term")
+        self._family, self._log_centre, stress = (
+            fit._likelihood.family,
+            fit._likelihood.log_centre,
+            fit._likelihood.stress,
+        )
+        if at is None and stress.pieces is not None:
+            raise ValueError("the stress of these lives changed, so give `at`: the steady conditions to assume")
+        if at is None:
+            duty, units = stress.rows, fit._likelihood.lives.count
+        else:
+            frame = at if isinstance(at, pd.DataFrame) else pd.DataFrame([at], index=[0])
+            duty, units = Duty.steady(fit._design, frame), counts(frame, count)
+        location = duty.location(fit._maximum.point[:, None])[:, 0]
+        _, first, row = np.unique(location.round(12), return_index=True, return_inverse=True)
+        self.share = np.bincount(row, units) / units.sum()
+        if len(first) > _MAX_PATTERNS:  # keep evenly spaced units, from the weakest to the strongest
+            first = first[np.searchsorted(np.cumsum(self.share), (np.arange(_MAX_PATTERNS) + 0.5) / _MAX_PATTERNS)]
+            self.share = np.full(_MAX_PATTERNS, 1 / _MAX_PATTERNS)
+        self._duty = duty.take(first)
+
+    def log_survival(self, theta: np.ndarray, age: float) -> np.ndarray:
+        z = theta[-1] * (np.log(age) - self._log_centre) - self._duty.location(theta)
+        each = self._family.law(theta).log_survival(z)
+        best = each.max(axis=0)
+        return best + np.log1p(np.maximum(self.share @ np.expm1(each - best), -1 + 1e-16))
+
+    def log_hazard(self, theta: np.ndarray, age: float) -> np.ndarray:
+        """Of the cumulative hazard."""
+        return np.log(np.maximum(-self.log_survival(theta, age), 1e-250))
+
+    def log_quantile(self, theta: np.ndarray, failed: float) -> np.ndarray:
+        location = self._duty.location(theta)
+        z = self._family.law(theta).from_log_survival(np.full(theta.shape[1], np.log1p(-failed)))
+
+        def excess(shift: np.ndarray, column: np.ndarray) -> np.ndarray:
+            law = self._family.law(theta[:, column.astype(int)])
+            return self.share @ np.exp(law.log_cdf(shift - location[:, column.astype(int)])) - failed
+
+        shift, finite = z + location[0], np.flatnonzero(np.isfinite(z))
+        if len(location) > 1 and len(finite):
+            bracket = ((z + location.min(axis=0) - 1)[finite], (z + location.max(axis=0) + 1)[finite])
+            shift[finite] = elementwise.find_root(excess, bracket, args=(finite,)).x
+        return shift / theta[-1] + self._log_centre
+
+    def log_scale(self, theta: np.ndarray) -> np.ndarray:
+        """The mean over the units of their log life, but for a constant."""
+        return self.share @ self._duty.location(theta) / theta[-1]
+
+    def log_mean(self, theta: np.ndarray) -> np.ndarray:
+        """Integrated over the log of the cumulative hazard. It is infinite if the tail still counts at the end."""
+        z = self._family.law(theta).from_log_survival(-np.exp(_LOG_HAZARDS))
+        terms = np.minimum(z / theta[-1], 1e6) + _LOG_HAZARDS - np.exp(_LOG_HAZARDS)
+        standard = special.logsumexp(terms, axis=0)
+        units = special.logsumexp(self._duty.location(theta) / theta[-1], axis=0, b=self.share[:, None])
+        return np.where(terms[-1] > standard - 8, np.inf, standard + np.log(_STEP) + units + self._log_centre)

@@ -1,0 +1,48 @@
+"""A lower bound on life from few failures or none, given the Weibull shape."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..core.errors import FitError
+from ..core.intervals import tails
+from .lives import read_lives
+
+
+def weibayes(
+    frame: pd.DataFrame,
+    shape: float,
+    *,
+    time: str,
+    event: str,
+    entry: str | None = None,
+    upper: str | None = None,
+    count: str | None = None,
+    quantiles: Sequence[float] = (0.1, 0.5),
+    ages: Sequence[float] = (),
+    confidence: float = 0.95,
+) -> pd.DataFrame:
+    """One-sided `lower` bounds on the figures of `life_figures`. There is no estimate or upper limit.
+
+    Age to the power `shape` is exponential, so the bound is the chi-square one. A failure within an interval is
+    put at its start, which errs on the safe side.
+    """
+    tails(confidence)
+    if not (0 < shape < np.inf and all(0 < share < 1 for share in quantiles) and all(age > 0 for age in ages)):
+        raise ValueError("shape and ages must be positive, and quantiles must lie between 0 and 1")
+    lives = read_lives(frame, time, event, upper, entry, count)
+    oldest = lives.lower[lives.count > 0].max(initial=0)
+    if not oldest or not (
+        exposure := lives.count @ ((lives.lower / oldest) ** shape - (lives.entry / oldest) ** shape)
+    ):
+        raise FitError("no unit is known to have survived for any time")
+    scale = oldest * (exposure / special.gammaincinv(lives.failures + 1, confidence)) ** (1 / shape)
+    rows = [("quantile", share, scale * (-np.log1p(-share)) ** (1 / shape)) for share in quantiles]
+    rows += [("mean_life", np.nan, scale * special.gamma(1 + 1 / shape))]
+    rows += [("reliability", age, np.exp(-((age / scale) ** shape))) for age in ages]
+    table = pd.DataFrame(rows, columns=["quantity", "setting", "lower"]).assign(method="weibayes")
+    return table.assign(
+        extrapolated=table["setting"].where(table["quantity"] == "reliability", table["lower"]) > oldest
+    )
