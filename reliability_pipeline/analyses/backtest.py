@@ -19,7 +19,7 @@ MIN_FAILURES = 10
 
 def analyse(data: CleanData) -> Results:
     results = Results("events")
-    if not data.fleet.events:
+    if not data.fleet.events or (data.fleet.lifetimes and not data.counting_process["events"].any()):
         results.skip("fleet", "Only forecasts from an [events] log can be scored against the past.")
         return results
     if data.lacks_events(results):

@@ -118,7 +118,8 @@ def _proportionality(fit: CoxFit, rows: CoxRows, fleet: Fleet, results: Results)
     failing = rows.frame.assign(count=rows.failing)[rows.failing.to_numpy() > 0]
     weights = failing.sort_values([*filter(None, [fleet.cox.strata]), "stop"], kind="stable")["count"].to_numpy()
     for term, values in cox_residuals(fit, "scaled_schoenfeld").items():
-        results.add("curves", _band_means(values, weights, fleet), curve="coefficient_by_age", scope="fleet", term=term)
+        means = _band_means(values, weights, fit.estimates.loc[term, "std_error"], fleet)
+        results.add("curves", means, curve="coefficient_by_age", scope="fleet", term=term)
 
     terms = tests.dropna(subset="term").sort_values("p_value")
     if terms.empty:
@@ -130,15 +131,15 @@ def _proportionality(fit: CoxFit, rows: CoxRows, fleet: Fleet, results: Results)
     return list(terms.loc[(terms["p_value"] * len(terms) < level) & (tests["p_value"].iloc[0] < level), "term"])
 
 
-def _band_means(values: pd.Series, weights: np.ndarray, fleet: Fleet) -> pd.DataFrame:
+def _band_means(values: pd.Series, weights: np.ndarray, whole_error: float, fleet: Fleet) -> pd.DataFrame:
     """The mean residual in bands of age with equal failures, which estimates the coefficient there."""
     ages = values.index.to_numpy()
     bands = int(np.clip(weights.sum() // _FAILURES_PER_BAND, 2, _MAX_BANDS))
     edges = np.quantile(ages, np.arange(1, bands) / bands, weights=weights, method="inverted_cdf")
     band = np.unique(np.searchsorted(edges, ages), return_inverse=True)[1]
     size = np.bincount(band, weights)
-    age, mean, square = (np.bincount(band, weights * column) / size for column in (ages, values, values**2))
-    error = np.sqrt(np.maximum(square - mean**2, 0) / np.maximum(size - 1, 1))
+    age, mean = (np.bincount(band, weights * column) / size for column in (ages, values))
+    error = whole_error * np.sqrt(size.sum() / size)
     margin = critical_value(fleet.confidence) * error
     return pd.DataFrame(
         {"time": age, "value": mean, "std_error": error, "lower": mean - margin, "upper": mean + margin}

@@ -34,7 +34,7 @@ def analyse(data: CleanData) -> Results:
         if of_lives:
             _of_lives(_lifetimes(data, results), first, data, results)
         elif not failures.any():
-            raise FitError("no unit in [events] has a failure there or a life in [lifetimes]")
+            raise FitError("no unit in [events] has a failure there or a life in [lifetimes]; map unit in both")
         elif (failures > 0).sum() >= (1 - _REPEATS) * failures.sum():
             _of_lives(_first_lives(data), first, data, results)
         else:

@@ -34,7 +34,7 @@ def usual_conditions(model: LifeModel) -> dict[str, Any]:
 def typical(values: pd.Series, weights: pd.Series) -> Any:
     totals = pd.Series(weights.to_numpy()).groupby(values.to_numpy()).sum()
     if pd.api.types.is_numeric_dtype(values):
-        return float((totals.cumsum() >= totals.sum() / 2).idxmax())
+        return float(f"{(totals.cumsum() >= totals.sum() / 2).idxmax():.4g}")
     return totals.idxmax()
 
 

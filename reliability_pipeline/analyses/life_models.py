@@ -4,12 +4,15 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from ..config import Fleet
 from ..phrases import listing
 from ..stats import fit_aft
 from ..stats.core.formula import columns_of, label, parse, written
 from ..stats.life.aft import AftFit
 from ..stats.life.families import FAMILIES
+from ..stats.life.mix import Mix
 from .clean_data import CleanData
 from .conditions import plausible_conditions
 from .defaults import FAILURES_PER_TERM, UNITS_PER_TERM, plausible_columns
@@ -21,6 +24,8 @@ USUAL = ("weibull", "lognormal", "loglogistic")
 HANDICAP = 4  # in AIC, for the other distributions: there are many, and they are riskier to project
 CLOSE = 2  # in AIC
 _WITH_COVARIATES = ("exponential", "generalized_weibull")
+_SEEN = 0.9
+_NO_PLATEAU = "it has some units never fail, and the records end before that can be seen"
 _FAILURES_PER_PARAMETER = 5
 _MAX_ROWS_FOR_SHAPES = 20_000
 
@@ -111,9 +116,21 @@ def _compete(
     names = _WITH_COVARIATES if columns_of(formula) else [name for name in FAMILIES if name not in USUAL]
     barred = {name: reason for name in names if (reason := _why_not(name, fits[0]))}
     others, reasons = compete({f"aft_{name}": partial(fit, distribution=name) for name in names if name not in barred})
+    reasons |= {other.model: _NO_PLATEAU for other in others if _levels_off_unseen(other)}
+    others = [other for other in others if other.model not in reasons]
     better = [other for other in others if other.aic + HANDICAP < fits[0].aic]
     failed |= reasons | {f"aft_{name}": reason for name, reason in barred.items()}
     return better + fits, better + fits + others[len(better) :], failed
+
+
+def _levels_off_unseen(fit: AftFit) -> bool:
+    """Whether it has some units never fail, though failures have not yet died away among the older survivors."""
+    lives, family, theta = fit._likelihood.lives, fit._likelihood.family, fit._maximum.point[:, None]
+    if family.law(theta).log_survival(np.array([50.0]))[0] < -20 or fit._design.names:
+        return False
+    age = np.quantile(lives.last_seen, 0.9, weights=lives.count, method="inverted_cdf")
+    so_far, ever = (-np.expm1(Mix(fit).log_survival(theta, at))[0] for at in (age, 1e6 * age))
+    return bool(so_far < _SEEN * ever)
 
 
 def _why_not(name: str, usual: AftFit) -> str | None:

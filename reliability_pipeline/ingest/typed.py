@@ -20,7 +20,7 @@ SOURCE_TYPES: dict[str, type[Source]] = {
     "conditions": Conditions,
 }
 _DEFAULTS = {"kind": "'failure'", "count": "1.0::DOUBLE"}
-_WORTH_MAPPING = ("count", "cost", "start", "entry", "end", "upper", "reported", "back_in_service")
+_WORTH_MAPPING = ("count", "cost", "start", "entry", "end", "upper", "reported", "back_in_service", "unit", "mode")
 
 
 def type_sources(db: Connection, fleet: Fleet) -> dict[str, str]:
@@ -89,7 +89,7 @@ def _type_source(db: Connection, name: str, source: Source, dated: bool, notes: 
         ours = header_key(header).replace(" ", "_")
         if ours in _WORTH_MAPPING and ours in source.COLUMNS and ours not in mapped:
             message = f"Column {header!r} is not read as {ours}. If it should be, add it to columns in [{name}]."
-            notes.add(name, f"unmapped {ours}", message, warning=ours != "cost")
+            notes.add(name, f"unmapped {ours}", message, warning=ours not in ("cost", "unit", "mode"))
 
     date_types = ("date", "time") if dated else ("date",)
     dates = [header for column, header in mapped.items() if source.COLUMNS[column] in date_types]

@@ -16,6 +16,13 @@ def _clear_terms(run: RunView, question: str) -> list[str]:
     return list(tests.loc[tests["p_adjusted"] < 1 - run.fleet.confidence, "term"])
 
 
+def irregular_terms(run: RunView) -> list[str]:
+    """Those that matter in a way that one ratio may miss."""
+    test = run.row("tests", question="proportional_hazards", recommended=True)
+    changing = _clear_terms(run, "proportional_hazards") if test is not None and run.is_clear(test) else []
+    return changing + _clear_terms(run, "effect_shape")
+
+
 def _by_age(run: RunView) -> pd.DataFrame:
     """The ratios of the terms that vary, with their `name` and `ages`."""
     if (fit := run.row("fits", model="cox_varying")) is None:
@@ -37,7 +44,7 @@ def cautions(run: RunView, source: str) -> str:
     """Sentences for page one, where a single ratio would mislead."""
     text, test, varying = "", run.row("tests", question="proportional_hazards", recommended=True), _by_age(run)
     if test is not None and run.is_clear(test):
-        text = f" These are averages: the effects change with age ({p_phrase(test['p_value'])})."
+        text = f" The effects change with age ({p_phrase(test['p_value'])})."
         if len(varying):
             change = np.log(varying["value"]).groupby(varying["name"]).agg(lambda own: abs(own.iloc[-1] - own.iloc[0]))
             first, last = varying[varying["name"] == change.idxmax()].iloc[[0, -1]].itertuples()

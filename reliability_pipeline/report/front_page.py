@@ -8,7 +8,7 @@ import pandas as pd
 from ..phrases import amount, counted, exact, number, scope_name
 from .blocks import Answer, shortened
 from .quality import accounting
-from .questions import forecast, survivors, wear
+from .questions import forecast, life, survivors, wear
 from .run_view import RunView
 
 _WATCHED_UNITS = 6
@@ -56,7 +56,6 @@ def _tiles(run: RunView) -> list[list[str]]:
             ("life", "units", "units", exact),
             ("life", "failures", "failed", exact),
             ("life", "oldest", f"{unit}, oldest age on record", exact),
-            ("life", "b10_life", f"{unit}, fitted B10 life", number),
         ]
     else:
         wanted = [
@@ -65,6 +64,8 @@ def _tiles(run: RunView) -> list[list[str]]:
             ("wear", "units_past_threshold", "past the limit", exact),
         ]
     values = [(run.value(analysis, figure), label, write) for analysis, figure, label, write in wanted]
+    if run.fleet.lifetimes and not run.logs_failures and life.headline(run) < float("inf"):
+        values.append((life.headline(run), f"{run.time_unit('lifetimes')}, fitted B10 life", number))
     return [
         [write(value), label.replace("units", "unit") if value == 1 else label]
         for value, label, write in values

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 from scipy import special
 
 from ..phrases import number
@@ -95,6 +96,7 @@ def bands(
             axes.set_ylim(min(values.min(), level or np.inf) / 2, 2 * max(values.max(), level or 0))
         elif level is None:
             axes.set_ylim(0, min(axes.get_ylim()[1], 2 * values.max()) or None)
+        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         for side in log:
             log_axis(axes, side)
         axes.set(xlabel=shortened(x_label, 45), ylabel=shortened(y_label, 34))

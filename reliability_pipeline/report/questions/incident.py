@@ -27,12 +27,16 @@ def answer(run: RunView) -> Answer | None:
     loss, unit = losses.loc["fleet"], run.time_unit(test["source"])
     limits = f"{run.level} interval: {between(loss['lower'], loss['upper'])}"
     if not loss["lower"] > 0:
-        return Answer(QUESTION, "No clear loss of life.", f"For the {hit} hit, in {unit}, the {limits}. {risk}")
+        return Answer(
+            QUESTION,
+            "No clear loss of life.",
+            f"Over the {hit} hit, it may be {between(loss['lower'], loss['upper'])} {unit}. {risk}",
+        )
     each = number(loss["value"] / run.value("incident", "units_hit"))
-    detail = f"That is over the {hit} that it hit ({limits}), or {each} each."
+    detail = f"That is over the {hit} that it hit, or {each} each."
     if len(costs := _losses(run, "cost_matched_hazard")):
         detail += f" It is worth {with_limits(costs.loc['fleet'])}."
-    return Answer(QUESTION, f"About {number(loss['value'])} {unit} of life.", f"{detail} {risk}", "alert")
+    return Answer(QUESTION, f"About {number(loss['value'])} {unit} of life ({limits}).", f"{detail} {risk}", "alert")
 
 
 def section(run: RunView, finding: Answer) -> list[Block]:

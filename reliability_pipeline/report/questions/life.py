@@ -6,7 +6,7 @@ from ...analyses.life_models import CLOSE, HANDICAP
 from ...phrases import exact, listing, number, p_phrase, percent, scope_name
 from ...stats.core.formula import columns_of
 from ...warehouse.store import quoted
-from .. import effects, figures, life_plots
+from .. import effects, event_figures, figures, life_plots
 from ..blocks import TABLE_ROWS, Answer, Block, between, figure, method, opening, rest_in, table
 from ..model_tables import model_name, models_table, term_tests_table
 from ..run_view import RunView
@@ -55,9 +55,9 @@ def answer(run: RunView) -> Answer | None:
         verdict, sentences = "Fewer than one in ten is expected ever to fail in this way.", []
     fit = run.row("fits", analysis="life", selected=True)
     assert fit is not None
-    sentences += _covariates(run, fit, stated=len(b10s) > 1)
     if b10["extrapolated"]:
         sentences.append("That lies outside what is on record, so it rests on the model.")
+    sentences += _covariates(run, fit, stated=len(b10s) > 1)
     if (failures := run.value("life", "failures")) < _FEW_FAILURES:
         sentences.append(f"There are only {failures:.0f} failures to go on.")
     else:
@@ -66,6 +66,11 @@ def answer(run: RunView) -> Answer | None:
     if test is not None and run.is_clear(test):
         sentences.append(f"The lives stray from the fitted curve ({p_phrase(test['p_value'])}): see the plots.")
     return Answer(question, verdict, " ".join(sentences))
+
+
+def headline(run: RunView) -> float:
+    """The B10 life on page one."""
+    return b10_lives(run, "life").query("scope == 'fleet'")["value"].head(2).tail(1).max()
 
 
 def _bound(run: RunView, question: str, b10: pd.Series) -> Answer:
@@ -83,7 +88,8 @@ def _bound(run: RunView, question: str, b10: pd.Series) -> Answer:
 def _covariates(run: RunView, fit: pd.Series, stated: bool) -> list[str]:
     if not (columns := columns_of(fit["formula"])):
         return []
-    sentences = [] if stated else [f"It is for the {listing(columns)} on record; for others, set use in [life]."]
+    which = "the usual conditions" if run.changing("life") else f"the mix of {listing(columns)} on record"
+    sentences = [] if stated else [f"It is for {which}; for others, set use in [life]."]
     if len(clear := effects.ratios(run, fit).query("clear")):
         sentences.append(f"With the rest held equal, {effects.in_words(run, fit, clear, 'life')}.")
     return sentences
@@ -147,7 +153,7 @@ def _distribution(run: RunView, fit: pd.Series) -> list[Block]:
     unit, own = run.time_unit("lifetimes"), {"analysis": "life", "scope": "fleet"}
     every, steps = observed_curves(run, "life")
     observed, fitted = run.curves("level_survival", **own), run.curves("level_fitted_survival", **own)
-    hazard = run.curves("hazard", **own)
+    hazard = {"": event_figures.well_observed(curve) for curve in run.curves("hazard", **own).values()}
     if not observed:
         observed, fitted = {"": every["fleet"]} if "fleet" in every else {}, run.curves("fitted_survival", **own)
     panels, sentences = [], []
@@ -196,7 +202,7 @@ def _name(run: RunView, row: pd.Series) -> str:
         return "Median life" if row["setting"] == 0.5 else f"B{100 * row['setting']:g} life"
     if row["quantity"] == "reliability":
         return f"Reliability at {run.span('lifetimes', row['setting'])}"
-    return "Mean life" if row["quantity"] == "mean_life" else f"Acceleration at {row['against']}"
+    return "Mean life" if row["quantity"] == "mean_life" else f"Acceleration factor of {row['against']}"
 
 
 def _figures_table(run: RunView) -> list[Block]:

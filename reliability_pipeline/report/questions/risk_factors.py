@@ -33,7 +33,8 @@ def answer(run: RunView) -> Answer | None:
         return None
     ratios, question = effects.ratios(run, fit), QUESTION + run.origin(fit["source"])
     if ratios.empty:
-        return Answer(question, "The data cannot say.", f"The Cox model gave no estimate: {fit['note']}.", "unknown")
+        detail = f"The Cox model gave no estimate: {fit['note']}."
+        return Answer(question, "The data cannot say.", detail, "unknown", on_page_one=bool(run.fleet.cox.formula))
     units = run.value("risk_factors", "units")
     if units < _TOO_FEW_UNITS:
         detail = f"With only {units:.0f} units, an effect cannot be told from chance differences between them."
@@ -41,12 +42,12 @@ def answer(run: RunView) -> Answer | None:
     clear = ratios[ratios["clear"]]
     unestimated = f" Not estimated: {shortened(fit['note'], 250)}." if pd.notna(fit["note"]) else ""
     unestimated += cox_checks.cautions(run, fit["source"])
-    if clear.empty:
-        doubt = unestimated or run.left_out("risk_factors")
-        verdict = "Nothing that could be tested stands out." if doubt else "Nothing stands out."
-        return Answer(question, verdict, f"Tested: {listing(list(ratios['term']))}.{unestimated}")
-    detail = f"With the rest held equal, {effects.in_words(run, fit, clear, 'risk')}.{unestimated}"
-    return Answer(question, f"The risk varies with {listing(effects.columns(clear), 4)}.", detail)
+    if names := list(dict.fromkeys(effects.columns(clear) + cox_checks.irregular_terms(run))):
+        ratio = f"With the rest held equal, {effects.in_words(run, fit, clear, 'risk')}." if len(clear) else ""
+        return Answer(question, f"The risk varies with {listing(names, 4)}.", (ratio + unestimated).strip())
+    doubt = unestimated or run.left_out("risk_factors")
+    verdict = "Nothing that could be tested stands out." if doubt else "Nothing stands out."
+    return Answer(question, verdict, f"Tested: {listing(list(ratios['term']))}.{unestimated}")
 
 
 def section(run: RunView, finding: Answer) -> list[Block]:

@@ -16,6 +16,7 @@ _PROPOSALS = 6_000
 _MAX_EVALUATIONS = 3e7
 _SHAPE_DOUBT = 3.0  # prior deviation of a shape from its estimate, since the likelihood may level off in it
 _BAND_DRAWS = 1_000
+_BAND_PATTERNS = 50
 _TAIL_FREEDOM = 4
 
 
@@ -67,7 +68,7 @@ class Bands:
 
     def survival(self, ages: np.ndarray, at: Covariates = None, count: str | None = None) -> pd.DataFrame:
         def curves(fit: AftFit, theta: np.ndarray) -> np.ndarray:
-            mix = Mix(fit, at, count)
+            mix = Mix(fit, at, count, _BAND_PATTERNS)
             return np.exp([mix.log_survival(theta, age) for age in ages])
 
         lower, upper = quantiles(np.hstack([curves(*part) for part in self._draws.parts]), self._confidence)

@@ -33,7 +33,7 @@ class Duty:
         own = self.x @ slopes + self.offset[:, None] * tau
         if self.share is None:
             return intercept + own
-        return intercept - tau * np.log(self.share @ np.exp(np.clip(-own / tau, -700, 700)))
+        return intercept - tau * np.log(self.share @ np.exp(-own / tau))
 
     def take(self, lives: np.ndarray) -> "Duty":
         if self.share is None:

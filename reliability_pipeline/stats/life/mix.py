@@ -26,7 +26,7 @@ class Mix:
     Methods take a matrix with a parameter vector in each column.
     """
 
-    def __init__(self, fit: AftFit, at: Covariates = None, count: str | None = None) -> None:
+    def __init__(self, fit: AftFit, at: Covariates = None, count: str | None = None, most: int = _MAX_PATTERNS) -> None:
         if not fit.is_finite:
             raise FitError("a coefficient has no finite estimate; drop that term")
         self._family, self._log_centre, stress = (
@@ -44,9 +44,9 @@ class Mix:
         location = duty.location(fit._maximum.point[:, None])[:, 0]
         _, first, row = np.unique(location.round(12), return_index=True, return_inverse=True)
         self.share = np.bincount(row, units) / units.sum()
-        if len(first) > _MAX_PATTERNS:  # keep evenly spaced units, from the weakest to the strongest
-            first = first[np.searchsorted(np.cumsum(self.share), (np.arange(_MAX_PATTERNS) + 0.5) / _MAX_PATTERNS)]
-            self.share = np.full(_MAX_PATTERNS, 1 / _MAX_PATTERNS)
+        if len(first) > most:  # keep evenly spaced units, from the weakest to the strongest
+            first = first[np.searchsorted(np.cumsum(self.share), (np.arange(most) + 0.5) / most)]
+            self.share = np.full(most, 1 / most)
         self._duty = duty.take(first)
 
     def log_survival(self, theta: np.ndarray, age: float) -> np.ndarray:
