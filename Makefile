@@ -22,7 +22,7 @@ calibration: setup
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/calibration.py
 
 study: setup
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.recurrent
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks $(PARTS)
 
 setup: .venv/installed
 

@@ -40,8 +40,8 @@ def test_every_column_is_described(schema):
 
 def test_the_python_example_runs_and_every_function_is_named(monkeypatch):
     monkeypatch.chdir(ROOT)
-    exec(example("docs/methods.md", "python"), {})
-    assert [name for name in stats.__all__ if f"`{name}" not in page("docs/methods.md")] == []
+    exec(example("docs/python.md", "python"), {})
+    assert [name for name in stats.__all__ if f"`{name}" not in page("docs/python.md")] == []
 
 
 def test_the_readme_settings_read_the_demo_log(tmp_path):

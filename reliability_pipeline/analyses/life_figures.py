@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ..config import Fleet
 from ..stats import acceleration_factor, life_figures, weibayes
@@ -57,7 +58,7 @@ def add_figures(model: LifeModel, fleet: Fleet, results: Results) -> None:
     for use in [{}, *uses(model, fleet)]:
         with results.skipping(scope.name, f"life figures at {describe(use)}"):
             at = scope.lives[["count", *model.columns]].assign(**usual | use)
-            table = _across(model, partial(life_figures, at=at, count="count", **_wanted(fleet)))
+            table = across(model.close, partial(life_figures, at=at, count="count", **_wanted(fleet)), fleet.confidence)
             table["extrapolated"] |= _is_untested(model, use)
             results.add("life_figures", table, scope=scope.name, condition=describe(usual | use))
             if use:
@@ -69,12 +70,27 @@ def add_figures(model: LifeModel, fleet: Fleet, results: Results) -> None:
                     results.add("summary", figure=_HEADLINES[row.setting], scope=scope.name, value=row.value, **limits)
 
 
-def _across(model: LifeModel, figures: Callable[[AftFit], pd.DataFrame]) -> pd.DataFrame:
-    """The figures of each close fit. The overall limits span them all, and so allow for the choice."""
-    table = pd.concat(figures(fit).assign(model=fit.model, selected=fit is model.fits[0]) for fit in model.close)
+def across(fits: list[AftFit], figures: Callable[..., pd.DataFrame], confidence: float) -> pd.DataFrame:
+    """The `figures` of each fit. The overall limits span them all, each widened for few failures."""
+    tables = []
+    for fit in fits:
+        wide = table = figures(fit, confidence=confidence)
+        if fit._needs_likelihood:
+            wide = figures(fit, confidence=_for_few_failures(fit, confidence))
+        limits = {"overall_lower": wide["lower"], "overall_upper": wide["upper"]}
+        tables.append(table.assign(model=fit.model, selected=fit is fits[0], **limits))
+    table = pd.concat(tables)
     same = table.groupby(level=0)
-    overall = {"overall_lower": same["lower"].transform("min"), "overall_upper": same["upper"].transform("max")}
+    overall = {name: same[name].transform(side) for name, side in (("overall_lower", "min"), ("overall_upper", "max"))}
     return table.assign(**overall).reset_index(drop=True)
+
+
+def _for_few_failures(fit: AftFit, confidence: float) -> float:
+    """The level at which the likelihood ratio would give Student's exact limits, were the failures a normal sample."""
+    failures = fit._likelihood.lives.failures
+    freedom = max(failures - 1 - len(fit._design.names), 1)
+    ratio = failures * np.log1p(special.stdtrit(freedom, (1 + confidence) / 2) ** 2 / freedom)
+    return min(float(special.chdtr(1, ratio)), 1 - 1e-9)
 
 
 def _is_untested(model: LifeModel, use: dict[str, Any]) -> bool:
@@ -92,12 +108,16 @@ def _add_factors(model: LifeModel, use: dict[str, Any], at: pd.DataFrame, confid
         levels = pd.DataFrame([use | {name: end} for name in numeric for end in (rows[name].min(), rows[name].max())])
     for level in (level for level in levels.to_dict("records") if level != use):
 
-        def factor(fit: AftFit, level: dict = level) -> pd.DataFrame:
+        def factor(fit: AftFit, confidence: float, level: dict = level) -> pd.DataFrame:
             return pd.DataFrame([acceleration_factor(fit, at.assign(**level), at, confidence=confidence)])
 
         labels = {"condition": describe(use), "against": describe(level), "extrapolated": _is_untested(model, use)}
         results.add(
-            "life_figures", _across(model, factor), quantity="acceleration_factor", scope=model.scope.name, **labels
+            "life_figures",
+            across(model.close, factor, confidence),
+            quantity="acceleration_factor",
+            scope=model.scope.name,
+            **labels,
         )
 
 

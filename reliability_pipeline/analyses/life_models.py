@@ -83,7 +83,7 @@ def fit_lives(scope: LifeScope, data: CleanData, results: Results, *, widely: bo
     """Only if `widely` are other than the usual distributions tried."""
     formula = life_formula(scope, data, results)
     known = scope.complete(formula, results)
-    fits, tried, failed = _compete(known, formula, data.fleet, widely)
+    fits, tried, failed = choose_fits(known, formula, data.fleet, widely)
     results.add_fits(scope.name, tried, failed, formula)
     if fits and not all(fit.is_finite for fit in fits):
         lost = {
@@ -94,14 +94,14 @@ def fit_lives(scope: LifeScope, data: CleanData, results: Results, *, widely: bo
         used = f"use only {formula}" if columns_of(formula) else "use no covariates"
         results.skip(scope.name, f"A coefficient has no finite estimate, so the life figures and forecasts {used}.")
         known = scope.complete(formula, Results(None))
-        fits, _, failed = _compete(known, formula, data.fleet, widely=False)
+        fits, _, failed = choose_fits(known, formula, data.fleet, widely=False)
         fits = [fit for fit in fits if fit.is_finite]
     if not fits:
         results.skip(scope.name, f"No life model: {next(iter(failed.values()), 'a coefficient is infinite')}.")
     return LifeModel(known, formula, fits) if fits else None
 
 
-def _compete(
+def choose_fits(
     scope: LifeScope, formula: str, fleet: Fleet, widely: bool
 ) -> tuple[list[AftFit], list[AftFit], dict[str, str]]:
     """The fits to draw on; all the fits; and why the others failed. A fit that is not identified is a failure."""

@@ -1,11 +1,10 @@
 """Do units differ, and which fail most for their ages?"""
 
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ..stats import FitError, Histories, fit_rate, heterogeneity_tests, unit_rates
+from ..stats import FitError, fit_rate, heterogeneity_tests, unit_rates
 from .clean_data import CleanData
 from .multiplicity import with_adjusted_p
 from .rates import background, dispersion
@@ -37,24 +36,16 @@ def analyse(data: CleanData) -> Results:
 def _compare(scope: EventScope, data: CleanData, results: Results) -> pd.DataFrame:
     if scope.failures < MIN_FAILURES:
         raise FitError(f"it takes {MIN_FAILURES} failures, and there are {scope.failures}")
-    (counted, windows), confidence = data.for_rates(scope.histories), data.fleet.confidence
-    model, window = background(counted, windows)
-    histories = _deflated(counted, dispersion(fit_rate(counted, model), windows, data))
-    tests = heterogeneity_tests(histories, window=window, seed=data.fleet.seed).reset_index()
+    (histories, windows), confidence = data.for_rates(scope.histories), data.fleet.confidence
+    model, window = background(histories, windows)
+    fit = fit_rate(histories, model, window=window, confidence=confidence)
+    factor = dispersion(fit, windows, data)
+    tests = heterogeneity_tests(histories, window=window, dispersion=factor, seed=data.fleet.seed).reset_index()
     if scope.name == "fleet":
-        fit = fit_rate(histories, model, window=window, confidence=confidence)
-        rates = unit_rates(fit, confidence=confidence).reset_index()
-        rates[["expected", "rate"]] *= counted.events.sum() / histories.events.sum()
-        rates["failures"] = rates["unit"].map(pd.Series(counted.failures, counted.labels))
+        rates = unit_rates(fit, dispersion=factor, confidence=confidence).reset_index()
         rates = rates.assign(scope="unit=" + rates.pop("unit").astype(str), rank=np.arange(1, len(rates) + 1))
         results.add("unit_rates", rates, model=fit.model, flagged=rates["p_adjusted"] < 1 - confidence)
     chosen = "heterogeneity" if window is None else "heterogeneity_carryover"
     return tests.assign(
         scope=scope.name, recommended=tests["test"] == chosen, note=tests["test"].map({chosen: _WHY[chosen]})
     )
-
-
-def _deflated(histories: Histories, factor: float) -> Histories:
-    """With each unit's running count divided by `factor`, so that failures which come together vary as Poisson's."""
-    running = histories.so_far(histories.events)
-    return replace(histories, events=np.round(running / factor) - np.round((running - histories.events) / factor))

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from reliability_pipeline.analyses import trend
+from reliability_pipeline.analyses import comparisons, preventive, rate_factors, trend, unit_rates
 from reliability_pipeline.analyses.conditions import plausible_conditions
 
 from ..helpers import Run, clean_data, write_fleet
@@ -109,3 +109,59 @@ def test_meters_and_labels_are_not_taken_for_conditions():
     rows = rows.assign(driver=[f"d{k}" for k in range(20)], site="x", rare=[1, 2, *[np.nan] * 18])
     chosen, others = plausible_conditions(rows, ["km", "load", "driver", "site", "rare"])
     assert (chosen, list(others)) == (["load"], ["km", "driver", "site", "rare"])
+
+
+def monthly_counts(folder, counts, settings="", **files):
+    unit, month = np.indices(counts.shape).reshape(2, -1)
+    log = pd.DataFrame({"unit": unit, "time": month + 1, "count": counts.ravel()})
+    text = f'events = {{ path = "log.csv", columns = {{ count = "count" }} }}\n{settings}'
+    return clean_data(write_fleet(folder, text, log=log, **files))
+
+
+def test_counts_are_counted_in_unit_rates_and_rate_ratios(tmp_path):
+    winter = np.arange(36) % 12 < 3
+    counts = np.random.default_rng(0).poisson(np.outer([4, *[1] * 19], 3**winter))
+    seasons = pd.DataFrame({"time": range(36), "winter": winter * 1})
+    data = monthly_counts(tmp_path, counts, 'conditions = { path = "seasons.csv" }', seasons=seasons)
+    flagged = unit_rates.analyse(data).table("unit_rates").query("flagged")
+    assert flagged[["scope", "failures"]].to_numpy().tolist() == [["unit=0", counts[0].sum()]]
+    terms = rate_factors.analyse(data).table("estimates").query("term == 'winter'")
+    assert ((terms["lower"] < np.log(3)) & (np.log(3) < terms["upper"])).all()
+
+
+def test_failures_that_come_in_fives_make_no_bad_actors(tmp_path):
+    results = unit_rates.analyse(monthly_counts(tmp_path, 5 * np.random.default_rng(0).poisson(0.2, (60, 36))))
+    assert not results.table("unit_rates")["flagged"].any()
+    assert results.table("tests").query("recommended")["p_value"].item() > 0.05
+
+
+def test_the_day_lost_to_a_service_does_not_make_it_look_harmful(tmp_path):
+    days, fails = pd.date_range("2024", periods=500), np.random.default_rng(0).random((100, 500)) < 0.1
+    fails[:, ::7] = False
+    unit, day = np.nonzero(fails)
+    jobs = pd.DataFrame({"unit": np.repeat(range(100), 72), "time": np.tile(days[::7], 100), "kind": "preventive"})
+    log = pd.concat([pd.DataFrame({"unit": unit, "time": days[day], "kind": "failure"}), jobs])
+    log["back"] = (log["time"] + pd.Timedelta(days=1)).where(log["kind"] == "preventive")
+    settings = 'events = { path = "log.csv", columns = { back_in_service = "back" } }'
+    assert (
+        preventive.analyse(clean_data(write_fleet(tmp_path, settings, log=log))).table("tests")["p_value"].item() > 0.05
+    )
+
+
+def test_costs_that_are_mostly_blank_are_not_tested(tmp_path):
+    log = pd.DataFrame({"unit": np.arange(40) % 10, "time": range(1, 41), "cost": [5000, *[np.nan] * 39]})
+    settings = 'events = { path = "log.csv", columns = { cost = "cost" } }\nbudget = { cost = 1 }'
+    results = comparisons.analyse(clean_data(write_fleet(tmp_path, settings, log=log)))
+    assert results.table("tests").empty
+    assert "98% of the failures have no cost" in results.table("skipped")["reason"].item()
+
+
+def test_a_level_with_no_failures_is_left_out_and_the_others_are_compared(tmp_path):
+    counts = np.random.default_rng(0).random((30, 90)) < np.repeat([0, 0.05, 0.15], 30)
+    duty = pd.DataFrame({"time": [0, 30, 60], "duty": ["idle", "light", "tough"]})
+    results = rate_factors.analyse(
+        monthly_counts(tmp_path, counts * 1, 'conditions = { path = "duty.csv" }', duty=duty)
+    )
+    assert "no failures at all: duty idle" in results.table("skipped")["reason"].iloc[0]
+    ratio = results.table("estimates").query("term == 'duty[tough]'").iloc[0]
+    assert ratio["lower"] < np.log(3) < ratio["upper"]

@@ -133,7 +133,7 @@ out$aft_stress <- maximise(function(p) with(lives, {
 # The other families, each on 300 of its own quantiles with the last tenth censored. R differentiates the survival.
 families <- list(
   generalized_weibull = list(c(1, 0.4, 0.4), quote(exp(1 - (1 + w^(1 / a))^b))),
-  exponentiated_weibull = list(c(1, 0.3, 0.3), quote(1 - (1 - exp(-w^(1 / a)))^b)),
+  exponentiated_weibull = list(c(1, 0.3, 0.3), quote(1 - (-expm1(-w^(1 / a)))^b)),
   gamma = list(c(1, 3), quote(pgamma(w, a, lower.tail = FALSE))),
   gompertz = list(c(1, 4), quote(exp(-expm1(a * w) / a))),
   gompertz_makeham = list(c(1, -8, 0.8), quote(exp(-(1 - b) * w - b * expm1(a * w) / a))),

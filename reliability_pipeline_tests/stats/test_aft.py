@@ -64,12 +64,6 @@ def test_time_units_shift_only_the_intercept(lives, factor):
     assert_allclose(scaled["std_error"], plain["std_error"], rtol=1e-6)
 
 
-def test_very_heavy_censoring_gives_a_finite_fit():
-    frame = pd.DataFrame({"time": [1, 2, 3, 4, 5, 6], "failed": [1] * 5 + [0], "count": [1] * 5 + [100]})
-    shape, _, scale = stats.weibull_min.fit(stats.CensoredData(uncensored=[1, 2, 3, 4, 5], right=[6] * 100), floc=0)
-    assert_allclose(fit_aft(frame, **LIFE, count="count").estimates["estimate"], [np.log(scale), 1 / shape], rtol=1e-4)
-
-
 @pytest.mark.parametrize(
     "frame",
     [

@@ -40,7 +40,7 @@ def test_both_losses_recover_the_known_one(watched):
     errors, covered, ratios = [], [], []
     for seed in range(12):
         cells = smelter_cells(np.random.default_rng(seed), watched=watched)
-        fit = fit_incident(cells, **CELLS, replicates=40)
+        fit = fit_incident(cells, **CELLS, replicates=100)
         total, truth = fit.life_lost.query("unit_type.isna()"), true_loss(cells, fit.horizon)
         errors.append(total["value"] / truth - 1)
         covered.append((total["lower"] < truth) & (truth < total["upper"]))

@@ -43,3 +43,15 @@ def test_splitting_rows_and_changing_units_change_nothing(repairs):
     changed = split_rows(repairs).eval("start = start * 24 \n stop = stop * 24")
     one, other = (fit_repair(Histories.from_frame(rows), "kijima_2").estimates for rows in (repairs, changed))
     assert_allclose(other.div([1, 24, 1, 1], axis=0), one, rtol=1e-3)
+
+
+def test_a_rate_that_levels_off_is_not_taken_for_good_repairs():
+    rng = np.random.default_rng(0)
+    ages = {
+        unit: [t for t in rng.uniform(0, 10, rng.poisson(15)) if rng.random() < 1 - np.exp(-t * t / 4)]
+        for unit in range(80)
+    }
+    fit = fit_repair(Histories.from_frame(history_rows(ages, dict.fromkeys(ages, 10))), "kijima_2")
+    assert fit.tests["statistic"].iloc[0] > 10
+    assert fit.tests["p_value"].iloc[0] > 0.05
+    assert "bends with age" in fit.notes[0]

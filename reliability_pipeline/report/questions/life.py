@@ -15,6 +15,7 @@ from ..shared_tables import star_note, starred
 QUESTION = "How long do units last?"
 _FEW_FAILURES = 10
 _SHOWN_FIGURES = 16
+_LIMITS = {"likelihood_ratio": "Likelihood-ratio limits, widened for few failures,", "wald": "Wald limits"}
 
 
 def b10_lives(run: RunView, analysis: str) -> pd.DataFrame:
@@ -133,8 +134,7 @@ def section(run: RunView, finding: Answer) -> list[Block]:
             f"Accelerated failure time model ({model_name(fit['model'])}), fitted by maximum likelihood.",
             f"Its terms are {fit['formula']}; a positive coefficient lengthens life." * (fit["formula"] != "1"),
             "Each unit's changing stress is added up over its life." * bool(run.changing("life")),
-            f"{'Likelihood-ratio' if how == 'likelihood_ratio' else 'Wald'} limits span all the "
-            f"distributions that come within {CLOSE} of the best in AIC.",
+            f"{_LIMITS[how]} span all the distributions that come within {CLOSE} of the best in AIC.",
         ),
     ]
 
@@ -153,7 +153,7 @@ def _distribution(run: RunView, fit: pd.Series) -> list[Block]:
     unit, own = run.time_unit("lifetimes"), {"analysis": "life", "scope": "fleet"}
     every, steps = observed_curves(run, "life")
     observed, fitted = run.curves("level_survival", **own), run.curves("level_fitted_survival", **own)
-    hazard = {"": event_figures.well_observed(curve) for curve in run.curves("hazard", **own).values()}
+    hazard = {name: event_figures.well_observed(curve) for name, curve in run.curves("hazard", **own).items()}
     if not observed:
         observed, fitted = {"": every["fleet"]} if "fleet" in every else {}, run.curves("fitted_survival", **own)
     panels, sentences = [], []

@@ -56,7 +56,8 @@ def components_answer(run: RunView) -> Answer | None:
     # Of parts with few failures, the shortest fitted life is mostly chance.
     first = fitted.sort_values("overall_upper").iloc[0]
     name, age = first["scope"].partition("=")[2], f"{number(first['value'])} {run.time_unit('events')}"
-    verdict = f"{name} goes first: one in ten fails within {age}." if name else f"One in ten fails within {age}."
+    verdict = f"{name} goes first: one in ten fails within {age}" if name else f"One in ten fails within {age}"
+    verdict += "." if run.fleet.life.renewed_by else ", if each repair fits a new part."
     detail = f"The {run.level} interval for that B10 life is {between(first['overall_lower'], first['overall_upper'])}."
     rising = set(run.rows("alerts", kind="trend")["scope"])
     if drifting := [scope_name(scope) for scope in b10s["scope"] if scope in rising]:

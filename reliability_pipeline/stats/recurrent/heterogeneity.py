@@ -10,7 +10,7 @@ from ..core.errors import FitError
 from ..core.intervals import FEW_CLUSTERS, tails
 from ..core.resampling import Significance, monte_carlo
 from .histories import Histories, checked
-from .likelihood import LOG_UNIT_VARIANCE, RateLikelihood
+from .likelihood import RateLikelihood
 from .rates import RateFit
 
 _FEW_EXPECTED = 5
@@ -21,11 +21,14 @@ _SHAPES = np.geomspace(0.05, 2_000, 30)[:, None]
 CountStatistic = Callable[[np.ndarray, np.ndarray], np.ndarray]  # of rows of counts, and their expected values
 
 
-def heterogeneity_tests(histories: Histories, *, window: float | None = None, seed: int = 0) -> pd.DataFrame:
+def heterogeneity_tests(
+    histories: Histories, *, window: float | None = None, dispersion: float = 1.0, seed: int = 0
+) -> pd.DataFrame:
     """Likelihood-ratio tests that all units share one rate, indexed by name (Cigsar, 2010, sections 3.4 and 5.4).
 
     `heterogeneity` has gamma unit effects and a power-law trend, and `heterogeneity_fixed` a free effect for each
     unit and a log-linear trend. With a `window`, `heterogeneity_carryover` is the first with carryover too.
+    Where failures come together, a `dispersion` over 1 is how many times more than Poisson's a count varies.
     """
     observed = np.unique(checked(histories).unit)
     if len(observed) < 2:
@@ -42,7 +45,9 @@ def heterogeneity_tests(histories: Histories, *, window: float | None = None, se
         null = likelihood.maximize()
         ratio = max(2 * (likelihood.maximize("fixed" if fixed else "gamma", near=null).value - null.value), 0)
         counts, expected = histories.failures[observed], likelihood.expected(null.theta)[observed]
-        if fixed and expected.min() < _FEW_EXPECTED:
+        if dispersion > 1:
+            found = _simulated(_deviance if fixed else _gamma_ratio, counts, expected, rng, dispersion)
+        elif fixed and expected.min() < _FEW_EXPECTED:
             found = _simulated(_deviance, counts, expected, rng)
         elif fixed:
             found = Significance(special.chdtrc(len(observed) - 1, ratio), "chi_square")
@@ -55,13 +60,18 @@ def heterogeneity_tests(histories: Histories, *, window: float | None = None, se
 
 
 def _simulated(
-    statistic: CountStatistic, counts: np.ndarray, expected: np.ndarray, rng: np.random.Generator
+    statistic: CountStatistic,
+    counts: np.ndarray,
+    expected: np.ndarray,
+    rng: np.random.Generator,
+    dispersion: float = 1.0,
 ) -> Significance:
     """Deal the failures out among the units by their expected shares."""
     expected = np.maximum(expected, 1e-300)
 
     def draw(replicates: int) -> np.ndarray:
-        return statistic(rng.multinomial(int(counts.sum()), expected / expected.sum(), replicates), expected)
+        shares = rng.dirichlet(expected / (dispersion - 1), replicates) if dispersion > 1 else expected / expected.sum()
+        return statistic(rng.multinomial(int(counts.sum()), shares, replicates), expected)
 
     observed = float(statistic(counts[None], expected)[0])
     if len(counts) <= _MAX_RANKED_UNITS:
@@ -84,25 +94,28 @@ def _gamma_ratio(counts: np.ndarray, expected: np.ndarray) -> np.ndarray:
     return 2 * (gain + (expected - k * log_ratio).sum(axis=1, keepdims=True)).max(axis=0).clip(0)
 
 
-def unit_rates(fit: RateFit, *, confidence: float = 0.95) -> pd.DataFrame:
+def unit_rates(fit: RateFit, *, dispersion: float = 1.0, confidence: float = 0.95) -> pd.DataFrame:
     """Each unit's failure rate, shrunk toward the fleet's by a fit with "_frailty". The worst unit comes first.
 
     `expected` is what an average unit would have had in its place, `relative_rate` its gamma effect given its
     record, and `rate` its shrunk failures for each unit of time. `p_value` tests that it is no worse than average,
     and `p_adjusted` holds the false discovery rate over all units (Benjamini and Hochberg, 1995).
+    `dispersion` is as for `heterogeneity_tests`.
     """
     if "unit_variance" not in fit.estimates.index or fit._likelihood.histories.owners is not None:
         raise ValueError(f'units\' own rates take a model with "_frailty" and no period, not {fit.model!r}')
     likelihood, best = fit._likelihood, fit._solution
     histories, failures, expected = likelihood.histories, likelihood.failures, likelihood.expected(best.theta)
-    exposure, effect = (
-        histories.per_unit(histories.stop - histories.start),
-        likelihood.unit_effects(best.theta, best.effects),
-    )
-    limits = np.full((2, len(effect)), np.nan)
-    if best.effects == "gamma":
-        k = np.exp(-best.theta[LOG_UNIT_VARIANCE])
-        limits = special.gammaincinv(k + failures, np.array(tails(confidence))[:, None]) / (k + expected)
+    exposure = histories.per_unit(histories.stop - histories.start)
+    variance, some = fit.estimates.loc["unit_variance", "estimate"], np.maximum(failures, 1)
+    p_value = special.gammainc(some, expected)
+    if dispersion > 1:  # the counts are then negative binomial, and say less
+        variance = ((failures - expected) ** 2 - dispersion * expected).sum() / (expected @ expected)
+        p_value = special.betainc(some, np.maximum(expected, 1e-300) / (dispersion - 1), 1 - 1 / dispersion)
+    effect, limits = np.ones(len(failures)), np.full((2, len(failures)), np.nan)
+    if variance > 0:
+        shape, rate = 1 / variance + failures / dispersion, 1 / variance + expected / dispersion
+        effect, limits = shape / rate, special.gammaincinv(shape, np.array(tails(confidence))[:, None]) / rate
     table = pd.DataFrame(
         {
             "failures": failures,
@@ -111,7 +124,7 @@ def unit_rates(fit: RateFit, *, confidence: float = 0.95) -> pd.DataFrame:
             "lower": limits[0],
             "upper": limits[1],
             "rate": effect * expected / np.maximum(exposure, 1e-300),
-            "p_value": np.where(failures > 0, special.gammainc(np.maximum(failures, 1), expected), 1.0),
+            "p_value": np.where(failures > 0, p_value, 1.0),
         },
         pd.Index(histories.labels, name="unit"),
     )[exposure > 0]

@@ -1,14 +1,15 @@
-"""The seeded study of the methods for repeat failures. Prints Markdown tables.
+"""The seeded simulation studies. Prints Markdown tables.
 
-Run `python -m benchmarks.recurrent [part ...] [--share 0.1]` from the top folder.
+Run `python -m benchmarks [part ...] [--share 0.1]` from the top folder.
 """
 
 import argparse
 from concurrent.futures import ProcessPoolExecutor
 
-from . import false_alarms, other_methods, thesis
+from . import life
+from .recurrent import false_alarms, other_methods, thesis
 
-PARTS = {"thesis": thesis, "false_alarms": false_alarms, "other_methods": other_methods}
+PARTS = {"thesis": thesis, "false_alarms": false_alarms, "other_methods": other_methods, "life": life}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
