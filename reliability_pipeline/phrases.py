@@ -1,6 +1,8 @@
 """Numbers and scopes as a reader would write them."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -63,3 +65,8 @@ def scope_name(scope: str) -> str:
 def listing(items: list[str], most: int = 5) -> str:
     shown = items if len(items) <= most + 1 else [*items[:most], f"{len(items) - most:,} more"]
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def describe(values: Mapping[str, Any]) -> str | None:
+    """Such as "Celsius=10, make=a"."""
+    return ", ".join(f"{name}={v if isinstance(v, str) else f'{v:.6g}'}" for name, v in values.items()) or None

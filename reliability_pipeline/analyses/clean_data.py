@@ -163,6 +163,18 @@ class CleanData:
             times = times // 1 + (start - pd.Timestamp(0)).dt.days if len(failing) else times
         return time_step(times, self.dated["events"])
 
+    def apart_from_lives(self, source: str) -> str | None:
+        """Why the rows of another source cannot be set against those of [lifetimes], if they cannot."""
+        fleet, lives_dated = self.fleet, self.dated["lifetimes"]
+        if self.dated[source] and not (lives_dated or fleet.time_unit in ("day", "days")):
+            return f"[{source}] has dates and the lives are not in days; give both as ages, or both as dates"
+        if self.dated[source] and not (fleet.units and "start" in fleet.units.columns):
+            return f"[{source}] has dates, so each unit needs a start in [units]"
+        if lives_dated and not self.dated[source]:
+            return f"[{source}] has ages and the lives have dates; give both the same way"
+        by_unit = self.dated[source] or "unit" in fleet.sources[source].headers
+        return "map unit in [lifetimes]" if by_unit and self.lifetimes["unit"].isna().all() else None
+
     def missing(self, source: str, what: str) -> str:
         """Why there is nothing to analyse in a source."""
         if source in self.fleet.sources:

@@ -56,7 +56,7 @@ class CoxRows:
 
     def fit(self, fleet: Fleet, **more: Any) -> CoxFit:
         options: dict[str, Any] = self.columns(fleet) | {"weight": fleet.cox.weight, "ties": fleet.cox.ties}
-        return fit_cox(self.frame, self.formula, **options | more)
+        return fit_cox(self.frame, self.formula, robust=bool(fleet.cox.weight), **options | more)
 
 
 def check(fit: CoxFit, rows: CoxRows, fleet: Fleet, results: Results) -> dict[str, Callable[[], CoxFit]]:
@@ -80,6 +80,8 @@ def check(fit: CoxFit, rows: CoxRows, fleet: Fleet, results: Results) -> dict[st
             varying = varying or changing
         with results.skipping("fleet", "effect shapes"):
             _shapes(rows, fleet, results)
+    if fleet.cox.breaks and not varying:
+        results.skip("fleet", "No term has a ratio for each band of age: name some in [cox] varying.")
     if varying:
         further["cox_varying"] = partial(rows.fit, fleet, varying=varying, breaks=fleet.cox.breaks or ())
     usual = rows.cluster if len(rows.frame) <= _MAX_ROWS_FOR_EXTRAS and not fleet.cox.weight else None

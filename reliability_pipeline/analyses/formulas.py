@@ -5,7 +5,7 @@ import pandas as pd
 from ..errors import InputError
 from ..phrases import counted, listing
 from ..stats.core.columns import unknown_column
-from ..stats.core.formula import additive, columns_of
+from ..stats.core.formula import Factor, additive, columns_of, parse
 from .clean_data import CleanData
 from .results import Results
 
@@ -41,6 +41,11 @@ def check_named_columns(data: CleanData) -> None:
             "Name columns of [conditions]."
         )
     _check_use(data)
+    of_lives = [*columns_of(fleet.life.formula or "1"), *fleet.life.use_columns]
+    of_lives += columns_of(fleet.cox.formula or "1") if not fleet.events else []
+    changing = [name for name in of_lives if name in data.conditions]
+    if fleet.lifetimes and changing and (reason := data.apart_from_lives("conditions")):
+        raise InputError(f"{fleet.file}: {changing[0]!r} cannot be used for [lifetimes]: {reason}.")
     for column in fleet.by:
         if column in data.conditions:
             raise InputError(f"{fleet.file}: by: {_why_not(data, column, [])}")
@@ -64,8 +69,9 @@ def _check_use(data: CleanData) -> None:
         values = _values(data, column)
         if pd.api.types.is_numeric_dtype(values) and isinstance(value, str):
             raise InputError(f"{where}: {column!r} holds numbers. Give one, without quotes.")
-        if not pd.api.types.is_numeric_dtype(values) and value not in set(values):
-            known = listing([repr(level) for level in sorted(values.unique())], 10)
+        is_category = any(Factor(column, "factor") in term for term in parse(life.formula or "1"))
+        if (is_category or not pd.api.types.is_numeric_dtype(values)) and value not in set(values):
+            known = listing([repr(level) for level in sorted(values.unique().tolist())], 10)
             raise InputError(f"{where}: no unit has the {column} {value!r}. There is: {known}.")
 
 

@@ -13,7 +13,7 @@ from ..stats.core.resampling import normal
 from .clean_data import CleanData, group_label
 from .defaults import UNITS_PER_TERM, plausible_columns
 from .formulas import complete_rows
-from .life_scopes import LifeScope, lifetimes, shares_clock
+from .life_scopes import LifeScope, lifetimes
 from .results import Results
 
 _MAX_TYPES = 50
@@ -44,10 +44,8 @@ def analyse(data: CleanData) -> Results:
 
 def _lifetimes(data: CleanData, results: Results) -> LifeScope:
     scope = lifetimes(data, results)
-    if not shares_clock(data, "events"):
-        raise FitError(
-            "[events] and [lifetimes] keep time differently; give both ages, or dates and a start in [units]"
-        )
+    if reason := data.apart_from_lives("events"):
+        raise FitError(reason)
     if scope.lives["unit"].dropna().duplicated().any():
         raise FitError("a unit has several rows in [lifetimes]; give each life its own unit id")
     return scope
@@ -101,6 +99,8 @@ def _of_lives(scope: LifeScope, first: pd.Series, data: CleanData, results: Resu
         results.add("summary", amounts, figure="cost_" + lost["method"])
     results.add("summary", amounts[["scope"]].assign(value=lost["units"]).drop_duplicates(), figure="units_hit")
     running = (lives["kind"] == "censored") & (lives["unit"].map(first) < lives["time"])
+    killed = (lives["kind"] == "failure") & np.isclose(lives["unit"].map(first), lives["time"], rtol=1e-11)
+    results.summarise("fleet", units_killed=lives.loc[killed, "count"].sum())
     results.summarise("fleet", horizon=fit.horizon, units_hit_still_running=lives.loc[running, "count"].sum())
 
 

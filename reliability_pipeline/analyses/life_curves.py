@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ..config import Fleet
+from ..phrases import describe
 from ..stats import kaplan_meier, life_figures, life_residuals, nelson_aalen, smoothed_hazard, term_tests, turnbull
 from ..stats.life.draws import Bands
-from .life_figures import describe, on_record, typical, uses, usual_conditions
+from .life_figures import on_record, typical, uses, usual_conditions
 from .life_models import LifeModel
 from .life_scopes import LifeScope
 from .results import Results

@@ -1,6 +1,6 @@
 """B10 life and its kin: for the units on record, at the conditions of use, or as a bound."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -9,19 +9,14 @@ import pandas as pd
 from scipy import special
 
 from ..config import Fleet
-from ..stats import acceleration_factor, life_figures, weibayes
+from ..phrases import describe
+from ..stats import acceleration_factor, life_figures
 from ..stats.life.aft import AftFit
+from .life_bounds import HEADLINES, wanted
 from .life_models import LifeModel
-from .life_scopes import LifeScope
 from .results import Results
 
-ASSUMED_SHAPES = (1.0, 2.0, 3.0)
-_HEADLINES = {0.1: "b10_life", 0.5: "median_life"}
 _MAX_LEVELS = 6
-
-
-def describe(values: Mapping[str, Any]) -> str | None:
-    return ", ".join(f"{name}={v if isinstance(v, str) else f'{v:.6g}'}" for name, v in values.items()) or None
 
 
 def usual_conditions(model: LifeModel) -> dict[str, Any]:
@@ -48,26 +43,24 @@ def uses(model: LifeModel, fleet: Fleet) -> list[dict[str, Any]]:
     return [use for use in fleet.life.use if set(use) <= set(model.columns)]
 
 
-def _wanted(fleet: Fleet) -> dict[str, Any]:
-    quantiles = sorted({*fleet.life.quantiles, *_HEADLINES})
-    return {"quantiles": quantiles, "ages": fleet.life.ages or (), "confidence": fleet.confidence}
-
-
 def add_figures(model: LifeModel, fleet: Fleet, results: Results) -> None:
     scope, usual = model.scope, usual_conditions(model)
+    for use in fleet.life.use if not scope.of_parts or not fleet.lifetimes else ():
+        if lacking := [name for name in use if name not in model.columns]:
+            results.skip(scope.name, f"No life figures at {describe(use)}: the model has no {lacking[0]}.")
     for use in [{}, *uses(model, fleet)]:
         with results.skipping(scope.name, f"life figures at {describe(use)}"):
             at = scope.lives[["count", *model.columns]].assign(**usual | use)
-            table = across(model.close, partial(life_figures, at=at, count="count", **_wanted(fleet)), fleet.confidence)
+            table = across(model.close, partial(life_figures, at=at, count="count", **wanted(fleet)), fleet.confidence)
             table["extrapolated"] |= _is_untested(model, use)
             results.add("life_figures", table, scope=scope.name, condition=describe(usual | use))
             if use:
                 _add_factors(model, use, at, fleet.confidence, results)
                 continue
             for row in table.query("selected and quantity == 'quantile'").itertuples():
-                if row.setting in _HEADLINES:
+                if row.setting in HEADLINES:
                     limits = {"lower": row.overall_lower, "upper": row.overall_upper}
-                    results.add("summary", figure=_HEADLINES[row.setting], scope=scope.name, value=row.value, **limits)
+                    results.add("summary", figure=HEADLINES[row.setting], scope=scope.name, value=row.value, **limits)
 
 
 def across(fits: list[AftFit], figures: Callable[..., pd.DataFrame], confidence: float) -> pd.DataFrame:
@@ -119,14 +112,3 @@ def _add_factors(model: LifeModel, use: dict[str, Any], at: pd.DataFrame, confid
             scope=model.scope.name,
             **labels,
         )
-
-
-def add_bounds(scope: LifeScope, fleet: Fleet, results: Results) -> None:
-    """Weibayes bounds. With no shape given, the overall bound is the least over three common shapes."""
-    bound = partial(weibayes, scope.lives, **scope.columns, upper="upper", **_wanted(fleet))
-    with results.skipping(scope.name, "lower bound on life"):
-        shapes = [fleet.life.shape] if fleet.life.shape else ASSUMED_SHAPES
-        table = pd.concat(bound(shape=shape).assign(condition=describe({"shape": shape})) for shape in shapes)
-        least = table.groupby(level=0)["lower"].transform("min")
-        table = table.assign(overall_lower=least, selected=np.equal(table["lower"].to_numpy(), least.to_numpy()))
-        results.add("life_figures", table.reset_index(drop=True), scope=scope.name, model="weibayes")

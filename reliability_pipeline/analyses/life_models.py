@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 
 from ..config import Fleet
-from ..phrases import listing
+from ..phrases import counted, listing, number
 from ..stats import fit_aft
 from ..stats.core.formula import columns_of, label, parse, written
 from ..stats.life.aft import AftFit
 from ..stats.life.families import FAMILIES
 from ..stats.life.mix import Mix
-from .clean_data import CleanData
+from .clean_data import CleanData, group_label
 from .conditions import plausible_conditions
 from .defaults import FAILURES_PER_TERM, UNITS_PER_TERM, plausible_columns
 from .formulas import automatic_formula
+from .life_bounds import least_b10
 from .life_scopes import LifeScope
 from .results import Results, compete
 
@@ -51,8 +52,12 @@ def life_formula(scope: LifeScope, data: CleanData, results: Results, without: l
     lives, life = scope.lives, data.fleet.life
     if life.formula and set(columns_of(life.formula)) <= set(lives.columns):
         return life.formula
+    if life.formula and not scope.of_parts and scope.name == "fleet":
+        results.skip(scope.name, "Left out because [lifetimes] lacks its columns: the formula in [life].")
     named = [name for name in life.use_columns if name in lives.columns]
-    candidates = [name for name in data.covariates_of(lives) if name not in [*named, *(without or [])]]
+    candidates = [
+        name for name in data.covariates_of(lives) if name not in [*named, data.fleet.cox.weight, *(without or [])]
+    ]
     most = scope.failures // FAILURES_PER_TERM
     changing = _conditions(scope, [name for name in candidates if name in data.conditions], data, results)[:most]
     if scope.of_parts:
@@ -85,20 +90,48 @@ def fit_lives(scope: LifeScope, data: CleanData, results: Results, *, widely: bo
     known = scope.complete(formula, results)
     fits, tried, failed = choose_fits(known, formula, data.fleet, widely)
     results.add_fits(scope.name, tried, failed, formula)
-    if fits and not all(fit.is_finite for fit in fits):
-        lost = {
-            name.partition("[")[0] for fit in fits for name in fit.estimates.index[fit.estimates["estimate"].isna()]
-        }
-        kept = [term for term in parse(formula) if not any(label((factor,)) in lost for factor in term)]
-        formula = written(kept if len(kept) < len(parse(formula)) else [])
-        used = f"use only {formula}" if columns_of(formula) else "use no covariates"
-        results.skip(scope.name, f"A coefficient has no finite estimate, so the life figures and forecasts {used}.")
-        known = scope.complete(formula, Results(None))
-        fits, _, failed = choose_fits(known, formula, data.fleet, widely=False)
-        fits = [fit for fit in fits if fit.is_finite]
+    for remedy in (_without_quiet_levels, _without_infinite_terms):
+        if not all(fit.is_finite for fit in fits):
+            known, formula = remedy(known, formula, fits, data.fleet, results)
+            fits, _, failed = choose_fits(known, formula, data.fleet, widely=False)
+    fits = [fit for fit in fits if fit.is_finite]
     if not fits:
         results.skip(scope.name, f"No life model: {next(iter(failed.values()), 'a coefficient is infinite')}.")
     return LifeModel(known, formula, fits) if fits else None
+
+
+def _without_quiet_levels(
+    scope: LifeScope, formula: str, fits: list[AftFit], fleet: Fleet, results: Results
+) -> tuple[LifeScope, str]:
+    """Their life has no estimate, and they say nothing of the other terms."""
+    categories = {factor.column for factor in fits[0]._design.levels}
+    for name in (name for name in columns_of(formula) if name not in scope.changing(formula)):
+        values = scope.lives[name]
+        quiet = (scope.failed.groupby(values.to_numpy()).transform("sum") == 0).to_numpy()
+        if quiet.any() and (name in categories or values.nunique() == 2):
+            where = f"{name} {listing([group_label(value) for value in sorted(values[quiet].unique())], 3)}"
+            units, b10 = (
+                counted(scope.lives.loc[quiet, "count"].sum(), "unit"),
+                least_b10(scope.part("", scope.lives[quiet]), fleet),
+            )
+            results.skip(
+                scope.name,
+                f"Left out of the life figures and forecasts for having no failures: {where} ({units}). "
+                f"Their B10 life is at least {number(b10)}.",
+            )
+            scope = scope.part(scope.name, scope.lives[~quiet])
+    return scope, formula
+
+
+def _without_infinite_terms(
+    scope: LifeScope, formula: str, fits: list[AftFit], fleet: Fleet, results: Results
+) -> tuple[LifeScope, str]:
+    lost = {name.partition("[")[0] for fit in fits for name in fit.estimates.index[fit.estimates["estimate"].isna()]}
+    kept = [term for term in parse(formula) if not any(label((factor,)) in lost for factor in term)]
+    kept = kept if len(kept) < len(parse(formula)) else []
+    dropped = listing([label(term) for term in parse(formula) if term not in kept])
+    results.skip(scope.name, f"Left out of the life figures and forecasts for having no finite estimate: {dropped}.")
+    return scope, written(kept)
 
 
 def choose_fits(

@@ -74,31 +74,26 @@ class LifeScope:
         return self.lives["mode"].fillna("(blank)").where(self.failed > 0)
 
     def modes(self) -> list["LifeScope"]:
-        """For each of the commonest modes. A life that ends in another is censored when it was last known sound."""
+        """For each of the commonest modes. A life that ends in another is censored then, or in mid-interval."""
         lives, sizes = self.lives, self.failed.groupby(self.mode_of_failure.to_numpy()).sum()
-        scopes = []
+        sound = np.maximum(lives["time"].where(lives["kind"] != "left", 0), lives["entry"])
+        ended = (sound + lives["upper"].fillna(lives["time"])) / 2
+        censored, scopes = lives.assign(kind="censored", time=ended, upper=np.nan), []
         for mode in sizes.nlargest(MAX_MODES).index if len(sizes) > 1 else ():
-            own = self.mode_of_failure == mode
-            rows = lives.assign(kind=lives["kind"].where(own, "censored"), upper=lives["upper"].where(own))
-            sound = (lives["kind"] != "left") & (lives["time"] > lives["entry"])
-            scopes.append(self.part(f"mode={mode}", rows[own | sound]))
+            own = (self.mode_of_failure == mode).to_numpy()
+            scopes.append(self.part(f"mode={mode}", pd.concat([lives[own], censored[~own]]).sort_values("row")))
         return scopes
 
 
 def lifetimes(data: CleanData, results: Results) -> LifeScope:
     """The rows of [lifetimes], with the conditions if those keep the same time."""
     scope = LifeScope("fleet", places(data.lifetimes[data.lifetimes["count"] > 0]).assign(row=lambda f: range(len(f))))
-    if data.conditions and shares_clock(data, "conditions"):
-        return with_conditions(scope, data, np.zeros(len(scope.lives)), results)
-    return scope
-
-
-def shares_clock(data: CleanData, source: str) -> bool:
-    """Whether the ages of another source can be set against those of [lifetimes]."""
-    in_days = data.dated["lifetimes"] or data.fleet.time_unit in ("day", "days")
-    if data.dated[source]:
-        return in_days and bool(data.fleet.units and "start" in data.fleet.units.columns)
-    return not data.dated["lifetimes"]
+    if not data.conditions:
+        return scope
+    if reason := data.apart_from_lives("conditions"):
+        results.skip("fleet", f"No use of the conditions for [lifetimes]: {reason}.")
+        return scope
+    return with_conditions(scope, data, np.zeros(len(scope.lives)), results)
 
 
 def with_conditions(scope: LifeScope, data: CleanData, born: np.ndarray, results: Results) -> LifeScope:

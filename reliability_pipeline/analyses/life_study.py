@@ -2,7 +2,8 @@
 
 from . import life_curves
 from .clean_data import CleanData
-from .life_figures import add_bounds, add_figures
+from .life_bounds import add_bounds
+from .life_figures import add_figures
 from .life_models import LifeModel, fit_lives
 from .life_scopes import LifeScope
 from .results import Results
@@ -21,10 +22,12 @@ def study(
         results.skip(scope.name, f"No life model: it takes {MIN_FAILURES} failures, and there are {scope.failures}.")
     else:
         model = fit_lives(scope, data, results, widely=widely)
+    if model:
+        add_figures(model, fleet, results)
+    if model is None or fleet.life.shape:
+        add_bounds(scope, fleet, results, selected=model is None)
     if model is None:
-        add_bounds(scope, fleet, results)
         return None
-    add_figures(model, fleet, results)
     life_curves.add_fitted(model, fleet, results, by_level=plots)
     if widely:
         life_curves.add_checks(model, fleet, results)

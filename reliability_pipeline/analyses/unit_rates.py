@@ -1,6 +1,5 @@
 """Do units differ, and which fail most for their ages?"""
 
-
 import numpy as np
 import pandas as pd
 

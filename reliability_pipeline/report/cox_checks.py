@@ -16,11 +16,11 @@ def _clear_terms(run: RunView, question: str) -> list[str]:
     return list(tests.loc[tests["p_adjusted"] < 1 - run.fleet.confidence, "term"])
 
 
-def irregular_terms(run: RunView) -> list[str]:
-    """Those that matter in a way that one ratio may miss."""
+def clear_terms(run: RunView) -> list[str]:
+    """Those that matter, whether or not one ratio shows it."""
     test = run.row("tests", question="proportional_hazards", recommended=True)
     changing = _clear_terms(run, "proportional_hazards") if test is not None and run.is_clear(test) else []
-    return changing + _clear_terms(run, "effect_shape")
+    return _clear_terms(run, "risk_terms") + changing + _clear_terms(run, "effect_shape")
 
 
 def _by_age(run: RunView) -> pd.DataFrame:

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ..phrases import exact, number
 from ..stats.core.formula import columns_of
@@ -12,6 +13,9 @@ from ..warehouse.store import column_names, quoted, scalar
 from .blocks import between
 from .run_view import RunView
 
+_LEVEL = r"\[[^\]]*\]"
+_FAILING = {"clean.counting_process": ["events > 0"], "clean.lifetimes": ['"count" > 0', "kind <> 'censored'"]}
+_TERM_TESTS = {"life": "life_terms", "risk_factors": "risk_terms"}
 _RATE_TERMS = ["carryover", "unit_variance"]
 _OWN_TERMS = {
     **{f"aft_{name}": ["intercept", "sigma", *family.shapes] for name, family in FAMILIES.items()},
@@ -29,8 +33,19 @@ def ratios(run: RunView, fit: pd.Series) -> pd.DataFrame:
     own = _OWN_TERMS.get(model) or next((names for start, names in _OWN_TERMS.items() if model.startswith(start)), [])
     terms = terms[~terms["term"].isin(own)]
     rows = np.exp(terms[["estimate", "lower", "upper"]].clip(-700, 700)).rename(columns={"estimate": "value"})
-    rows = rows.assign(term=terms["term"], clear=terms["lower"] * terms["upper"] > 0)
+    rows = rows.assign(term=terms["term"], clear=_are_clear(run, fit, terms))
     return rows.loc[(terms["estimate"] / terms["std_error"]).abs().sort_values(ascending=False, kind="stable").index]
+
+
+def _are_clear(run: RunView, fit: pd.Series, terms: pd.DataFrame) -> pd.Series:
+    """A ratio's interval excludes 1, and its term passes a test that allows for how many were tried."""
+    tests = run.rows(
+        "tests", question=_TERM_TESTS.get(fit["analysis"], ""), analysis=fit["analysis"], scope=fit["scope"]
+    )
+    tested = tests.dropna(subset=["term", "p_adjusted"]).set_index("term")["p_adjusted"]
+    alone = 2 * special.ndtr(-(terms["estimate"] / terms["std_error"]).abs()) * len(terms)
+    p = terms["term"].str.replace(_LEVEL, "", regex=True).map(tested).astype(float).fillna(alone)
+    return (terms["lower"] * terms["upper"] > 0) & (p < 1 - run.fleet.confidence)
 
 
 def ratio(value: float) -> str:
@@ -39,7 +54,7 @@ def ratio(value: float) -> str:
 
 
 def columns(terms: pd.DataFrame) -> list[str]:
-    return list(dict.fromkeys(re.sub(r"\[[^\]]*\]", "", term) for term in terms["term"]))
+    return list(dict.fromkeys(re.sub(_LEVEL, "", term) for term in terms["term"]))
 
 
 def in_words(run: RunView, fit: pd.Series, terms: pd.DataFrame, outcome: str) -> str:
@@ -58,14 +73,12 @@ def in_words(run: RunView, fit: pd.Series, terms: pd.DataFrame, outcome: str) ->
 
 
 def _baseline(run: RunView, fit: pd.Series, column: str) -> str | None:
-    """The first level among the rows that were fitted."""
+    """The first level with a failure among the rows that were fitted."""
     own = "clean.counting_process" if fit["source"] == "events" else "clean.lifetimes"
     for table in (own, "clean.conditions"):
         if column in (present := column_names(run.db, table)):
             fitted = [f"{quoted(name)} IS NOT NULL" for name in columns_of(fit["formula"]) if name in present]
-            fitted += ['"count" > 0'] * (table == "clean.lifetimes") + ["events > 0"] * (
-                fit["analysis"] == "rate_factors"
-            )
+            fitted += _FAILING.get(table, [])
             first = scalar(run.db, f"SELECT min({quoted(column)}) FROM {table} WHERE {' AND '.join(fitted)}")
             return exact(first) if isinstance(first, float) else first
     return None

@@ -33,6 +33,11 @@ def test_a_repaired_part_can_be_left_out_until_it_is_replaced(tmp_path):
     assert [(mode, start) for _, mode, start, *_ in found] == [("belt", 0), ("pump", 0), ("pump", 12), ("pump", 30)]
 
 
+def test_a_replacement_with_no_mode_ends_what_is_known_of_every_part(tmp_path):
+    log = "unit,time,kind,mode\nA,5,replacement,\nA,8,failure,x\nA,10,failure,x\n"
+    assert lives(tmp_path, log) == [("A", "x", 0, 5, "censored"), ("A", "x", 8, 2, "failure")]
+
+
 def test_late_entry_and_gaps_leave_a_parts_age_unknown(tmp_path):
     log = "unit,time,kind,mode\nA,5,start,\nA,8,failure,x\nA,10,end,\nA,20,start,\nA,26,failure,x\nA,29,failure,x\n"
     assert lives(tmp_path, log) == [("A", "x", 8, 2, "censored"), ("A", "x", 26, 3, "failure")]

@@ -63,7 +63,7 @@ def test_a_failed_fit_does_not_stop_the_others(tmp_path, lives):
     assert "log(entry_lifetimes) is undefined" in fits.loc["cox", "note"]
     reasons = " ".join(run.table("results.skipped", "scope = 'fleet'")["reason"])
     assert "lack of load: 1 row (first: data.csv, line 2)" in reasons
-    assert "forecasts use only load" in reasons
+    assert "for having no failures: make c" in reasons
     assert {"fleet", "celsius=40"} <= set(run.table("results.predictions")["scope"])
 
 

@@ -118,6 +118,29 @@ def test_each_units_changing_stress_is_found_and_added_up(tmp_path, dated):
     assert risk_factors.analyse(data).table("estimates")["lower"].iloc[0] > 0
 
 
+def test_a_first_level_with_no_failures_costs_nothing_but_its_own_figures(tmp_path):
+    maker, rng = np.repeat(["a", "b", "c"], 100), np.random.default_rng(0)
+    lives = observed(np.repeat([1e9, 100, 300], 100) * rng.weibull(2, 300), 250, maker=maker)
+    run = Run(
+        write_fleet(tmp_path, LIVES + 'life.use = [{ maker = "c" }, { maker = "a" }]', lives=lives), tmp_path / "out"
+    )
+    answer = run.answers["How long do units last?"]
+    assert answer.startswith("At maker=c")
+    assert all(
+        text in answer for text in ("times the life of maker b", "no failures: maker a", "No life figures at maker=a")
+    )
+    assert "times the risk of maker b" in run.answers["What raises the risk?"]
+    assert covers(run.table("results.estimates", "model = 'aft_weibull' AND term = 'maker[c]'").iloc[0], np.log(3))
+    assert run.table("results.predictions", "scope = 'unit=0'").empty
+
+
+def test_conditions_on_another_clock_are_refused_when_named(tmp_path):
+    settings = LIVES.replace("days", "hours") + 'conditions = { path = "heat.csv" }\nlife.formula = "heat"'
+    fleet = write_fleet(tmp_path, settings, lives=observed(np.array([1, 2]), 5), heat="time,heat\n2024-01-01,5\n")
+    with pytest.raises(InputError, match="the lives are not in days"):
+        check_named_columns(clean_data(fleet))
+
+
 def test_no_failures_give_a_bound(tmp_path):
     run = Run(
         write_fleet(tmp_path, LIVES + "life.shape = 2", lives=observed(np.full(30, np.inf), 100)), tmp_path / "out"

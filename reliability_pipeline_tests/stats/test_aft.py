@@ -145,6 +145,21 @@ def test_figures_and_both_kinds_of_limits_match_r(lives, r):
     assert_allclose(figures[["lower", "upper"]], [r["aft_profile"][name] for name in figures.index], rtol=1e-6)
 
 
+@pytest.mark.parametrize("confidence", [0.95, 0.999])
+def test_limits_from_two_failures_match_a_grid_over_the_likelihood(confidence):
+    frame = pd.DataFrame({"time": [290, 300, 301], "failed": [1, 1, 0], "count": [1, 1, 30]})
+    fit = fit_aft(frame, **LIFE, count="count")
+    shape, hazard = np.meshgrid(np.geomspace(0.01, 1000, 1500), np.geomspace(1e-4, 1, 1500))  # the hazard by 301
+    each = np.array([290, 300])[:, None, None]
+    value = np.log(shape * hazard / each).sum(axis=0) + (
+        shape * np.log(each / 301) - hazard * (each / 301) ** shape
+    ).sum(axis=0)
+    inside = value - 30 * hazard > fit.log_likelihood - stats.chi2.ppf(confidence, 1) / 2
+    log_b10 = (np.log(-np.log(0.9) / hazard) / shape)[inside]
+    limits = life_figures(fit, confidence=confidence).iloc[0][["lower", "upper"]].astype(float)
+    assert_allclose(np.log(limits / 301), [log_b10.min(), log_b10.max()], rtol=0.02)
+
+
 def test_an_acceleration_factor_is_the_ratio_of_any_quantile(lives):
     fit = fit_aft(lives, "eyring(celsius)", **LIFE)
     hot, cool = (life_figures(fit, {"celsius": celsius})["value"] for celsius in (80, 20))

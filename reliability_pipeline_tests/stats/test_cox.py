@@ -124,7 +124,7 @@ def test_residuals_match_r(case):
 
 def test_survival_and_proportionality_match_r(case):
     fit, expected = case
-    curve = cox_survival(fit, {"load": 2, "make": "b", "x": 0.5, "late": 0}, ages=[20, 50])
+    curve = cox_survival(fit, {"x": 0.5, "late": 0} if fit._rows.clusters else {"load": 2, "make": "b"}, ages=[20, 50])
     assert_allclose(curve["value"], expected["survival"]["value"], rtol=1e-6)
     if fit._rows.is_robust:  # R's limits and tests would take the rows as independent
         assert curve["lower"].isna().all()

@@ -78,6 +78,15 @@ def test_counts_and_time_units_scale_the_loss():
     assert_allclose(other, 48 * one, rtol=1e-5)
 
 
+def test_units_that_fail_at_the_incident_lose_the_rest_of_their_lives():
+    cells = smelter_cells(np.random.default_rng(0), early=1, lasting=1)
+    cells["time"] = cells["life"] = cells["incident"].where(cells.index % 4 == 0).fillna(cells["time"])
+    fit = fit_incident(cells, **CELLS, replicates=100)
+    total = fit.life_lost.query("unit_type.isna()")
+    assert list(total["units"]) == [cells["incident"].count()] * 2
+    assert ((total["lower"] > 0) & (total["lower"] < true_loss(cells)) & (total["upper"] > true_loss(cells))).all()
+
+
 def test_an_incident_that_hit_every_unit_at_one_age_is_refused():
     cells = pd.DataFrame({"time": np.arange(1, 41), "failed": 1, "incident": 10.5})
     with pytest.raises(FitError, match="among the units at risk"):

@@ -24,6 +24,8 @@ def answer(run: RunView) -> Answer | None:
     if (losses := _losses(run, "life_lost_matched_hazard")).empty:
         verdict = f"The {hit} that it hit have failed more since." if worse else "No clear rise in failures."
         return Answer(QUESTION, verdict, risk, "alert" if worse else "neutral")
+    if killed := run.value("incident", "units_killed"):
+        risk = f"{counted(killed, 'unit')} failed at once. For the others, {risk[0].lower()}{risk[1:]}"
     loss, unit = losses.loc["fleet"], run.time_unit(test["source"])
     limits = f"{run.level} interval: {between(loss['lower'], loss['upper'])}"
     if not loss["lower"] > 0:

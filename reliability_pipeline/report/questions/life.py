@@ -58,9 +58,15 @@ def answer(run: RunView) -> Answer | None:
     assert fit is not None
     if b10["extrapolated"]:
         sentences.append("That lies outside what is on record, so it rests on the model.")
+    reasons = run.rows("skipped", analysis="life", scope="fleet")["reason"]
+    sentences += [reason for reason in reasons if reason.startswith("No life figures")]
     sentences += _covariates(run, fit, stated=len(b10s) > 1)
     if (failures := run.value("life", "failures")) < _FEW_FAILURES:
         sentences.append(f"There are only {failures:.0f} failures to go on.")
+        if (
+            bound := run.row("life_figures", analysis="life", model="weibayes", quantity="quantile", setting=0.1)
+        ) is not None:
+            sentences.append(f"With the shape {run.fleet.life.shape:g} given, it is at least {number(bound['lower'])}.")
     else:
         sentences += _age_pattern(run, fit)
     test = run.row("tests", question="life_fit", analysis="life")
@@ -90,7 +96,9 @@ def _covariates(run: RunView, fit: pd.Series, stated: bool) -> list[str]:
     if not (columns := columns_of(fit["formula"])):
         return []
     which = "the usual conditions" if run.changing("life") else f"the mix of {listing(columns)} on record"
-    sentences = [] if stated else [f"It is for {which}; for others, set use in [life]."]
+    sentences = (
+        [] if stated else [f"It is for {which}{'' if run.fleet.life.use else '; for others, set use in [life]'}."]
+    )
     if len(clear := effects.ratios(run, fit).query("clear")):
         sentences.append(f"With the rest held equal, {effects.in_words(run, fit, clear, 'life')}.")
     return sentences
@@ -223,7 +231,7 @@ def scopes_table(run: RunView, analysis: str, scopes: list[str], title: str, nou
     rows, flags = [], []
     for scope in scopes[:TABLE_ROWS]:
         own = figures_of[figures_of["scope"] == scope]
-        b10, median = (own[own["setting"] == share].head(1) for share in (0.1, 0.5))
+        b10, median = (own[own["setting"] == share].head(2).tail(1) for share in (0.1, 0.5))
         sigma = run.row("estimates", analysis=analysis, scope=scope, model="aft_weibull", term="sigma")
         shape = "–"
         if sigma is not None:
@@ -233,5 +241,10 @@ def scopes_table(run: RunView, analysis: str, scopes: list[str], title: str, nou
         ages = [written(found.iloc[0]) if len(found) else "–" for found in (b10, median)]
         rows.append([scope_name(scope).removeprefix("mode "), *counts, shape, *ages])
         flags += [age.endswith("*") for age in ages]
+    stated = figures_of[figures_of["scope"].isin(scopes[:TABLE_ROWS]) & (figures_of["model"] != "weibayes")]
+    where = (
+        stated.query("setting == 0.1").groupby("scope").head(2).groupby("scope")["condition"].last().dropna().unique()
+    )
+    title += f", at {listing(list(where), 1)}" * bool(len(where))
     note = f"{star_note(pd.Series(flags))} {rest_in('life_figures', len(scopes))}"
     return table(title, ["", noun, "Failed", "Weibull shape", "B10 life", "Median life"], rows, "wrrrrr", note)

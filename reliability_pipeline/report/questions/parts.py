@@ -1,5 +1,7 @@
 """Which modes end lives, and how long do the parts in the event log last?"""
 
+import pandas as pd
+
 from ...phrases import listing, number, percent, scope_name
 from .. import figures, life_plots
 from ..blocks import Answer, Block, between, figure, method, opening
@@ -42,13 +44,15 @@ def modes_section(run: RunView, finding: Answer) -> list[Block]:
         *life.scopes_table(run, "life", modes, f"Life in {unit} were each mode the only one ({run.level} interval)"),
         method(
             "Each mode is fitted with failures in the others counted as survivors up to then.",
+            "These figures are approximate: such failures are put in the middle of their intervals." * (not curves),
             "That shows life without the other modes only if the modes are independent, which the data cannot check.",
         ),
     ]
 
 
 def components_answer(run: RunView) -> Answer | None:
-    question, b10s = "How long do parts last?", life.b10_lives(run, "components").drop_duplicates("scope")
+    question, b10s = "How long do parts last?", life.b10_lives(run, "components").groupby("scope").head(2)
+    b10s = b10s.drop_duplicates("scope", keep="last")  # at the first conditions of use, if there are any
     if not _modes(run, "components"):
         return None
     if (fitted := b10s[b10s["value"] < float("inf")]).empty:
@@ -57,6 +61,7 @@ def components_answer(run: RunView) -> Answer | None:
     first = fitted.sort_values("overall_upper").iloc[0]
     name, age = first["scope"].partition("=")[2], f"{number(first['value'])} {run.time_unit('events')}"
     verdict = f"{name} goes first: one in ten fails within {age}" if name else f"One in ten fails within {age}"
+    verdict += f" at {first['condition']}" * bool(pd.notna(first["condition"]))
     verdict += "." if run.fleet.life.renewed_by else ", if each repair fits a new part."
     detail = f"The {run.level} interval for that B10 life is {between(first['overall_lower'], first['overall_upper'])}."
     rising = set(run.rows("alerts", kind="trend")["scope"])
@@ -78,7 +83,7 @@ def components_section(run: RunView, finding: Answer) -> list[Block]:
             'Every failure is taken to bring a new part; if not, set renewed_by = ["replacement"] in [life].'
             if by_failure
             else "Only a replacement brings a new part.",
-            "Parts of unknown age are left out.",
+            "Parts of unknown age, as after a replacement that names no mode, are left out.",
             f"The fits allow for {listing(list(formulas), 2)}." * bool(len(formulas)),
         ),
     ]

@@ -53,7 +53,7 @@ def section(run: RunView, finding: Answer) -> list[Block]:
         return []
     blocks, shown = opening(finding), effects.ratios(run, fit).head(TABLE_ROWS)
     if len(shown) and finding.tone != "unknown" and finding.on_page_one:
-        panel = figures.intervals(list(shown["term"]), shown, "Rate ratio (1 is no effect)", ratios=True)
+        panel = figures.intervals(list(shown["term"]), shown, "Rate ratio (1 is no effect)", True, shown["clear"])
         caption = f"Rate ratios with {run.level} intervals; clear effects are orange."
         blocks.append(figure(figures.draw(panel, height=0.75 + 0.18 * len(shown)), caption))
     window = run.value("rate_factors", "carryover_window")

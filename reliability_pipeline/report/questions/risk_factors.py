@@ -42,7 +42,7 @@ def answer(run: RunView) -> Answer | None:
     clear = ratios[ratios["clear"]]
     unestimated = f" Not estimated: {shortened(fit['note'], 250)}." if pd.notna(fit["note"]) else ""
     unestimated += cox_checks.cautions(run, fit["source"])
-    if names := list(dict.fromkeys(effects.columns(clear) + cox_checks.irregular_terms(run))):
+    if names := list(dict.fromkeys(effects.columns(clear) + cox_checks.clear_terms(run))):
         ratio = f"With the rest held equal, {effects.in_words(run, fit, clear, 'risk')}." if len(clear) else ""
         return Answer(question, f"The risk varies with {listing(names, 4)}.", (ratio + unestimated).strip())
     doubt = unestimated or run.left_out("risk_factors")
@@ -55,12 +55,13 @@ def section(run: RunView, finding: Answer) -> list[Block]:
     if fit is None or (ratios := effects.ratios(run, fit)).empty:
         return []
     shown = ratios.head(TABLE_ROWS)
-    panel = figures.intervals(list(shown["term"]), shown, "Risk ratio (1 is no effect)", ratios=True)
+    panel = figures.intervals(list(shown["term"]), shown, "Risk ratio (1 is no effect)", True, shown["clear"])
     rows = [
         [t.term, effects.ratio(t.value), between(t.lower, t.upper, effects.ratio), "yes" if t.clear else "no"]
         for t in shown.itertuples()
     ]
-    note = f"A number's ratio is for each 1 more of it. {rest_in('estimates', len(ratios))}"
+    note = "A number's ratio is for each 1 more of it. Clear allows for the number of terms and levels tried. "
+    note += rest_in("estimates", len(ratios))
     units, rank = run.value("risk_factors", "units"), run.row("summary", figure="concordance")
     return [
         *opening(finding),

@@ -15,6 +15,8 @@ def unknown_column(name: str, known: list[str]) -> str:
 
 
 def column(frame: pd.DataFrame, name: str) -> pd.Series:
+    if isinstance(name, list):
+        raise TypeError(f"give the name of one column, not {name}")
     if name not in frame.columns:
         raise ValueError(unknown_column(name, [str(label) for label in frame.columns]))
     return frame[name]

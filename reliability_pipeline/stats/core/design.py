@@ -1,11 +1,12 @@
 """Design matrices: from a formula and a data frame to centred, scaled, full-rank columns."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from .columns import numbers, refuse, unknown_column
+from .columns import column, numbers, refuse, unknown_column
 from .errors import FitError, FormulaError
 from .formula import TRANSFORMS, Factor, Term, kelvin, label, parse
 
@@ -35,8 +36,17 @@ class Design:
         return [f"{name} is constant or follows from the terms before it" for name in dropped]
 
     def matrix(self, frame: pd.DataFrame) -> np.ndarray:
+        for factor in self.levels:
+            column(frame, factor.column)
         raw = _columns(frame, self.terms, self.levels)[2]
         return (raw[:, self.kept] - self.centre) / self.spread
+
+    def row(self, values: Mapping[str, object]) -> pd.DataFrame:
+        """One row of covariates, all of which must be the design's."""
+        known = list(dict.fromkeys(factor.column for term in self.terms for factor in term))
+        if unknown := [name for name in values if name not in known]:
+            raise ValueError(f"in the fit, {unknown_column(unknown[0], known)}")
+        return pd.DataFrame([values], index=[0])
 
     def offset(self, frame: pd.DataFrame) -> np.ndarray:
         """The part of log life that has no coefficient: Eyring's law has life fall as 1 / kelvin."""
@@ -54,15 +64,20 @@ class Design:
         return {name: columns for name, columns in found.items() if len(columns)}
 
 
-def build_design(frame: pd.DataFrame, formula: str) -> tuple[Design, np.ndarray]:
-    """The design and its matrix. There is no intercept column; each column spans a range of 1."""
+def build_design(frame: pd.DataFrame, formula: str, failing: np.ndarray | None = None) -> tuple[Design, np.ndarray]:
+    """The design and its matrix. There is no intercept column; each column spans a range of 1.
+
+    A category's baseline is its first level or, given the rows that are `failing`, the first that has one.
+    """
     if frame.empty:
         raise FitError("there are no rows to fit")
     terms = parse(formula)
     levels = {}
     for factor in dict.fromkeys(factor for term in terms for factor in term):
         if _is_categorical(frame, factor):
-            levels[factor] = sorted(frame[factor.column].dropna().unique())
+            values = frame[factor.column]
+            first = sorted((values if failing is None else values[failing]).dropna().unique())[:1]
+            levels[factor] = list(dict.fromkeys([*first, *sorted(values.dropna().unique())]))
     names, term_of, matrix = _columns(frame, terms, levels)
     centre, spread = matrix.mean(axis=0), np.ptp(matrix, axis=0)
     matrix -= centre

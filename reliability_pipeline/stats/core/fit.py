@@ -28,6 +28,11 @@ class Fit:
         head = f"{self.model}: log-likelihood {self.log_likelihood:.3f}, AIC {self.aic:.3f}"
         return "\n".join([head, self.estimates.to_string(), *self.notes])
 
+    @classmethod
+    def require(cls, fit: object) -> None:
+        if not isinstance(fit, cls):
+            raise TypeError(f"this takes a {cls.__name__}, not {getattr(fit, 'model', type(fit).__name__)}")
+
 
 def aic(log_likelihood: float, parameters: int) -> float:
     return 2 * parameters - 2 * log_likelihood

@@ -21,7 +21,7 @@ def wald_limits(function: Function, best: Maximum, z: float) -> tuple[float, flo
 
 
 def profile_limits(function: Function, log_likelihood: Function, best: Maximum, z: float) -> tuple[float, float]:
-    """The least and most that the function takes within z²/2 of the maximum; NaN where the search fails."""
+    """The least and most that the function takes within z²/2 of the maximum."""
     root = best.root
 
     def whitened(of: Function, low: float, high: float) -> Function:
@@ -40,21 +40,35 @@ def profile_limits(function: Function, log_likelihood: Function, best: Maximum, 
 
 def _highest(target: Function, scale: float, height: Function, guess: np.ndarray) -> float:
     """The most of `scale` times `target` where `height` is not negative."""
-    inside = {"type": "ineq", "fun": lambda u: height(u[:, None])[0], "jac": lambda u: with_slope(height, u)[1]}
-    starts = np.outer(guess, 0.6 ** np.arange(8))
-    for start in starts.T[height(starts) > -1][:3]:
-        found = optimize.minimize(
-            lambda u: with_slope(lambda points: -scale * target(points), u),
-            start,
-            jac=True,
-            method="SLSQP",
-            bounds=[(-_WIDEST, _WIDEST)] * len(guess),
-            constraints=inside,
-            options={"ftol": 1e-8, "maxiter": 200},
-        )
-        left = height(found.x[:, None])[0]
-        if abs(left) < _ON_THE_EDGE and found.success:
-            return -found.fun
-        if left > 0 and (np.abs(found.x).max() > _WIDEST - 1 or abs(found.fun / scale) > _FAR - 1):
-            return np.inf
-    return np.nan
+    found = optimize.minimize(
+        lambda u: with_slope(lambda points: -scale * target(points), u),
+        _edge(height, guess, 2),
+        jac=True,
+        method="SLSQP",
+        bounds=[(-_WIDEST, _WIDEST)] * len(guess),
+        constraints={"type": "ineq", "fun": lambda u: height(u[:, None])[0], "jac": lambda u: with_slope(height, u)[1]},
+        options={"ftol": 1e-8, "maxiter": 50},
+    )
+    if found.success and abs(height(found.x[:, None])[0]) < _ON_THE_EDGE:
+        return -found.fun
+
+    # Far from normal, as with two or three failures: search the directions from the maximum, which is slow but sure.
+    def lowered(direction: np.ndarray) -> float:
+        return -scale * target(_edge(height, direction, 8)[:, None])[0]
+
+    options = {
+        "initial_simplex": guess / np.linalg.norm(guess) + 0.3 * np.eye(len(guess) + 1, len(guess)),
+        "xatol": 1e-5,
+    }
+    found = optimize.minimize(lowered, guess, method="Nelder-Mead", options=options | {"fatol": 1e-5})
+    return np.inf if np.linalg.norm(_edge(height, found.x, 2)) > _WIDEST / 2 else -found.fun
+
+
+def _edge(height: Function, direction: np.ndarray, rounds: int) -> np.ndarray:
+    """The last point in this direction before `height` falls below 0."""
+    direction, near, far = direction / np.linalg.norm(direction), 1e-2, _WIDEST
+    for _ in range(rounds):
+        radii = np.geomspace(near, far, 12)
+        outside = np.append(height(np.outer(direction, radii[1:-1])) < 0, True).argmax()
+        near, far = radii[outside : outside + 2]
+    return near * direction

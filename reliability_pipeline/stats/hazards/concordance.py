@@ -14,6 +14,7 @@ def concordance(fit: CoxFit, *, confidence: float = 0.95) -> pd.Series:
 
     The error is the infinitesimal jackknife's. It measures ranking alone, not how good the predictions are.
     """
+    CoxFit.require(fit)
     likelihood, sets = fit._likelihood, fit._likelihood.sets
     rank = np.unique((likelihood.x @ fit._beta).round(12), return_inverse=True)[1]
     rows, when, mass = sets.event_rows, sets.event_time, likelihood.mass

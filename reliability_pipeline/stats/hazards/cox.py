@@ -83,6 +83,7 @@ def fit_cox(
     cluster: str | None = None,
     count: str | None = None,
     weight: str | None = None,
+    robust: bool = False,
     strata: str | None = None,
     ties: str = "efron",
     varying: Sequence[str] = (),
@@ -93,8 +94,8 @@ def fit_cox(
     """Fit a proportional-hazards model; the estimates are log hazard ratios.
 
     A row is at risk on (`entry`, `time`] and has `event` failures at `time`; covariates that change take a row
-    for each spell. It stands for `count` identical rows. `weight` is a case weight as in R: unless all are whole,
-    the variance is robust. With `cluster`, it allows any dependence within a cluster.
+    for each spell. It stands for `count` identical rows. `weight` is a case weight as in R: the variance is
+    `robust` if you ask, or unless all are whole. With `cluster`, it allows any dependence within a cluster.
 
     Each value of `strata` has its own baseline. `ties` is "efron" or "breslow". The terms in `varying` have a
     coefficient for each band of age between `breaks`, by default three with equal failures. Rows with one value of
@@ -102,20 +103,25 @@ def fit_cox(
     """
     if ties not in TIES:
         raise ValueError(f"ties must be one of {', '.join(TIES)}, not {ties!r}")
-    if frailty is not None and (cluster is not None or weight is not None):
-        raise ValueError("frailty cannot be combined with cluster or weight")
+    if frailty is not None and (robust or cluster is not None or weight is not None):
+        raise ValueError("frailty cannot be combined with cluster, weight or robust")
     start, stop, events = numbers(frame, entry), numbers(frame, time), counts(frame, event)
     refuse(frame, snap(stop) <= snap(start), f"column {time!r} is not after the start of the row")
     copies, weights = counts(frame, count), numbers(frame, weight, 1.0)
     refuse(frame, weights <= 0, f"column {weight!r} is not positive")
     if not (events @ copies):
         raise FitError("there are no failures")
-    design, x = build_design(frame, formula)
+    design, x = build_design(frame, formula, events * copies > 0)
     if not design.names:
         raise FitError("no covariate of the formula varies")
     varying = [varying] if isinstance(varying, str) else varying
     exposure = (stop - start) * copies * weights
-    terms = Terms.build(design, varying, _breaks(varying, breaks, stop, events * copies), exposure @ x / exposure.sum())
+    terms = Terms.build(
+        design,
+        varying,
+        _breaks(varying, list(np.atleast_1d(breaks)), stop, events * copies),
+        exposure @ x / exposure.sum(),
+    )
 
     source, (stratum, labels) = np.arange(len(frame)), codes(frame, strata) if strata else (None, np.array([None]))
     if len(terms.breaks):
@@ -123,7 +129,7 @@ def fit_cox(
         x, copies, weights = x[source], copies[source], weights[source]
         stratum = None if stratum is None else stratum[source]
     group = None if cluster is None else codes(frame, cluster, sort=False)[0][source]
-    is_robust = cluster is not None or (weight is not None and bool((weights % 1).any()))
+    is_robust = robust or cluster is not None or (weight is not None and bool((weights % 1).any()))
     rows = Rows(frame.index, source, start, stop, stratum, labels, group, is_robust)
     if rows.clusters is not None and rows.clusters <= len(terms.names) + 1:
         raise FitError(f"{rows.clusters} clusters are too few for the variance of {len(terms.names)} coefficients")

@@ -3,7 +3,7 @@
 A unit of type m that was hit at the age U has the hazard h0(t) exp(b(t - U) 1[t > U] + c(m)).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -55,19 +55,22 @@ def fit_incident(
 
     "expected_life" is the life that an unharmed unit of that age and type could expect, less what followed.
     "matched_hazard" finds the age at which each unit, unharmed, would have met the hazard that it did. A unit that is
-    still running is given its expected future. `span` is as for `effect_shapes`. Limits are from resampling units.
+    still running is given its expected future, and one that failed at the incident loses all that it could expect.
+    `span` is as for `effect_shapes`. Limits are from resampling units.
     """
     lives = exact_lives(frame, time, event, entry, count)
     hit_at = pd.to_numeric(column(frame, incident)).to_numpy(dtype=float, na_value=np.inf)
     refuse(frame, hit_at < 0, f"column {incident!r} is negative")
+    killed = lives.failed & (snap(hit_at) == snap(lives.lower))
+    lives = replace(lives, upper=np.where(killed, np.inf, lives.upper))
     hit_at = np.where(snap(hit_at) < snap(lives.lower), hit_at, np.inf)
     if (failures := lives.count @ (lives.failed & np.isfinite(hit_at))) < MIN_FAILURES:
-        raise FitError(f"it takes {MIN_FAILURES} failures after an incident, and there are {failures:.0f}")
+        raise FitError(f"it takes {MIN_FAILURES} failures some time after an incident, and there are {failures:.0f}")
     kind, labels = codes(frame, unit_type) if unit_type else (np.zeros(len(frame), dtype=np.int64), np.empty(0))
     model = _Model(lives, hit_at, kind, span)
     constant = model.constant_effect(labels, confidence)
 
-    best, hit = model.local.solve(lives.count[model.life]), np.flatnonzero(np.isfinite(hit_at))
+    best, hit = model.local.solve(lives.count[model.life]), np.flatnonzero(np.isfinite(hit_at) | killed)
     members = np.vstack([np.ones(len(hit)), kind[hit] == np.arange(len(labels))[:, None]])
     units = members @ lives.count[hit]
 
@@ -75,7 +78,9 @@ def fit_incident(
         """Each loss is the mean in this sample, times the units that were really hit."""
         values = values or model.local.solve(count[model.life], best)
         drawn = members @ count[hit]
-        losses = (model.losses(count, values) * count[hit]) @ members.T * units / np.where(drawn > 0, drawn, np.nan)
+        losses = (
+            (model.losses(count, values, hit) * count[hit]) @ members.T * units / np.where(drawn > 0, drawn, np.nan)
+        )
         return np.r_[np.exp(values[0][1:]), losses.ravel()]
 
     found = pd.DataFrame({"value": estimate(lives.count, best), "lower": np.nan, "upper": np.nan})
@@ -130,9 +135,9 @@ class _Model:
             raise FitError("it takes failures of harmed and unharmed units of the same ages and types")
         return fit
 
-    def losses(self, count: np.ndarray, values: list[np.ndarray]) -> np.ndarray:
-        """For each unit that was hit, by each method."""
-        lives, hit, (b, c) = self.lives, np.flatnonzero(np.isfinite(self.hit_at)), values
+    def losses(self, count: np.ndarray, values: list[np.ndarray], hit: np.ndarray) -> np.ndarray:
+        """By each method, for the units `hit`. Those with no time after it were killed outright."""
+        lives, killed, (b, c) = self.lives, np.isinf(self.hit_at[hit]), values
         steps = self.local.baseline(count[self.life], values)
         ages = np.r_[lives.entry.min(), self.local.sets.times[steps > 0]]
         total = np.r_[0, np.cumsum(steps[steps > 0])]
@@ -152,11 +157,12 @@ class _Model:
                 axis=1
             )
 
-        running, ends = ~lives.failed[hit], lives.lower[hit].copy()
+        running, ends = ~(lives.failed[hit] | killed), lives.lower[hit].copy()
         ends[running] = expected_end(ends[running], hit[running], harmed=True)
-        begins = np.maximum(self.hit_at, lives.entry)[hit]
+        begins = np.clip(self.hit_at, lives.entry, lives.lower)[hit]
         met = np.exp(b[self.cell]) * (np.interp(self.stop, ages, total) - np.interp(self.start, ages, total))
         met = np.bincount(self.life, met * (self.cell > 0))[hit]
         matched = np.interp(np.interp(begins, ages, total) + met, total, ages)
         matched[running] = expected_end(matched[running], hit[running])
-        return np.array([expected_end(begins, hit), matched]) - ends
+        expected = expected_end(begins, hit)
+        return np.array([expected, np.where(killed, expected, matched)]) - ends

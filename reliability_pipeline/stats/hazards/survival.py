@@ -25,10 +25,11 @@ def cox_survival(
     `ages`, for a unit that has `survived` to that age. Past the oldest age on record the model says nothing: such
     rows are empty, and marked `extrapolated`. Limits are left empty for fits with a robust variance or frailty.
     """
+    CoxFit.require(fit)
     likelihood, sums, rows, design = fit._likelihood, fit._sums, fit._rows, fit._terms.design
     if not fit._estimated[np.diag(fit._maximum.covariance) > 0].all():
         raise FitError("a coefficient has no finite estimate; drop that term to predict")
-    own = fit._terms.usual[None] if at is None else design.matrix(pd.DataFrame([at], index=[0]))
+    own = fit._terms.usual[None] if at is None else design.matrix(design.row(at))
     sets, means, curves = likelihood.sets, sums.hazard_times_mean(likelihood.x), []
     for k, label in enumerate(rows.labels):
         times = np.flatnonzero((sets.stratum == k) & (snap(sets.times) > snap(np.array(survived))))
@@ -36,7 +37,7 @@ def cox_survival(
         risk, step = np.exp(x @ fit._beta), sums.inverse[0, times]
         slope = running_total(risk[:, None] * (x * step[:, None] - means[times]))
         variance = running_total(risk**2 * sums.squares[0, times]) + ((slope @ fit._covariance) * slope).sum(axis=1)
-        wanted = sets.times[times] if ages is None else np.asarray(ages, dtype=float)
+        wanted = sets.times[times] if ages is None else np.array(ages, dtype=float, ndmin=1)
         place = np.searchsorted(snap(sets.times[times]), snap(wanted), side="right")
         beyond = wanted > (rows.stop if rows.stratum is None else rows.stop[rows.stratum == k]).max()
         hazard = np.where(beyond, np.nan, running_total(risk * step)[place])

@@ -71,7 +71,9 @@ def fit_aft(
     if not lives.failures:
         raise FitError("there are no failures")
     rows, pieces = under_conditions(frame, formula, conditions, unit, lives.last_seen)
-    design, x = build_design(rows, formula)
+    failing = lives.failed & (lives.count > 0)
+    ends = failing if pieces is None else failing[pieces.life] & (pieces.stop > lives.lower[pieces.life] * (1 - 1e-12))
+    design, x = build_design(rows, formula, ends)
     stress = Stress(Duty(x, design.offset(rows)), pieces)
     if pieces is None and cluster is None and (family.shapes or x.shape[1] < 3):
         lives, stress = _merged(lives, stress.rows)

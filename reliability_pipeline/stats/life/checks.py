@@ -58,6 +58,7 @@ def life_residuals(fit: AftFit, *, confidence: float = 0.95) -> pd.DataFrame:
     If the model is right, `value` equals `time`. With 20 failures or more and no clusters, `attrs` has the
     `statistic` and `p_value` of a likelihood-ratio test that this line does not bend.
     """
+    AftFit.require(fit)
     lives, stress = fit._likelihood.lives, fit._likelihood.stress
     model, everyone = LifeDraws([(fit, fit._maximum.point[:, None])]), np.arange(len(lives.count))
     lower, upper, entry = (

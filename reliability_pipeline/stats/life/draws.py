@@ -51,6 +51,8 @@ class LifeDraws:
 
 
 def best_fit(fits: Sequence[AftFit]) -> AftFit:
+    for fit in fits:
+        AftFit.require(fit)
     best = min(fits, key=lambda fit: fit.aic)
     if any(fit._design.terms != best._design.terms for fit in fits):
         raise ValueError("the fits must share one formula")

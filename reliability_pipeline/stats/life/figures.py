@@ -31,6 +31,7 @@ def life_figures(
     By default it is the mix that was fitted. The limits are by `method`: "likelihood_ratio", which is the default
     under 100 failures, or "wald". `extrapolated` marks an age past the oldest on record.
     """
+    quantiles, ages = list(np.atleast_1d(quantiles)), list(np.atleast_1d(ages))
     if not (all(0 < share < 1 for share in quantiles) and all(0 < age < np.inf for age in ages)):
         raise ValueError("quantiles must lie between 0 and 1, and ages must be positive")
     mix, rows = Mix(fit, at, count), []

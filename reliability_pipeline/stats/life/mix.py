@@ -27,6 +27,7 @@ class Mix:
     """
 
     def __init__(self, fit: AftFit, at: Covariates = None, count: str | None = None, most: int = _MAX_PATTERNS) -> None:
+        AftFit.require(fit)
         if not fit.is_finite:
             raise FitError("a coefficient has no finite estimate; drop that term")
         self._family, self._log_centre, stress = (
@@ -39,7 +40,7 @@ class Mix:
         if at is None:
             duty, units = stress.rows, fit._likelihood.lives.count
         else:
-            frame = at if isinstance(at, pd.DataFrame) else pd.DataFrame([at], index=[0])
+            frame = at if isinstance(at, pd.DataFrame) else fit._design.row(at)
             duty, units = Duty.steady(fit._design, frame), counts(frame, count)
         location = duty.location(fit._maximum.point[:, None])[:, 0]
         _, first, row = np.unique(location.round(12), return_index=True, return_inverse=True)

@@ -29,6 +29,7 @@ def weibayes(
     Age to the power `shape` is exponential, so the bound is the chi-square one. A failure within an interval is
     put at its start, which errs on the safe side.
     """
+    quantiles, ages = list(np.atleast_1d(quantiles)), list(np.atleast_1d(ages))
     tails(confidence)
     if not (0 < shape < np.inf and all(0 < share < 1 for share in quantiles) and all(age > 0 for age in ages)):
         raise ValueError("shape and ages must be positive, and quantiles must lie between 0 and 1")
