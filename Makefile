@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 FLEETS := $(wildcard data/*/fleet.toml)
 
-.PHONY: run test lint ui setup calibration study
+.PHONY: run test lint ui setup study
 
 run: setup
 	@for fleet in $(FLEETS); do $(BIN)/reliability-pipeline run $$fleet || exit $$?; echo; done
@@ -17,9 +17,6 @@ lint: setup
 
 ui: setup
 	$(BIN)/reliability-pipeline ui
-
-calibration: setup
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/calibration.py
 
 study: setup
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks $(PARTS)

@@ -6,10 +6,16 @@ Run `python -m benchmarks [part ...] [--share 0.1]` from the top folder.
 import argparse
 from concurrent.futures import ProcessPoolExecutor
 
-from . import life
+from . import forecasts, life
 from .recurrent import false_alarms, other_methods, thesis
 
-PARTS = {"thesis": thesis, "false_alarms": false_alarms, "other_methods": other_methods, "life": life}
+PARTS = {
+    "thesis": thesis,
+    "false_alarms": false_alarms,
+    "other_methods": other_methods,
+    "life": life,
+    "forecasts": forecasts,
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -13,6 +13,8 @@ from reliability_pipeline.config import Fleet
 from reliability_pipeline.stats.recurrent.simulate import simulate_histories
 from reliability_pipeline_tests.smelter import smelter_cells, true_loss
 
+from .studies import run
+
 LIFE = {"time": "time", "event": "failed"}
 FLEET = Fleet(name="study", lifetimes={"path": "none"})
 B10_LIFE = partial(stats.life_figures, quantiles=[0.1], mean=False)
@@ -104,22 +106,4 @@ STUDIES = [
 ]
 
 
-def _row(study, setting, seed, replicates):
-    rng, outcomes = np.random.default_rng(seed), []
-    for _ in range(replicates):
-        try:
-            outcomes.append(study(rng, **setting))
-        except stats.FitError:
-            continue
-    shares = (100 * pd.DataFrame(outcomes).astype(float).mean()).map("{:.1f}".format)
-    name = ", ".join(f"{key} {value}" for key, value in setting.items())
-    return {"setting": name, **shares, "refused": replicates - len(outcomes)}
-
-
-def tables(pool, share):
-    jobs = [
-        [pool.submit(_row, study, setting, [k, j], int(share * replicates)) for j, setting in enumerate(settings)]
-        for k, (study, replicates, settings) in enumerate(STUDIES)
-    ]
-    for (study, replicates, _), rows in zip(STUDIES, jobs, strict=True):
-        yield f"{study.__name__}: percent of {int(share * replicates)}", pd.DataFrame([job.result() for job in rows])
+tables = partial(run, STUDIES)

@@ -1,10 +1,6 @@
-"""Coverage of the forecasts, on simulated fleets. Prints Markdown tables.
+"""Coverage of the forecasts' 95% ranges, on simulated fleets."""
 
-Run `python benchmarks/calibration.py [replicates]`. Every row has its own fixed seed.
-"""
-
-import sys
-from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,7 +10,7 @@ from reliability_pipeline.analyses.rates import fit_rates
 from reliability_pipeline.analyses.results import compete
 from reliability_pipeline.stats.recurrent.simulate import simulate_histories
 
-BURSTS = {"carryover": 4, "window": 0.1}
+from .studies import run
 
 
 def covered(forecast, quantity, outcomes):
@@ -28,7 +24,7 @@ def covered(forecast, quantity, outcomes):
 
 def repeat_coverage(rng, units, failures, **truth):
     ages = rng.uniform(7, 13, units)
-    rows = simulate_histories(rng, ages + 2, 10 / failures ** (1 / truth.get("shape", 1)), **truth)
+    rows = simulate_histories(rng, ages + 2, 10 / failures ** (1 / truth.get("shape", 1)), window=1 / failures, **truth)
     histories = stats.Histories.from_frame(rows)
     fit = fit_rates(histories.between(np.zeros(units), ages), 0.95)[0][0]
     future = pd.Series(histories.between(ages, ages + 2).failures)
@@ -65,43 +61,11 @@ def wear_coverage(rng, units, unit_variance):
 
 
 SIZES = [(1, 40), (6, 20), (30, 3), (300, 3)]
-STUDIES = {
-    repeat_coverage: [
-        {"units": units, "failures": failures, **extra}
-        for units, failures in SIZES
-        for extra in ({}, {"unit_variance": 0.4 * (units > 1), "shape": 1.4, **BURSTS, "window": 1 / failures})
-    ],
-    life_coverage: [
-        {"units": 20, "share_failed": 0.5},
-        {"units": 200, "share_failed": 0.05},
-        {"units": 200, "share_failed": 0.5},
-    ],
-    wear_coverage: [{"units": units, "unit_variance": variance} for units in (8, 30) for variance in (0, 0.05)],
-}
-
-
-def simulate(study, setting, seed, replicates):
-    rng, outcomes = np.random.default_rng(seed), []
-    for _ in range(replicates):
-        try:
-            outcomes.append(study(rng, **setting))
-        except stats.FitError:
-            continue
-    shares = pd.DataFrame(outcomes).astype(float).mean()
-    shown = {name.replace("_", " "): value for name, value in setting.items() if value and name != "window"}
-    described = ", ".join(f"{name} {value:.3g}" for name, value in shown.items())
-    return {"setting": described, **shares.map("{:.1%}".format), "refused": replicates - len(outcomes)}
-
-
-def main(replicates):
-    with ProcessPoolExecutor() as pool:
-        for study, settings in STUDIES.items():
-            jobs = [pool.submit(simulate, study, setting, seed, replicates) for seed, setting in enumerate(settings)]
-            table = pd.DataFrame([job.result() for job in jobs])
-            print(f"\n{study.__name__}\n")
-            for cells in (table.columns, ["---"] * table.shape[1], *table.to_numpy()):
-                print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
-if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 500)
+REPEATS = [
+    {"units": units, "failures": failures, **extra}
+    for units, failures in SIZES
+    for extra in ({}, {"unit_variance": 0.4 * (units > 1), "shape": 1.4, "carryover": 4})
+]
+LIVES = [{"units": 20, "share_failed": 0.5}, {"units": 200, "share_failed": 0.05}, {"units": 200, "share_failed": 0.5}]
+WEAR = [{"units": units, "unit_variance": variance} for units in (8, 30) for variance in (0, 0.05)]
+tables = partial(run, [(repeat_coverage, 500, REPEATS), (life_coverage, 300, LIVES), (wear_coverage, 200, WEAR)])

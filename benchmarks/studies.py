@@ -1,0 +1,28 @@
+"""Run studies, each a function of a random generator and a setting that returns outcomes by name."""
+
+import numpy as np
+import pandas as pd
+
+from reliability_pipeline.stats import FitError
+
+
+def run(studies, pool, share):
+    """A table of mean outcomes for each (study, replicates, settings). Every row has its own fixed seed."""
+    jobs = [
+        [pool.submit(_row, study, setting, [k, j], int(share * replicates)) for j, setting in enumerate(settings)]
+        for k, (study, replicates, settings) in enumerate(studies)
+    ]
+    for (study, replicates, _), rows in zip(studies, jobs, strict=True):
+        yield f"{study.__name__}: percent of {int(share * replicates)}", pd.DataFrame([job.result() for job in rows])
+
+
+def _row(study, setting, seed, replicates):
+    rng, outcomes = np.random.default_rng(seed), []
+    for _ in range(replicates):
+        try:
+            outcomes.append(study(rng, **setting))
+        except FitError:
+            continue
+    shares = (100 * pd.DataFrame(outcomes).astype(float).mean()).map("{:.1f}".format)
+    name = ", ".join(f"{key.replace('_', ' ')} {value}" for key, value in setting.items())
+    return {"setting": name, **shares, "refused": replicates - len(outcomes)}
