@@ -10,11 +10,12 @@ from . import forecasts, life
 from .recurrent import false_alarms, other_methods, thesis
 
 PARTS = {
-    "thesis": thesis,
-    "false_alarms": false_alarms,
-    "other_methods": other_methods,
-    "life": life,
-    "forecasts": forecasts,
+    "thesis": thesis.tables,
+    "trend": false_alarms.trend_tables,
+    "carryover": false_alarms.carryover_tables,
+    "other_methods": other_methods.tables,
+    "life": life.tables,
+    "forecasts": forecasts.tables,
 }
 
 if __name__ == "__main__":
@@ -24,7 +25,7 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     with ProcessPoolExecutor() as pool:
         for part in arguments.parts or PARTS:
-            for title, table in PARTS[part].tables(pool, arguments.share):
+            for title, table in PARTS[part](pool, arguments.share):
                 print(f"\n{title}\n")
                 for cells in (table.columns, ["---"] * table.shape[1], *table.to_numpy()):
                     print("| " + " | ".join(map(str, cells)) + " |", flush=True)

@@ -1,5 +1,6 @@
 """False alarms at the 5% level, of the tests that a run recommends with default settings and of the plain ones."""
 
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -12,7 +13,6 @@ from reliability_pipeline.stats.recurrent.trend import TrendTests
 
 from .processes import as_dates, by_gaps, by_thinning, gamma_rates, raised
 
-REPLICATES = 2_000
 YEAR = 365
 FAILURES = {1: 40, 6: 20, 30: 5, 300: 3}  # for each unit of a fleet of this size
 UNIT_VARIANCE = 0.5
@@ -71,7 +71,8 @@ def carryover_alarms(rng, **setting):
     rows, dated = fleet(rng, **setting), setting.get("times") == "daily"
     histories, windows = Histories.from_frame(rows), carryover_windows(rows, None, float(dated), dated)
     choice = carryover_choice.recommend(histories, windows, "season" if setting.get("effect") == "seasons" else "1")
-    options = {"formula": choice.formula, "age_bands": choice.age_bands, "period": choice.period, "replicates": 999}
+    options = {"formula": choice.formula, "age_bands": choice.age_bands, "period": choice.period}
+    options["replicates"] = 199 if setting["units"] > 100 else 999  # fewer than a run takes, to save time
     scan = carryover_scan(histories, windows, choice.test, step=float(dated), seed=rng.integers(2**31), **options)
     plain = carryover_scan(histories, windows[:1], "carryover_hpp", replicates=0)
     return scan["p_scan"].min() < 0.05, plain["p_value"].iloc[0] < 0.05
@@ -88,28 +89,23 @@ def _rates(alarms, setting, seed, replicates):
     return f"{recommended:.1f} ({plain:.1f})" + f", {replicates - len(outcomes)} refused" * (len(outcomes) < replicates)
 
 
-def tables(pool, share):
-    for number, (alarms, other, harder) in enumerate(
-        (
-            (trend_alarms, "carryover", [("gamma", "renewal", "exact"), ("gamma", "seasons", "exact")]),
-            (
-                carryover_alarms,
-                "trend",
-                [("gamma", "bathtub", "exact"), ("gamma", "own trends", "exact"), ("gamma", "seasons", "exact")],
-            ),
-        )
-    ):
-        settings = [*product(("equal", "gamma"), ("none", other), ("exact", "daily"))]
-        settings += [("two kinds", other, "exact"), ("gamma", other, "late entry, gaps"), *harder]
-        rows = [dict(zip(("rates", "effect", "times"), setting, strict=True)) for setting in settings]
-        jobs = {
-            (k, units): pool.submit(_rates, alarms, row | {"units": units}, [number, k, units], int(share * REPLICATES))
-            for k, row in enumerate(rows)
-            for units in FAILURES
-            if units > 1 or row["rates"] == "equal" or k > 8
-        }
-        cells = [
-            row | {f"{units} units": jobs[k, units].result() if (k, units) in jobs else "" for units in FAILURES}
-            for k, row in enumerate(rows)
-        ]
-        yield f"{alarms.__name__}: percent, recommended (plain)", pd.DataFrame(cells)
+def _tables(number, alarms, other, harder, replicates, pool, share):
+    settings = [*product(("equal", "gamma"), ("none", other), ("exact", "daily"))]
+    settings += [("two kinds", other, "exact"), ("gamma", other, "late entry, gaps")]
+    settings += [("gamma", effect, "exact") for effect in harder]
+    rows = [dict(zip(("rates", "effect", "times"), setting, strict=True)) for setting in settings]
+    jobs = {
+        (k, units): pool.submit(_rates, alarms, row | {"units": units}, [number, k, units], int(share * replicates))
+        for k, row in enumerate(rows)
+        for units in FAILURES
+        if units > 1 or row["rates"] == "equal" or k > 8
+    }
+    cells = [
+        row | {f"{units} units": jobs[k, units].result() if (k, units) in jobs else "" for units in FAILURES}
+        for k, row in enumerate(rows)
+    ]
+    yield f"{alarms.__name__}: percent, recommended (plain)", pd.DataFrame(cells)
+
+
+trend_tables = partial(_tables, 0, trend_alarms, "carryover", ["renewal", "seasons"], 2_000)
+carryover_tables = partial(_tables, 1, carryover_alarms, "trend", ["bathtub", "own trends", "seasons"], 1_000)

@@ -9,7 +9,7 @@ from reliability_pipeline.analyses.rates import background
 from .false_alarms import FAILURES, UNIT_VARIANCE, YEAR, fleet
 from .processes import by_thinning, by_virtual_age, gamma_rates, raised
 
-REPLICATES = 1_000
+REPLICATES = 500
 
 
 def _histories(rng, units, rates="gamma", effect="none"):
