@@ -6,7 +6,8 @@ import shutil
 import pytest
 
 from reliability_pipeline import stats
-from reliability_pipeline.config.models import Fleet, Settings
+from reliability_pipeline.config.models import Fleet
+from reliability_pipeline.config.values import Settings
 from reliability_pipeline.ingest.rules import CHECKS
 from reliability_pipeline.warehouse.schema import SCHEMAS
 

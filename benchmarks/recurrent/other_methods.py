@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from reliability_pipeline import stats
+from reliability_pipeline.analyses.carryover_choice import recommend
 from reliability_pipeline.analyses.rates import background
 
 from .false_alarms import FAILURES, UNIT_VARIANCE, YEAR, fleet
@@ -34,6 +35,19 @@ def units_differ(rng, units):
         "Units differ, under carryover": tests.iloc[-1 if window else 0] < 0.05,
         "Any unit flagged, likewise": flags.any(),
     }
+
+
+def months(rng, units):
+    rates = gamma_rates(rng, units, UNIT_VARIANCE * (units > 1))[:, None] * min(FAILURES[units], 12)
+    span = 60 if units < 10 else 12
+    counts = rng.poisson(rates * np.diff(np.linspace(0, 1, span + 1) ** 1.4))
+    unit, month = np.indices(counts.shape).reshape(2, -1)
+    rows = pd.DataFrame({"unit": unit, "start": month, "stop": month + 1, "events": counts.ravel()})
+    histories = stats.Histories.from_frame(rows).joined().as_visits()
+    choice = recommend(histories, [1, 2])
+    options = {"age_bands": choice.age_bands, "period": choice.period, "step": 1, "replicates": 199}
+    scan = stats.carryover_scan(histories, [1, 2], choice.test, **options, seed=rng.integers(2**31))
+    return {"Failures repeat, under a trend, in whole months": scan["p_scan"].min() < 0.05}
 
 
 def groups(rng, units):
@@ -98,7 +112,7 @@ def _shares(study, units, seed, replicates):
 
 
 def tables(pool, share):
-    studies = (units_differ, groups, budget, model_terms, repairs)
+    studies = (units_differ, groups, budget, model_terms, repairs, months)
     jobs = {
         (study, units): pool.submit(
             _shares, study, units, [k, units], int(share * REPLICATES / (5 if study is repairs else 1))

@@ -33,11 +33,12 @@ class Results:
         self.add("summary", pd.DataFrame({"figure": list(figures), "value": list(figures.values())}), scope=scope)
 
     def add_term_tests(self, scope: str, question: str, tests: pd.DataFrame) -> None:
-        """The whole formula's best test is recommended. `p_adjusted` of a term allows for the number of terms."""
+        """The whole formula's best test is recommended, or else the clearest term's, adjusted for their number."""
         rank = tests["test"].map({"likelihood_ratio": 0, "wald": 1}).fillna(2)
         best, whole = rank == rank.groupby(tests["term"].fillna("")).transform("min"), tests["term"].isna()
         adjusted = (tests["p_value"] * np.where(whole, 1, (best & ~whole).sum())).clip(upper=1).where(best)
-        self.add("tests", tests, question=question, scope=scope, recommended=best & whole, p_adjusted=adjusted)
+        chosen = tests.index == (adjusted[whole] if whole.any() else adjusted).idxmin()
+        self.add("tests", tests, question=question, scope=scope, recommended=chosen, p_adjusted=adjusted)
 
     def skip(self, scope: str, reason: str) -> None:
         self.add("skipped", scope=scope, reason=reason)

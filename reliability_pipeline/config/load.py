@@ -8,7 +8,8 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from ..errors import InputError
-from .models import Fleet, UnknownKey
+from .models import Fleet
+from .values import UnknownKey
 
 _UNSUPPORTED = ("shipments",)
 

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from ..config import Fleet, Source
-from ..config.models import Conditions, Events, Lifetimes, Readings, Units
+from ..config.sources import Conditions, Events, Lifetimes, Readings, Units
 from ..errors import InputError
 from ..warehouse.store import Connection, append, create_table, quoted
 from .formats import Sample, date_order, decimal_mark, holds_dates, spreadsheet_day

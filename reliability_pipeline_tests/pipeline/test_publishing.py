@@ -40,10 +40,11 @@ def published(out):
     return {path: path.read_bytes() for path in out.rglob("*") if path.is_file() and ".work" not in path.parts}
 
 
-def test_a_warehouse_without_a_newer_table_keeps_its_history(fleet, tmp_path):
+def test_a_warehouse_without_a_newer_table_or_column_keeps_its_history(fleet, tmp_path):
     Run(fleet, tmp_path, EARLY)
     with duckdb.connect(tmp_path / "warehouse.duckdb") as db:
         db.execute("DROP TABLE history.unit_rates; DROP TABLE results.unit_rates")
+        db.execute("ALTER TABLE history.curves DROP COLUMN term")
     run = Run(fleet, tmp_path, LATE)
     assert sorted(run.table("history.runs")["as_of"].dt.date) == [EARLY, LATE]
     assert set(run.table("history.unit_rates")["as_of"].dt.date) == {LATE}

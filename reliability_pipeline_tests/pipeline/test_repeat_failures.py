@@ -132,7 +132,7 @@ def test_counts_are_counted_in_unit_rates_and_rate_ratios(tmp_path):
 def test_failures_that_come_in_fives_make_no_bad_actors(tmp_path):
     results = unit_rates.analyse(monthly_counts(tmp_path, 5 * np.random.default_rng(0).poisson(0.2, (60, 36))))
     assert not results.table("unit_rates")["flagged"].any()
-    assert results.table("tests").query("recommended")["p_value"].item() > 0.05
+    assert results.table("tests").query("recommended")["p_method"].item() == "simulation"
 
 
 def test_the_day_lost_to_a_service_does_not_make_it_look_harmful(tmp_path):

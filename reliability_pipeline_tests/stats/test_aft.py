@@ -160,6 +160,16 @@ def test_limits_from_two_failures_match_a_grid_over_the_likelihood(confidence):
     assert_allclose(np.log(limits / 301), [log_b10.min(), log_b10.max()], rtol=0.02)
 
 
+def test_a_stress_that_never_varied_cannot_be_projected(lives):
+    hot = lives.query("celsius == 80").eval("twice = 2 * load + 1")
+    fit = fit_aft(hot, "arrhenius(celsius) + load + twice", **LIFE)
+    tested = life_figures(fit, {"celsius": 80, "load": 2, "twice": 5})
+    assert_allclose(tested["value"], life_figures(fit_aft(hot, "load", **LIFE), {"load": 2})["value"])
+    for at in ({"celsius": 79, "load": 2, "twice": 5}, {"celsius": 80, "load": 2, "twice": 6}):
+        with pytest.raises(FitError, match="did not vary on its own"):
+            life_figures(fit, at)
+
+
 def test_an_acceleration_factor_is_the_ratio_of_any_quantile(lives):
     fit = fit_aft(lives, "eyring(celsius)", **LIFE)
     hot, cool = (life_figures(fit, {"celsius": celsius})["value"] for celsius in (80, 20))

@@ -46,6 +46,13 @@ def test_unit_rates_are_the_gamma_posterior_with_poisson_flags():
     assert (rates["p_adjusted"] < 0.05).sum() == 1
 
 
+def test_with_their_dispersion_failures_in_fives_raise_few_false_alarms():
+    fleets = [with_counts(5 * np.random.default_rng(seed).poisson(7, 30)) for seed in range(40)]
+    plain, allowed = ([heterogeneity_tests(h, dispersion=d)["p_value"].iloc[0] for h in fleets] for d in (1, 5))
+    assert max(plain) < 0.05
+    assert np.sum(np.array(allowed) < 0.05) <= stats.binom.ppf(0.99, 40, 0.05)
+
+
 def test_lawless_nadeau_is_the_robust_score_test_in_r(repeats, r):
     group = repeats.loc[repeats["x"] > 0, "unit"]
     one, other = (compare_groups(Histories.from_frame(rows), group) for rows in (repeats, split_rows(repeats)))

@@ -3,6 +3,7 @@
 from ...phrases import amount, exact, listing, number, p_phrase, p_value, scope_name
 from .. import event_figures, figures, life_plots
 from ..blocks import Answer, Block, figure, method, opening, table
+from ..life_tables import scopes_table
 from ..run_view import RunView
 from . import life
 
@@ -42,7 +43,7 @@ def section(run: RunView, finding: Answer) -> list[Block]:
         *scopes_plot(
             run, "life", [scope for scope in groups if scope.startswith(groups[0].partition("=")[0] + "=")], unit
         ),
-        *life.scopes_table(run, "life", groups, f"Life in {unit} ({run.level} interval)"),
+        *scopes_table(run, "life", groups, f"Life in {unit} ({run.level} interval)"),
         *log_rank_table(run),
         method("Log-rank test of each group against all other units; p-values allow for the number of groups."),
     ]

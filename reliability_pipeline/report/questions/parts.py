@@ -5,8 +5,9 @@ import pandas as pd
 from ...phrases import listing, number, percent, scope_name
 from .. import figures, life_plots
 from ..blocks import Answer, Block, between, figure, method, opening
+from ..life_tables import b10_lives, scopes_table
 from ..run_view import RunView
-from . import life, life_groups
+from . import life_groups
 
 
 def _modes(run: RunView, analysis: str) -> list[str]:
@@ -41,7 +42,7 @@ def modes_section(run: RunView, finding: Answer) -> list[Block]:
     return [
         *blocks,
         *life_groups.scopes_plot(run, "life", modes, unit),
-        *life.scopes_table(run, "life", modes, f"Life in {unit} were each mode the only one ({run.level} interval)"),
+        *scopes_table(run, "life", modes, f"Life in {unit} were each mode the only one ({run.level} interval)"),
         method(
             "Each mode is fitted with failures in the others counted as survivors up to then.",
             "These figures are approximate: such failures are put in the middle of their intervals." * (not curves),
@@ -51,7 +52,7 @@ def modes_section(run: RunView, finding: Answer) -> list[Block]:
 
 
 def components_answer(run: RunView) -> Answer | None:
-    question, b10s = "How long do parts last?", life.b10_lives(run, "components").groupby("scope").head(2)
+    question, b10s = "How long do parts last?", b10_lives(run, "components").groupby("scope").head(2)
     b10s = b10s.drop_duplicates("scope", keep="last")  # at the first conditions of use, if there are any
     if not _modes(run, "components"):
         return None
@@ -77,7 +78,7 @@ def components_section(run: RunView, finding: Answer) -> list[Block]:
     return [
         *opening(finding),
         *life_groups.scopes_plot(run, "components", modes, unit),
-        *life.scopes_table(run, "components", modes, f"Life of a part in {unit} ({run.level} interval)", "Lives"),
+        *scopes_table(run, "components", modes, f"Life of a part in {unit} ({run.level} interval)", "Lives"),
         method(
             "A part's life runs from its unit's start, or its last renewal, to the next failure in that mode.",
             'Every failure is taken to bring a new part; if not, set renewed_by = ["replacement"] in [life].'

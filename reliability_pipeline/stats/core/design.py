@@ -25,6 +25,7 @@ class Design:
     kept: np.ndarray
     centre: np.ndarray
     spread: np.ndarray
+    implied: np.ndarray  # each dropped column in terms of 1 and the kept ones
 
     @property
     def names(self) -> list[str]:
@@ -39,7 +40,12 @@ class Design:
         for factor in self.levels:
             column(frame, factor.column)
         raw = _columns(frame, self.terms, self.levels)[2]
-        return (raw[:, self.kept] - self.centre) / self.spread
+        x, dropped = (raw[:, self.kept] - self.centre) / self.spread, raw[:, ~self.kept]
+        scale = np.abs(self.implied[1:]).sum(axis=0) + 1e-4 * np.abs(self.implied[0])
+        if (new := (np.abs(dropped - self.implied[0] - x @ self.implied[1:]) > 1e-3 * scale).any(axis=0)).any():
+            name = np.array(self.all_names)[~self.kept][new][0]
+            raise FitError(f"{name} did not vary on its own in the fit, so its effect at other values is unknown")
+        return x
 
     def row(self, values: Mapping[str, object]) -> pd.DataFrame:
         """One row of covariates, all of which must be the design's."""
@@ -82,8 +88,9 @@ def build_design(frame: pd.DataFrame, formula: str, failing: np.ndarray | None =
     centre, spread = matrix.mean(axis=0), np.ptp(matrix, axis=0)
     matrix -= centre
     matrix /= np.where(spread > 0, spread, np.inf)
-    kept = independent(matrix.T @ matrix)
-    design = Design(terms, levels, names, term_of, kept, centre[kept], spread[kept])
+    kept = independent(gram := matrix.T @ matrix)
+    slopes = np.linalg.solve(gram[np.ix_(kept, kept)], gram[np.ix_(kept, ~kept)]) * spread[~kept]
+    design = Design(terms, levels, names, term_of, kept, centre[kept], spread[kept], np.vstack([centre[~kept], slopes]))
     return design, matrix if kept.all() else matrix[:, kept]
 
 

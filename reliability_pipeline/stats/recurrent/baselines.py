@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,11 @@ class Baseline(ABC):
     def line(self, trend: float) -> np.ndarray:
         """That line's intercept and slope as columns, with their first two derivatives in `trend` below."""
 
+    @staticmethod
+    def between(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        """The age that stands for a failure at some time in this range."""
+        return (low + high) / 2
+
     def log_rate(self, age: np.ndarray, trend: float) -> np.ndarray:
         intercept, slope = self.line(trend)[0]
         return intercept + slope * self.scaled(age)
@@ -55,6 +61,11 @@ class PowerLaw(Baseline):
 
     def scaled(self, age: np.ndarray) -> np.ndarray:
         return np.log(np.maximum(age / self.oldest, 1e-300))
+
+    @staticmethod
+    def between(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        """The one with the mean log age."""
+        return np.exp((special.xlogy(high, high) - special.xlogy(low, low)) / (high - low) - 1)
 
     def line(self, trend: float) -> np.ndarray:
         shape = np.exp(trend)

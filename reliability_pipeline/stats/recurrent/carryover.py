@@ -9,9 +9,9 @@ from scipy import special
 from ..core.errors import FitError
 from ..core.intervals import critical_value
 from ..core.resampling import REPLICATES
-from .carryover_null import Scores, significance
+from .carryover_null import Scores, coarse_grid, significance
 from .histories import Histories, checked
-from .likelihood import Effects, RateLikelihood, Solution
+from .likelihood import BASELINES, Effects, RateLikelihood, Solution
 
 # Each test's null model: the course of the rate with age, and how units may differ.
 CARRYOVER_TESTS: dict[str, tuple[str, Effects]] = {
@@ -69,8 +69,11 @@ def carryover_scan(
         raise ValueError(f"each window must be a positive number, not {windows}")
     family, effects = CARRYOVER_TESTS[test]
     histories, x = null_terms(checked(histories), formula, age_bands, period)
-    null = RateLikelihood(histories, family, x).maximize(effects)
-    likelihood = RateLikelihood(histories, family, x, list(dict.fromkeys(windows)))
+    ages = histories.stop
+    if grid := coarse_grid(histories, step):
+        ages = BASELINES[family].between(np.maximum(ages - grid, 0), ages)
+    null = RateLikelihood(histories, family, x, failure_ages=ages).maximize(effects)
+    likelihood = RateLikelihood(histories, family, x, list(dict.fromkeys(windows)), ages)
     scores = Scores.at(likelihood, null)
     if not len(scores.windows):
         raise FitError(f"there is too little time at risk inside or outside a window of {max(windows):g}")
@@ -107,7 +110,9 @@ def _with_carryover(
     joint: RateLikelihood, window: float, family: str, effects: Effects, null: Solution, z: float
 ) -> np.ndarray:
     """The likelihood ratio and the relative risk with its limits, which with no repeats have no finite value."""
-    likelihood = joint if len(joint.windows) == 1 else RateLikelihood(joint.histories, family, joint.x, [window])
+    likelihood = joint
+    if len(joint.windows) > 1:
+        likelihood = RateLikelihood(joint.histories, family, joint.x, [window], joint.failure_ages)
     try:
         best = likelihood.maximize(effects, near=null)
     except FitError:

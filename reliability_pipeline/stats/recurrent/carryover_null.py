@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from ..core.resampling import as_large, gaussian, in_blocks, until_settled
+from .histories import Histories
 from .likelihood import FIRST_COVARIATE, LEVEL, TREND, RateLikelihood, Solution
 from .timeline import Timeline
 
@@ -16,6 +17,7 @@ _MOMENT_VALUES = 1_000_000
 _MOMENT_REPLICATES = (3, 999)
 _BEYOND_DOUBT = 1e-5
 _REPLICATES_FOR_SPREAD = 30
+_COARSE = 0.15  # about the bias that ignoring the grid would give the statistic
 _SCAN_DRAWS = 20_000
 
 
@@ -51,6 +53,13 @@ class Scores:
         return self.excess / self.spread
 
 
+def coarse_grid(histories: Histories, step: float) -> float:
+    """The step, if units have so few and failures are so many that only fleets on that grid are like the real one."""
+    owner = histories.owner(histories.unit)
+    shares = histories.events @ (step / np.bincount(owner, histories.stop - histories.start)[owner])
+    return step if shares > _COARSE * np.sqrt(histories.events.sum()) else 0.0
+
+
 def significance(
     likelihood: RateLikelihood,
     null: Solution,
@@ -70,9 +79,9 @@ def significance(
     if not replicates or (pooled and not few):
         return _from_normal(scores.statistic, scores, rng) | {"p_method": "normal", "expected": expected}
 
-    fleets = _NullFleets(likelihood, null, scores, pooled, rng)
+    fleets = _NullFleets(likelihood, null, scores, pooled, coarse_grid(likelihood.histories, step), rng)
     # Failures at most one to a step are binomial, and vary less than the simulated ones.
-    narrowing = np.sqrt(1 - fleets.chance_in(step))
+    narrowing = np.sqrt(1 - fleets.chance_in(step - fleets.grid))
 
     def standardised(draws: np.ndarray, spread: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         centre = draws.mean(axis=0)
@@ -144,7 +153,13 @@ class _NullFleets:
     """The recorded failures scattered anew under the null fit. One linear step stands in for each refit."""
 
     def __init__(
-        self, likelihood: RateLikelihood, null: Solution, scores: Scores, pooled: bool, rng: np.random.Generator
+        self,
+        likelihood: RateLikelihood,
+        null: Solution,
+        scores: Scores,
+        pooled: bool,
+        grid: float,
+        rng: np.random.Generator,
     ) -> None:
         histories, theta = likelihood.histories, null.theta
         owner = histories.owner(histories.unit)
@@ -162,6 +177,8 @@ class _NullFleets:
         row = np.repeat(np.arange(len(stretch)), histories.events.astype(np.int64))
         self.stretch, self.age = stretch[row], histories.stop[row]
         self.pinned = histories.ends_observation[row] & (np.diff(row, append=-1) != 0)
+        self.begin = self.line.clock_edges[np.searchsorted(self.owner, self.owner)]
+        self.grid = grid
         self._age_pull = scores.pull[:, TREND] * likelihood.baseline.line(theta[TREND])[1, 1]
         self._stretch_pull = x @ scores.pull[:, FIRST_COVARIATE:].T if x.size else None
         self._recorded_pull = self._pull(self.stretch[None], self.age[None])
@@ -175,17 +192,29 @@ class _NullFleets:
     def draw(self, replicates: int) -> np.ndarray:
         """The repeats and their excess, by replicate and window."""
         line = self.line
-        stretch, age = line.scatter(self.rng, replicates, self.stretch, self.pinned, pooled=self.pooled)
+        cell = self._step_end if self.grid else None
+        stretch, age = line.scatter(self.rng, replicates, self.stretch, self.pinned, pooled=self.pooled, cell=cell)
+        if self.grid:
+            wait = self._step_end(stretch, age) - line.clock(stretch, age) - 1e-6 * self.grid
+            stretch, age = line.later(stretch, age, wait.clip(0))
         clock, mass = line.clock(stretch, age), line.mass(stretch, age).sum(axis=1)
         followed = np.diff(self.owner[stretch], append=-1) == 0
         gap = np.where(followed, np.diff(clock, append=0), self.end[stretch] - clock).clip(0)
-        repeats = np.column_stack([(followed & (gap <= window)).sum(axis=1) for window in self.windows])
+        repeats = np.column_stack(
+            [(followed & (gap <= window + 1e-3 * self.grid)).sum(axis=1) for window in self.windows]
+        )
         reached = [line.mass(*line.later(stretch, age, np.minimum(gap, window))).sum(axis=1) for window in self.windows]
         expected = (np.array(reached) - mass).T + self._pull(stretch, age) - self._recorded_pull
         return np.stack([repeats, repeats - expected], axis=1)
 
+    def _step_end(self, stretch: np.ndarray, age: np.ndarray) -> np.ndarray:
+        """On the clock."""
+        steps = np.ceil((self.line.clock(stretch, age) - self.begin[stretch]) / self.grid - 1e-6).clip(1)
+        return np.minimum(self.begin[stretch] + steps * self.grid, self.end[stretch])
+
     def _pull(self, stretch: np.ndarray, age: np.ndarray) -> np.ndarray:
         pull = np.zeros((len(age), len(self.windows)))
         if self._age_pull.any():
+            age = self.line.baseline.between(np.maximum(age - self.grid, 0), age) if self.grid else age
             pull += np.outer(self.line.baseline.scaled(age).sum(axis=1), self._age_pull)
         return pull if self._stretch_pull is None else pull + self._stretch_pull[stretch].sum(axis=1)

@@ -1,9 +1,14 @@
 """All units' time at risk laid end to end, for placing failures at random under a fitted rate."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..core.risk_sets import running_total
 from .baselines import Baseline, Exposure, LogLinear
+
+_REDRAWS = 40
+_FEW_TIES = 1e-4
 
 
 class Timeline:
@@ -56,15 +61,28 @@ class Timeline:
         return stretch, np.clip(age, self.start[stretch], self.stop[stretch])
 
     def scatter(
-        self, rng: np.random.Generator, replicates: int, like: np.ndarray, pinned: np.ndarray, *, pooled: bool = False
+        self,
+        rng: np.random.Generator,
+        replicates: int,
+        like: np.ndarray,
+        pinned: np.ndarray,
+        *,
+        pooled: bool = False,
+        cell: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Failures at random, in order, a row for each replicate: one for each of the stretches `like`.
 
         Each stays with its unit unless `pooled`. Those that are `pinned` stay at the end of their stretch.
+        One that shares its `cell` with the next is drawn again.
         """
         low, high = self.mass_edges[self.first[like]], self.mass_edges[self.after[like]]
         if pooled:
             low, high = np.zeros(len(like)), np.full(len(like), self.mass_edges[-1])
         low, high = (np.where(pinned, self.mass_edges[like + 1], edge) for edge in (low, high))
-        mass = np.sort(low + (high - low) * rng.random((replicates, len(like))), axis=1)
-        return self.locate(mass, None if pooled else like)
+        mass, tied = np.zeros((replicates, len(like))), np.array(True)
+        for _ in range(_REDRAWS):
+            mass = np.sort(np.where(tied, low + (high - low) * rng.random(mass.shape), mass), axis=1)
+            points = self.locate(mass, None if pooled else like)
+            if cell is None or (tied := np.diff(cell(*points), append=-1) == 0).mean() < _FEW_TIES:
+                break
+        return points

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import optimize, special
+from scipy import optimize
 
 from ..core.errors import FitError
+from .baselines import PowerLaw
 from .histories import Histories
 from .likelihood import LEVEL, TREND, Effects, RateLikelihood, Solution
 from .preventive import work_points
@@ -69,9 +70,7 @@ class Profile:
         histories = self._ages.at(*share(u))
         ages = histories.stop
         if self._step:
-            # A failure came at any time in its step, so its log age is the mean over that.
-            low = np.maximum(histories.start, ages - self._step)
-            ages = np.exp((special.xlogy(ages, ages) - special.xlogy(low, low)) / (ages - low) - 1)
+            ages = PowerLaw.between(np.maximum(histories.start, ages - self._step), ages)
         likelihood = RateLikelihood(histories, x=self._x, failure_ages=ages)
         self._latest = likelihood.maximize(self.effects, near=self._latest)
         return likelihood, self._latest

@@ -1,0 +1,105 @@
+"""The sources in fleet.toml: their columns and kinds."""
+
+import re
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from .values import Encoding, Settings, Texts, UnknownKey
+
+
+def kind_key(value: str) -> str:
+    """The form in which kind values are compared: trimmed, in lower case, with 1.0 as 1."""
+    return re.sub(r"^(\d+)\.0*$", r"\1", value.strip().lower())
+
+
+class Source(Settings):
+    """One kind of export. `COLUMNS` gives each of our column names its type."""
+
+    COLUMNS: ClassVar[dict[str, str]]
+    REQUIRED: ClassVar[tuple[str, ...]]
+    KINDS: ClassVar[tuple[str, ...]] = ()
+
+    path: Annotated[str, Field(min_length=1)]
+    columns: dict[str, str] = {}
+    kinds: dict[str, Texts] = {}
+    encoding: Encoding | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+
+    @model_validator(mode="after")
+    def _only_known_names(self) -> Self:
+        for name in self.columns:
+            if name not in self.COLUMNS:
+                raise UnknownKey(name, self.COLUMNS, "column")
+        if self.kinds and not self.KINDS:
+            raise ValueError("this source has no kinds; remove them")
+        seen: dict[str, str] = {}
+        for kind, values in self.kinds.items():
+            if kind not in self.KINDS:
+                raise UnknownKey(kind, self.KINDS, "kind")
+            for value in values:
+                if seen.setdefault(kind_key(value), kind) != kind:
+                    raise ValueError(f"{value!r} is listed as both {seen[kind_key(value)]} and {kind}; keep one")
+        return self
+
+    @property
+    def headers(self) -> dict[str, str]:
+        """Our name to their header. A needed column that is not mapped goes by our name."""
+        needed = [*self.REQUIRED, *["kind"] * bool(self.kinds)]
+        return {name: name for name in needed} | self.columns
+
+    @property
+    def kind_of_value(self) -> dict[str, str]:
+        kinds = self.kinds or {kind: [kind] for kind in self.KINDS}
+        return {kind_key(value): kind for kind, values in kinds.items() for value in values}
+
+
+class Events(Source):
+    COLUMNS: ClassVar = {
+        "unit": "id",
+        "time": "time",
+        "id": "text",
+        "kind": "kind",
+        "count": "number",
+        "cost": "number",
+        "mode": "text",
+        "reported": "date",
+        "back_in_service": "time",
+        "damage": "number",
+        "text": "text",
+    }
+    REQUIRED: ClassVar = ("unit", "time")
+    KINDS: ClassVar = ("failure", "preventive", "replacement", "incident", "start", "end", "other", "ignore")
+
+    observed: Literal["to_as_of", "first_to_last"] = "to_as_of"
+    same_day: Literal["merge", "keep"] = "merge"
+
+
+class Units(Source):
+    COLUMNS: ClassVar = {"unit": "id", "start": "time", "entry": "time", "end": "time"}
+    REQUIRED: ClassVar = ("unit",)
+
+
+class Lifetimes(Source):
+    COLUMNS: ClassVar = {
+        "time": "time",
+        "kind": "kind",
+        "unit": "id",
+        "upper": "time",
+        "entry": "time",
+        "count": "number",
+        "mode": "text",
+    }
+    REQUIRED: ClassVar = ("time", "kind")
+    KINDS: ClassVar = ("failure", "censored", "left", "interval", "ignore")
+
+
+class Readings(Source):
+    COLUMNS: ClassVar = {"unit": "id", "time": "time", "value": "number"}
+    REQUIRED: ClassVar = ("unit", "time", "value")
+
+
+class Conditions(Source):
+    COLUMNS: ClassVar = {"unit": "id", "time": "time"}
+    REQUIRED: ClassVar = ("time",)

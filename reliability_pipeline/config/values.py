@@ -1,0 +1,118 @@
+"""The kinds of value that fleet.toml takes, and what is said of one that is wrong."""
+
+import codecs
+import math
+import re
+from collections.abc import Iterable
+from difflib import get_close_matches
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from ..stats.core.formula import parse
+from ..stats.life.families import FAMILIES
+from ..stats.recurrent.budget import budget_points
+from ..stats.recurrent.shapes import as_curve
+
+
+class UnknownKey(ValueError):
+    def __init__(self, key: str, known: Iterable[str], what: str = "setting") -> None:
+        known = list(known)
+        close = get_close_matches(key.lower(), known, n=1)
+        hint = f"Did you mean {close[0]!r}?" if close else f"Use one of: {', '.join(known)}."
+        super().__init__(f"{key!r} is not a known {what}. {hint}")
+        self.key = key
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+def _distinct(values: list) -> list:
+    return list(dict.fromkeys(values))
+
+
+def _as_text(value: Any) -> Any:
+    return str(value).lower() if isinstance(value, bool | int | float) else value
+
+
+def _formula(text: str) -> str:
+    parse(text)
+    return text
+
+
+def _is_points(value: Any) -> bool:
+    def is_number(part: Any) -> bool:
+        return type(part) in (int, float) and math.isfinite(part)
+
+    return isinstance(value, list) and all(
+        isinstance(p, list) and len(p) == 2 and all(map(is_number, p)) for p in value
+    )
+
+
+def _shape(value: Any) -> Any:
+    if not (isinstance(value, str) or _is_points(value)):
+        raise ValueError('give a name such as "log", or [age, value] points such as [[0, 0], [500, 0], [900, 1]]')
+    as_curve(value)
+    return value
+
+
+def _budget(value: Any) -> Any:
+    if not (type(value) in (int, float) or _is_points(value)):
+        raise ValueError("give an amount per unit of time, or [age, amount so far] points such as [[365, 2000]]")
+    budget_points(value)
+    return value
+
+
+def _distribution(name: str) -> str:
+    if name not in FAMILIES:
+        raise UnknownKey(name, FAMILIES, "distribution")
+    return name
+
+
+def _encoding(name: str) -> str:
+    try:
+        b"a".decode(name, errors="ignore")
+    except LookupError:
+        raise ValueError(f'{name!r} is not a text encoding; try "utf-8", "cp1252" or "shift_jis"') from None
+    return codecs.lookup(name).name
+
+
+def _cron(text: str) -> str:
+    ranges = ((0, 59), (0, 23), (1, 31), (1, 12), (0, 7))
+    one = r"(\*|\d+(-\d+)?)(/[1-9]\d*)?"
+    fields = text.split()
+    if len(fields) != len(ranges) or not all(
+        re.fullmatch(rf"{one}(,{one})*", field)
+        and all(low <= int(number) <= high for number in re.findall(r"(?<![/\d])\d+", field))
+        for field, (low, high) in zip(fields, ranges, strict=True)
+    ):
+        raise ValueError('give five numeric cron fields, such as "0 6 * * 1" for Mondays at 06:00 UTC')
+    return " ".join(fields)
+
+
+_LISTED, _NOT_EMPTY, _DISTINCT = BeforeValidator(_listed), Field(min_length=1), AfterValidator(_distinct)
+Formula = Annotated[str, AfterValidator(_formula)]
+Positive = Annotated[float, Field(gt=0, strict=True)]
+Spans = Annotated[list[Positive], _LISTED, _NOT_EMPTY, _DISTINCT]
+Amounts = Annotated[float | list[list[float]], BeforeValidator(_budget)]
+Texts = Annotated[list[Annotated[str, BeforeValidator(_as_text)]], BeforeValidator(_listed), AfterValidator(_distinct)]
+Shape = Annotated[str | list[list[float]], BeforeValidator(_shape)]
+Distributions = Annotated[list[Annotated[str, AfterValidator(_distribution)]], _LISTED, _NOT_EMPTY, _DISTINCT]
+Shares = Annotated[list[Annotated[Positive, Field(lt=1)]], _LISTED, _NOT_EMPTY, _DISTINCT]
+Uses = Annotated[list[Annotated[dict[str, float | str], _NOT_EMPTY]], _LISTED]
+Renewals = Annotated[list[Literal["failure", "replacement"]], _LISTED, _NOT_EMPTY, _DISTINCT]
+Encoding = Annotated[str, AfterValidator(_encoding)]
+Cron = Annotated[str, AfterValidator(_cron)]
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _only_known_keys(cls, given: Any) -> Any:
+        for key in given if isinstance(given, dict) else ():
+            if key not in cls.model_fields:
+                raise UnknownKey(key, cls.model_fields)
+        return given
