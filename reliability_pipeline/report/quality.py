@@ -90,7 +90,7 @@ def _skipped(run: RunView) -> list[Block]:
     for reason, same in skipped.sort_values("scope", key=lambda s: s != "fleet", kind="stable").groupby(
         "reason", sort=False
     ):
-        analyses = ", ".join(_ANALYSES[name] for name in same["analysis"].unique())
+        analyses = listing([label for name, label in _ANALYSES.items() if name in set(same["analysis"])], 3)
         groups = [scope_name(scope) for scope in same["scope"].unique() if scope != "fleet"]
         only_groups = groups and "fleet" not in set(same["scope"])
         rows.append([analyses + (f" ({listing(groups, 2)})" if only_groups else ""), str(reason)])

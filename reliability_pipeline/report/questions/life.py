@@ -165,7 +165,8 @@ def _checks(run: RunView) -> list[Block]:
     for name in list(medians)[:2]:
         curves, label = {"Median": medians[name], "B10": b10s[name]}, f"Life ({run.time_unit('lifetimes')})"
         panels.append(life_plots.bands(curves, name, label, log="y", dots=_failures_at(run, name)))
-        sentences = ["Life against stress, with other terms at their stated or usual values; dots are failures."]
+        dots = "" if name in run.changing("life") else "; dots are failures"
+        sentences = [f"Life against stress, with other terms at their stated or usual values{dots}."]
     if residuals := run.curves("life_residuals", **own):
         panels.append(life_plots.against_diagonal(residuals, "Hazard met, by the model", "As observed", log=True))
         sentences.append(f"Residuals{' (right)' * (len(panels) > 1)} follow the dashed line if the model is right.")

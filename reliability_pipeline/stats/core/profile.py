@@ -30,18 +30,24 @@ def profile_limits(function: Function, log_likelihood: Function, best: Maximum, 
 
     height = whitened(lambda theta: log_likelihood(theta) - best.value + z**2 / 2, -1e6, 1e6)
     target = whitened(function, -_FAR, _FAR)
-    slope = with_slope(target, np.zeros(root.shape[1]))[1]
+    value, slope = with_slope(target, np.zeros(root.shape[1]))
     size = float(np.linalg.norm(slope))
     if size < 1e-12:
         return wald_limits(function, best, z)
-    lower, upper = (side * _highest(target, side / size, height, side * z * slope / size) * size for side in (-1, 1))
-    return -np.inf if lower < 1 - _FAR else lower, np.inf if upper > _FAR - 1 else upper
+
+    def limit(side: int) -> float:
+        """The search is on a scale that tames a function which shoots up near the edge."""
+        gain = _highest(lambda u: np.arcsinh(side * (target(u) - value) / size), height, side * slope)
+        found = value + side * size * np.sinh(gain)
+        return side * np.inf if abs(found) > _FAR - 1 else found
+
+    return limit(-1), limit(1)
 
 
-def _highest(target: Function, scale: float, height: Function, guess: np.ndarray) -> float:
-    """The most of `scale` times `target` where `height` is not negative."""
+def _highest(target: Function, height: Function, guess: np.ndarray) -> float:
+    """The most of `target` where `height` is not negative."""
     found = optimize.minimize(
-        lambda u: with_slope(lambda points: -scale * target(points), u),
+        lambda u: with_slope(lambda points: -target(points), u),
         _edge(height, guess, 2),
         jac=True,
         method="SLSQP",
@@ -54,7 +60,7 @@ def _highest(target: Function, scale: float, height: Function, guess: np.ndarray
 
     # Far from normal, as with two or three failures: search the directions from the maximum, which is slow but sure.
     def lowered(direction: np.ndarray) -> float:
-        return -scale * target(_edge(height, direction, 8)[:, None])[0]
+        return -target(_edge(height, direction, 8)[:, None])[0]
 
     options = {
         "initial_simplex": guess / np.linalg.norm(guess) + 0.3 * np.eye(len(guess) + 1, len(guess)),
