@@ -238,3 +238,21 @@ def test_settings_that_do_not_fit_the_data_are_explained(tmp_path, setting, mess
     fleet = write_fleet(tmp_path, LIVES + setting, lives=observed(np.array([1, 2]), 5, load=[1, 2], make=["a", "b"]))
     with pytest.raises(InputError, match=message):
         check_named_columns(clean_data(fleet))
+
+
+def test_the_named_type_column_splits_the_loss(tmp_path):
+    cells = smelter_cells(np.random.default_rng(1), watched=900).rename_axis("unit").reset_index()
+    lives = observed(cells["time"], np.inf, area=np.where(cells["unit"] % 2, "north", "south"), design=cells["type"])
+    lives["kind"] = np.where(cells["failed"], "failure", "censored")
+    log = cells.dropna(subset="incident").assign(time=cells["incident"], kind="incident")[["unit", "time", "kind"]]
+    settings = LIVES + 'events = { path = "log.csv" }\nincident.type = "design"'
+    summary = incident.analyse(clean_data(write_fleet(tmp_path, settings, lives=lives, log=log))).table("summary")
+    scopes = set(summary.query("figure == 'life_lost_matched_hazard'")["scope"])
+    assert scopes == {"fleet", *(f"design={name}" for name in cells["type"])}
+
+
+def test_only_the_named_distributions_are_fitted(tmp_path):
+    lives = observed(100 * np.random.default_rng(0).weibull(2, 60), 120)
+    settings = LIVES + 'life.distributions = ["exponential", "gamma"]'
+    models = life.analyse(clean_data(write_fleet(tmp_path, settings, lives=lives))).table("fits")
+    assert set(models["model"]) == {"aft_exponential", "aft_gamma"}
