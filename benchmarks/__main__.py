@@ -6,7 +6,7 @@ Run `python -m benchmarks [part ...] [--share 0.1]` from the top folder.
 import argparse
 from concurrent.futures import ProcessPoolExecutor
 
-from . import forecasts, life
+from . import forecasts, life, wear
 from .recurrent import false_alarms, other_methods, thesis
 
 PARTS = {
@@ -15,6 +15,7 @@ PARTS = {
     "carryover": false_alarms.carryover_tables,
     "other_methods": other_methods.tables,
     "life": life.tables,
+    "wear": wear.tables,
     "forecasts": forecasts.tables,
 }
 

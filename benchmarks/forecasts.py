@@ -7,7 +7,6 @@ import pandas as pd
 
 from reliability_pipeline import stats
 from reliability_pipeline.analyses.rates import fit_rates
-from reliability_pipeline.analyses.results import compete
 from reliability_pipeline.stats.recurrent.simulate import simulate_histories
 
 from .studies import run
@@ -46,20 +45,6 @@ def life_coverage(rng, units, share_failed):
     }
 
 
-def wear_coverage(rng, units, unit_variance):
-    speed = rng.gamma(1 / unit_variance, unit_variance, (units, 1)) if unit_variance else 1
-    wear = np.hstack([np.zeros((units, 1)), (rng.gamma(0.2, 0.25, (units, 2000)) / speed).cumsum(axis=1)])
-    readings = pd.DataFrame(wear[:, :161:20]).stack().rename_axis(["unit", "time"]).reset_index(name="value")
-    models = [(curve, frailty) for curve in ("linear", "power") for frailty in (False, True)]
-    fits, _ = compete({m: lambda m=m: stats.fit_gamma_process(readings, mean_curve=m[0], frailty=m[1]) for m in models})
-    left = pd.Series(((wear < 16).sum(axis=1) - 0.5) / 20 - 8)
-    forecast, left = stats.forecast_wear(fits[0], 16, [8], seed=rng.integers(2**31)), left[left > 0]
-    return {
-        "remaining life": covered(forecast, "remaining_life", left)[0],
-        "fleet count": covered(forecast, "expected_failures", left <= 8)[1],
-    }
-
-
 SIZES = [(1, 40), (6, 20), (30, 3), (300, 3)]
 REPEATS = [
     {"units": units, "failures": failures, **extra}
@@ -67,5 +52,4 @@ REPEATS = [
     for extra in ({}, {"unit_variance": 0.4 * (units > 1), "shape": 1.4, "carryover": 4})
 ]
 LIVES = [{"units": 20, "share_failed": 0.5}, {"units": 200, "share_failed": 0.05}, {"units": 200, "share_failed": 0.5}]
-WEAR = [{"units": units, "unit_variance": variance} for units in (8, 30) for variance in (0, 0.05)]
-tables = partial(run, [(repeat_coverage, 500, REPEATS), (life_coverage, 300, LIVES), (wear_coverage, 200, WEAR)])
+tables = partial(run, [(repeat_coverage, 500, REPEATS), (life_coverage, 300, LIVES)])

@@ -27,7 +27,7 @@ class Evidence:
 
     tests: pd.DataFrame
     predictions: pd.DataFrame
-    summary: pd.DataFrame
+    wear: pd.DataFrame
     sources: pd.DataFrame
     notes: pd.DataFrame
     earlier: pd.DataFrame
@@ -62,8 +62,15 @@ def _from_tests(tests: pd.DataFrame, level: float, time_unit: pd.Series, rising_
 
 
 def _from_wear(evidence: Evidence, time_unit: pd.Series) -> list[tuple]:
-    past = evidence.summary[evidence.summary["figure"] == "past_threshold"]
-    rows = [("readings", r.scope, "wear", f"Wear is past the limit, at {number(r.value)}.") for r in past.itertuples()]
+    rows = [
+        (
+            "readings",
+            row.scope,
+            "wear",
+            f"{row.measure if pd.notna(row.measure) else 'Wear'} is past the limit, at {number(row.reading)}.",
+        )
+        for row in evidence.wear[evidence.wear["state"] == "past"].drop_duplicates("scope").itertuples()
+    ]
     chances = evidence.predictions.query("source == 'readings' and quantity == 'failure_probability'")
     soonest = chances[chances["scope"].str.startswith("unit=") & (chances["horizon"] == chances["horizon"].min())]
     for row in soonest[soonest["value"] >= _LIKELY].itertuples():

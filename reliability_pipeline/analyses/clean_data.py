@@ -52,7 +52,7 @@ class CleanData:
             dated=dated_sources(db),
             retired_after=scalar(db, "SELECT max(retired_after) FROM clean.sources"),
             events=db.execute(
-                'SELECT unit, "time", kind, failures, cost, mode, back_in_service FROM clean.events'
+                'SELECT unit, "time", "date", kind, failures, cost, damage, mode, back_in_service FROM clean.events'
             ).df(),
             condition_rows=read(db, "clean.conditions"),
             **{name: read(db, f"clean.{name}") for name in names},

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from ..config.sources import kind_key
 from ..errors import InputError
 from ..phrases import counted, listing
 from ..stats.core.columns import unknown_column
@@ -14,8 +15,10 @@ MAX_GROUPS = 1_000
 
 def check_named_columns(data: CleanData) -> None:
     fleet = data.fleet
-    lives = data.lifetimes.head(0).reindex(columns=[*data.lifetimes.columns, *data.conditions])
-    tables = {"events": data.counting_process, "lifetimes": lives, "readings": data.readings}
+    lives, readings = (
+        rows.head(0).reindex(columns=[*rows.columns, *data.conditions]) for rows in (data.lifetimes, data.readings)
+    )
+    tables = {"events": data.counting_process, "lifetimes": lives, "readings": readings}
     present = {source: frame for source, frame in tables.items() if source in fleet.sources}
     named = [
         ("[life] formula", columns_of(fleet.life.formula or "1"), ["lifetimes", "events"]),
@@ -25,7 +28,10 @@ def check_named_columns(data: CleanData) -> None:
         ("[cox] formula", columns_of(fleet.cox.formula or "1"), ["events", "lifetimes"]),
         ("[rates] formula", columns_of(fleet.rates.formula or "1"), ["events"]),
         ("[trend] formula", columns_of(fleet.trend.formula or "1"), ["events"]),
-        ("[degradation] formula", columns_of(fleet.degradation.formula), ["readings"]),
+        ("[damage] formula", columns_of(fleet.damage.formula or "1"), ["events"]),
+        ("[damage] size_formula", columns_of(fleet.damage.size_formula or "1"), ["events"]),
+        ("[degradation] formula", columns_of(fleet.degradation.formula or "1"), ["readings"]),
+        ("[degradation] hazard_formula", columns_of(fleet.degradation.hazard_formula), ["readings"]),
         *(("by", [column], list(present)) for column in fleet.by),
     ]
     for setting, columns, sources in named:
@@ -40,7 +46,8 @@ def check_named_columns(data: CleanData) -> None:
             f"{fleet.file}: [trend] formula: {adjusting[0]!r} describes the unit, which the tests allow for already. "
             "Name columns of [conditions]."
         )
-    _check_use(data)
+    _check_use(data, "[life]", fleet.life.use, fleet.life.formula)
+    _check_wear(data)
     of_lives = [*columns_of(fleet.life.formula or "1"), *fleet.life.use_columns]
     of_lives += columns_of(fleet.cox.formula or "1") if not fleet.events else []
     changing = [name for name in of_lives if name in data.conditions]
@@ -61,15 +68,34 @@ def _values(data: CleanData, column: str) -> pd.Series:
     return pd.concat([frame[column] for frame in frames if column in data.covariates_of(frame)]).dropna()
 
 
-def _check_use(data: CleanData) -> None:
-    life, where = data.fleet.life, f"{data.fleet.file}: [life] use"
-    for column, value in (pair for use in life.use for pair in use.items()):
-        if life.formula and column not in columns_of(life.formula):
+def _check_wear(data: CleanData) -> None:
+    settings, where = data.fleet.degradation, f"{data.fleet.file}: [degradation]"
+    measures = sorted(data.readings["measure"].dropna().unique())
+    for name in ("threshold", "initial") if len(data.readings) else ():
+        given = getattr(settings, name)
+        if isinstance(given, dict) and not measures:
+            raise InputError(f"{where} {name}: give one number, or set measures or map measure in [readings].")
+        known = {kind_key(measure) for measure in [*measures, *getattr(data.fleet.readings, "measures", [])]}
+        if isinstance(given, dict) and (unknown := [key for key in given if kind_key(key) not in known]):
+            raise InputError(f"{where} {name}: no reading is of {unknown[0]!r}. There is: {listing(measures, 10)}.")
+    named = columns_of(settings.formula or "1")
+    changing = [name for name in (*named, *columns_of(settings.hazard_formula)) if name in data.conditions]
+    if changing and data.fleet.readings and data.dated["conditions"] != data.dated["readings"]:
+        raise InputError(f"{where}: to use {changing[0]!r}, give [conditions] and [readings] both as dates or as ages.")
+    if lacking := [name for use in settings.use for name in named if name not in use]:
+        raise InputError(f"{where} use: give {lacking[0]!r} too, since it is in the formula.")
+    _check_use(data, "[degradation]", settings.use, settings.formula or "1")
+
+
+def _check_use(data: CleanData, section: str, uses: list[dict], formula: str | None) -> None:
+    where = f"{data.fleet.file}: {section} use"
+    for column, value in (pair for use in uses for pair in use.items()):
+        if formula and column not in columns_of(formula):
             raise InputError(f"{where}: {column!r} is not in the formula. Add it there, or remove it here.")
         values = _values(data, column)
         if pd.api.types.is_numeric_dtype(values) and isinstance(value, str):
             raise InputError(f"{where}: {column!r} holds numbers. Give one, without quotes.")
-        is_category = any(Factor(column, "factor") in term for term in parse(life.formula or "1"))
+        is_category = any(Factor(column, "factor") in term for term in parse(formula or "1"))
         if (is_category or not pd.api.types.is_numeric_dtype(values)) and value not in set(values):
             known = listing([repr(level) for level in sorted(values.unique().tolist())], 10)
             raise InputError(f"{where}: no unit has the {column} {value!r}. There is: {known}.")

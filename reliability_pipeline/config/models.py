@@ -8,12 +8,14 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, PrivateAttr, model_validator
 
 from ..stats.core.formula import label, parse
-from .sources import Conditions, Events, Lifetimes, Readings, Source, Units
+from .sources import Conditions, Events, Lifetimes, Readings, Source, Units, kind_key
 from .values import (
     Amounts,
     Cron,
     Distributions,
     Formula,
+    Levels,
+    MeanCurve,
     Positive,
     Renewals,
     Settings,
@@ -22,6 +24,7 @@ from .values import (
     Spans,
     Texts,
     Uses,
+    WearModels,
 )
 
 
@@ -101,9 +104,29 @@ class Incident(Settings):
 
 
 class Degradation(Settings):
-    threshold: Annotated[float, Field(strict=True)] | None = None
-    mean_curve: Literal["linear", "power"] | None = None
-    formula: Formula = "1"
+    threshold: Levels | None = None
+    initial: Levels | None = None
+    models: WearModels | None = None
+    mean_curve: MeanCurve | None = None
+    formula: Formula | None = None
+    use: Uses = []
+    risk: Annotated[Positive, Field(ge=0.001, le=0.5)] = 0.01
+    modes: Texts | None = None
+    hazard_formula: Formula = "1"
+
+    def level(self, name: Literal["threshold", "initial"], measure: str | None) -> float | None:
+        given = getattr(self, name)
+        if not isinstance(given, dict):
+            return given
+        return {kind_key(key): value for key, value in given.items()}.get(kind_key(measure or ""))
+
+
+class Damage(Settings):
+    of: Literal["damage", "cost"] | None = None
+    limit: Positive | None = None
+    fatal: Texts = []
+    formula: Formula | None = None
+    size_formula: Formula | None = None
 
 
 class Forecast(Settings):
@@ -135,6 +158,7 @@ class Fleet(Settings):
     cox: Cox = Cox()
     incident: Incident = Incident()
     degradation: Degradation = Degradation()
+    damage: Damage = Damage()
     forecast: Forecast = Forecast()
 
     _file: Path = PrivateAttr(Path("fleet.toml"))

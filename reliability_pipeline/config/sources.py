@@ -50,6 +50,11 @@ class Source(Settings):
         return {name: name for name in needed} | self.columns
 
     @property
+    def file_headers(self) -> dict[str, str]:
+        """Those that each file must have."""
+        return self.headers
+
+    @property
     def kind_of_value(self) -> dict[str, str]:
         kinds = self.kinds or {kind: [kind] for kind in self.KINDS}
         return {kind_key(value): kind for kind, values in kinds.items() for value in values}
@@ -96,8 +101,26 @@ class Lifetimes(Source):
 
 
 class Readings(Source):
-    COLUMNS: ClassVar = {"unit": "id", "time": "time", "value": "number"}
+    COLUMNS: ClassVar = {"unit": "id", "time": "time", "value": "number", "measure": "id"}
     REQUIRED: ClassVar = ("unit", "time", "value")
+
+    measures: Texts = []
+
+    @model_validator(mode="after")
+    def _has_one_layout(self) -> Self:
+        if self.measures and self.columns.keys() & {"value", "measure"}:
+            raise ValueError("measures names the columns of values, so remove value and measure from columns")
+        return self
+
+    @property
+    def headers(self) -> dict[str, str]:
+        return super().headers | ({"measure": "measure"} if self.measures else {})
+
+    @property
+    def file_headers(self) -> dict[str, str]:
+        if not self.measures:
+            return self.headers
+        return {name: self.headers[name] for name in ("unit", "time")} | {f"measures {m}": m for m in self.measures}
 
 
 class Conditions(Source):

@@ -10,6 +10,8 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from ..stats.core.formula import parse
+from ..stats.degradation.curves import MEAN_CURVES
+from ..stats.degradation.fit import WEAR_MODELS
 from ..stats.life.families import FAMILIES
 from ..stats.recurrent.budget import budget_points
 from ..stats.recurrent.shapes import as_curve
@@ -64,10 +66,20 @@ def _budget(value: Any) -> Any:
     return value
 
 
-def _distribution(name: str) -> str:
-    if name not in FAMILIES:
-        raise UnknownKey(name, FAMILIES, "distribution")
-    return name
+def _one_of(known: Iterable[str], what: str) -> AfterValidator:
+    def check(name: str) -> str:
+        if name not in known:
+            raise UnknownKey(name, known, what)
+        return name
+
+    return AfterValidator(check)
+
+
+def _levels(value: Any) -> Any:
+    each = value.values() if isinstance(value, dict) and value else [value]
+    if not all(type(level) in (int, float) for level in each):
+        raise ValueError("give a number, or one for each measure, such as { crack = 5, wear = 9 }")
+    return value
 
 
 def _encoding(name: str) -> str:
@@ -98,7 +110,10 @@ Spans = Annotated[list[Positive], _LISTED, _NOT_EMPTY, _DISTINCT]
 Amounts = Annotated[float | list[list[float]], BeforeValidator(_budget)]
 Texts = Annotated[list[Annotated[str, BeforeValidator(_as_text)]], BeforeValidator(_listed), AfterValidator(_distinct)]
 Shape = Annotated[str | list[list[float]], BeforeValidator(_shape)]
-Distributions = Annotated[list[Annotated[str, AfterValidator(_distribution)]], _LISTED, _NOT_EMPTY, _DISTINCT]
+Distributions = Annotated[list[Annotated[str, _one_of(FAMILIES, "distribution")]], _LISTED, _NOT_EMPTY, _DISTINCT]
+WearModels = Annotated[list[Annotated[str, _one_of(WEAR_MODELS, "model")]], _LISTED, _NOT_EMPTY, _DISTINCT]
+MeanCurve = Annotated[str, _one_of(MEAN_CURVES, "mean curve")]
+Levels = Annotated[float | dict[str, float], BeforeValidator(_levels)]
 Shares = Annotated[list[Annotated[Positive, Field(lt=1)]], _LISTED, _NOT_EMPTY, _DISTINCT]
 Uses = Annotated[list[Annotated[dict[str, float | str], _NOT_EMPTY]], _LISTED]
 Renewals = Annotated[list[Literal["failure", "replacement"]], _LISTED, _NOT_EMPTY, _DISTINCT]

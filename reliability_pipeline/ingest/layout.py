@@ -60,10 +60,10 @@ def find_layout(text: str, name: str, source: str, wanted: dict[str, str]) -> La
         if header_key(theirs) not in present:
             close = get_close_matches(header_key(theirs), present, n=1)
             hint = f"Did you mean {layout.headers[present.index(close[0])]!r}? " if close else ""
+            setting = "measures" if ours.startswith("measures") else f"{ours} under columns"
             listed = ", ".join(header[:40] for header in layout.headers[:30])
             raise InputError(
-                f"{place}: there is no column {theirs!r}. {hint}"
-                f"Set {ours} under columns in [{source}] to one of: {listed}."
+                f"{place}: there is no column {theirs!r}. {hint}Set {setting} in [{source}] to one of: {listed}."
             )
         if present.count(header_key(theirs)) > 1:
             raise InputError(f"{place}: two columns are headed {theirs!r}. Rename one of them.")

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..config import Fleet, Source
+from ..config.sources import Readings
 from ..errors import InputError
 from ..warehouse.store import Connection, column_names, registered
 from .decode import GUESSED_ENCODING, decode
@@ -16,6 +17,7 @@ from .layout import find_layout, header_key
 from .notes import Notes
 
 ORIGIN_COLUMNS = ("source_row", "source_file", "source_line", "source_fault")
+_NO_VALUE = ("NA", "N/A", "#N/A", "NAN", "NULL", "\\N", "-", "–", "—")  # as in parsing.sql
 
 
 def load_sources(db: Connection, fleet: Fleet) -> dict[str, int]:
@@ -25,6 +27,9 @@ def load_sources(db: Connection, fleet: Fleet) -> dict[str, int]:
         spelling: dict[str, str] = {}
         tables = [_read_file(db, fleet, name, path, spelling, notes) for path in _files(fleet, name, source)]
         table = pa.concat_tables(tables, promote_options="default")
+        if isinstance(source, Readings) and source.measures:
+            table = _one_value_a_row(table, source.measures)
+            notes.add(name, "measures", "Each value in the columns of measures counts as a row of [readings].")
         table = table.add_column(0, "source_row", pa.array(np.arange(1, len(table) + 1)))
         with registered(db, table) as view:
             db.execute(f"CREATE OR REPLACE TABLE raw.{name} AS FROM {view}")
@@ -64,7 +69,7 @@ def _read_file(db: Connection, fleet: Fleet, name: str, path: Path, spelling: di
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check that it can be read.") from None
     text, encoding = decode(content, shown, source.encoding)
-    layout = find_layout(text, shown, name, source.headers)
+    layout = find_layout(text, shown, name, source.file_headers)
     cells = read_cells(text, layout, shown)
     rows = len(cells.line)
 
@@ -89,6 +94,21 @@ def _read_file(db: Connection, fleet: Fleet, name: str, path: Path, spelling: di
                 header = f"{header} {position}"
             columns[header] = column
     return pa.table(columns)
+
+
+def _one_value_a_row(table: pa.Table, measures: list[str]) -> pa.Table:
+    """A line that has no value, or a fault, stays as one row, to be set aside."""
+    present = {header_key(header): header for header in table.column_names}
+    headers = [present[header_key(_unreserved(measure))] for measure in measures]
+    cells = table.select(headers).to_pandas()
+    filled = (cells.notna() & ~cells.apply(lambda cell: cell.str.upper().isin(_NO_VALUE))).to_numpy(copy=True)
+    filled[table["source_fault"].is_valid().to_numpy()] = False
+    filled[:, 0] |= ~filled.any(axis=1)
+    row, measure = np.nonzero(filled)
+    rest = table.drop_columns(headers).take(row)
+    names = [f"{name} in file" if header_key(name) in ("value", "measure") else name for name in rest.column_names]
+    rest = rest.rename_columns(names).append_column("measure", pa.array(np.array(measures)[measure], pa.string()))
+    return rest.append_column("value", pa.array(cells.to_numpy(dtype=object, na_value=None)[row, measure], pa.string()))
 
 
 def _unreserved(header: str) -> str:

@@ -15,7 +15,7 @@ _ORDER = {
     "counting_process": "unit, stop",
     "lifetimes": "source_row",
     "component_lives": "unit, mode, start",
-    "readings": 'unit, "time"',
+    "readings": 'unit, measure, "time"',
 }
 _LIVES_OF_KNOWN_UNITS = "SELECT count(*) FROM staged.clean_lifetimes SEMI JOIN staged.clean_units USING (unit)"
 

@@ -105,14 +105,18 @@ SELECT source_row, unit,
     kind = 'censored' AND NOT coalesce(is_retired, false) AS in_service, source_file, source_line
 FROM lives ORDER BY source_row;
 
--- Readings of a unit at one time are averaged.
+-- Readings of one measure on a unit at one time are averaged. A measure goes by its first spelling.
 CREATE OR REPLACE TABLE staged.clean_readings AS
 WITH averaged AS (
-    SELECT unit, "time", avg(value) AS value, min(source_row) AS source_row,
+    SELECT unit, spelling AS measure, "time", avg(value) AS value, min(value) AS lowest, max(value) AS highest,
+        min(source_row) AS source_row,
         arg_min(source_file, source_row) AS source_file, arg_min(source_line, source_row) AS source_line
-    FROM staged.readings WHERE status IN ('used', 'merged') GROUP BY unit, "time"
+    FROM (
+        SELECT *, arg_min(measure, source_row) OVER (PARTITION BY lower(measure)) AS spelling
+        FROM staged.readings WHERE status IN ('used', 'merged')
+    ) GROUP BY unit, spelling, "time"
 )
-SELECT source_row, unit,
+SELECT source_row, unit, measure, lowest, highest,
     "time" - if(
         getvariable('readings_dated'),
         least(start_date - DATE '1970-01-01', min("time") OVER (PARTITION BY unit)),

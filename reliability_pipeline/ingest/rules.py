@@ -68,7 +68,7 @@ def _column_rules(source: Source, name: str, column: str, header: str, dated: bo
             _filled("known_kinds", value, f"{header} '{{}}' is not a listed kind; add it to kinds in [{name}]", text)
         ]
     rules = []
-    if column in source.REQUIRED or name == "conditions":
+    if column in source.REQUIRED or name == "conditions" or column == "measure":
         rules.append(_filled("required_values", text, f"{header} is missing; fill it in"))
     if column == "count":
         rules.append(

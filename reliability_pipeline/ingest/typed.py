@@ -20,7 +20,19 @@ SOURCE_TYPES: dict[str, type[Source]] = {
     "conditions": Conditions,
 }
 _DEFAULTS = {"kind": "'failure'", "count": "1.0::DOUBLE"}
-_WORTH_MAPPING = ("count", "cost", "start", "entry", "end", "upper", "reported", "back_in_service", "unit", "mode")
+_WORTH_MAPPING = (
+    "count",
+    "cost",
+    "start",
+    "entry",
+    "end",
+    "upper",
+    "reported",
+    "back_in_service",
+    "unit",
+    "mode",
+    "measure",
+)
 
 
 def type_sources(db: Connection, fleet: Fleet) -> dict[str, str]:

@@ -60,7 +60,7 @@ def validate_sources(db: Connection, fleet: Fleet, as_of: date | None) -> list[O
     if scalar(db, "SELECT count(*) FROM staged.units WHERE status = 'ignored'"):
         enforce(db, "events", [rules.BEFORE_A_LATER_START])
     _place_events(db, fleet, dated.get("events", False), as_of)
-    _merge(db, "readings", 'unit, "time"', "source_row")
+    _merge(db, "readings", 'unit, lower(measure), "time"', "source_row")
     _account(db, fleet)
     return _outcomes(db, fleet)
 

@@ -84,7 +84,7 @@ def _analyse(analysis: str, analyse: Callable[[CleanData], Results], workspace: 
 def _alert(workspace: Workspace) -> Done:
     db = workspace.db
     load_history(db, workspace.folder.warehouse, workspace.folder.scratch)
-    tables = ("results.tests", "results.predictions", "results.summary", "clean.sources", "clean.notes")
+    tables = ("results.tests", "results.predictions", "results.wear", "clean.sources", "clean.notes")
     evidence = Evidence(earlier=previous_run(db, "alerts"), **{name.split(".")[1]: read(db, name) for name in tables})
     done = _store(workspace, "alerts", raise_alerts(evidence, workspace.clean.as_of, workspace.fleet))
     record_run(db)
@@ -180,7 +180,7 @@ ANALYSES = [
             "Fitting Cox regression",
             "Cox regression of the risk of failure on covariates.",
         ),
-        ("wear", wear, "Fitting wear models", "Gamma-process fits to readings, and each unit's time to the threshold."),
+        ("wear", wear, "Fitting wear models", "Models of the readings, and each unit's time to the threshold."),
     )
 ]
 

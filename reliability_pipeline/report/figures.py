@@ -9,7 +9,6 @@ import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
@@ -40,12 +39,13 @@ _STYLE: dict[Any, Any] = {
 Panel = Callable[[Axes], None]
 
 
-def draw(*panels: Panel, height: float = 2.25) -> str:
+def draw(*panels: Panel, height: float = 2.25, columns: int | None = None) -> str:
+    columns = columns or len(panels)
     with mpl.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Glyph .* missing")
         canvas = Figure(figsize=(6.85, height), layout="constrained")
         for position, panel in enumerate(panels, start=1):
-            axes = canvas.add_subplot(1, len(panels), position)
+            axes = canvas.add_subplot(-(-len(panels) // columns), columns, position)
             for axis in (axes.xaxis, axes.yaxis):
                 axis.set_major_formatter(_numbers())
             panel(axes)
@@ -107,21 +107,6 @@ def trials(labels: Sequence[str], backtests: pd.DataFrame, axis_label: str) -> P
         axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
         axes.grid(axis="x", visible=False)
         axes.legend(loc="upper left", ncols=2)
-
-    return panel
-
-
-def wear_paths(readings: pd.DataFrame, flagged: set[str], threshold: float | None, time_unit: str, label: str) -> Panel:
-    def panel(axes: Axes) -> None:
-        paths = {unit: rows[["time", "value"]].to_numpy() for unit, rows in readings.groupby("unit")}
-        for colour, units in ((GREY, paths.keys() - flagged), (ORANGE, paths.keys() & flagged)):
-            axes.add_collection(LineCollection([paths[unit] for unit in sorted(units)], colors=colour, linewidths=0.8))
-        axes.autoscale()
-        if threshold is not None:
-            axes.axhline(threshold, color="#333333", lw=0.9, ls="--")
-            left_edge = axes.get_yaxis_transform()
-            axes.annotate(f"Limit: {exact(threshold)}", (0, threshold), (4, -9), left_edge, "offset points")
-        axes.set(xlabel=age_label(time_unit), ylabel=shortened(label, 35), xlim=0)
 
     return panel
 

@@ -6,6 +6,21 @@ from . import event_figures, figures
 from .blocks import Block, figure, rest_in, table, with_limits
 from .run_view import RunView
 
+_WEAR_MODELS = {
+    "gamma_process": "Gamma",
+    "wiener_process": "Wiener",
+    "shock_process": "Shocks",
+    "random_path": "Random paths",
+    "log_path": "Log paths",
+}
+_WEAR_CURVES = {
+    "": "",
+    "_power": ", power law",
+    "_exponential": ", exponential",
+    "_run_in": ", run-in",
+    "_saturating": ", saturating",
+    "_nonparametric": ", free curve",
+}
 _NAMES = {
     "hpp": "Constant rate",
     "power_law": "Power-law rate",
@@ -16,10 +31,16 @@ _NAMES = {
     "aft_gompertz_makeham": "Gompertz-Makeham",
     "aft_inverse_gaussian": "Inverse Gaussian",
     "aft_birnbaum_saunders": "Birnbaum-Saunders",
-    "gamma_process": "Steady wear",
-    "gamma_process_power": "Power-law wear",
+    **{
+        f"{model}{curve}": name + words for model, name in _WEAR_MODELS.items() for curve, words in _WEAR_CURVES.items()
+    },
+    "sudden_constant": "Constant",
+    "sudden_linear": "Linear",
+    "sudden_power": "Power law",
+    "sudden_base_power": "Constant + power",
+    "sudden_onset_power": "From an onset",
 }
-_SUFFIXES = {"_regression": "", "_carryover": ", carryover", "_frailty": ", units differ"}
+_SUFFIXES = {"_regression": "", "_carryover": ", carryover", "_frailty": ", units differ", "_noise": ", noisy"}
 _SHOWN_TERMS = 10
 _SHOWN_MODELS = 6
 _TERM_TESTS = {"likelihood_ratio": "Likelihood ratio", "wald": "Wald", "score": "Score"}
@@ -32,10 +53,16 @@ def model_name(model: str) -> str:
     return _NAMES[model]
 
 
-def models_table(run: RunView, analysis: str, title: str = "Models compared; the lowest AIC is used") -> list[Block]:
-    rows, fits = [], run.rows("fits", analysis=analysis, scope="fleet")
-    for _, fit in fits.head(_SHOWN_MODELS).iterrows():
-        terms = run.rows("estimates", analysis=analysis, scope="fleet", model=fit["model"]).head(_SHOWN_TERMS)
+def models_table(
+    run: RunView,
+    analysis: str,
+    title: str = "Models compared; the lowest AIC is used",
+    scope: str = "fleet",
+    most: int = _SHOWN_MODELS,
+) -> list[Block]:
+    rows, fits = [], run.rows("fits", analysis=analysis, scope=scope)
+    for _, fit in fits.head(most).iterrows():
+        terms = run.rows("estimates", analysis=analysis, scope=scope, model=fit["model"]).head(_SHOWN_TERMS)
         estimates = "; ".join(f"{term['term']} {with_limits(term, value='estimate')}" for _, term in terms.iterrows())
         failed = fit["status"] == "failed"
         rows.append(
@@ -50,7 +77,7 @@ def models_table(run: RunView, analysis: str, title: str = "Models compared; the
         ["Model", "AIC", f"Estimates ({run.level} interval)"],
         rows,
         "lrw",
-        rest_in("fits", len(fits), _SHOWN_MODELS),
+        rest_in("fits", len(fits), most),
     )
 
 

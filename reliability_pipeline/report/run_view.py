@@ -56,8 +56,10 @@ class RunView:
 
     def left_out(self, analysis: str) -> str:
         """Units and columns that an analysis of the fleet went without, to follow its answer."""
-        reasons = self.rows("skipped", analysis=analysis, scope="fleet")["reason"]
-        return "".join(f" {reason}" for reason in reasons if reason.startswith("Left out"))
+        reasons = self.rows("skipped", analysis=analysis).query("scope == 'fleet' or scope.str.startswith('measure=')")[
+            "reason"
+        ]
+        return "".join(f" {reason}" for reason in reasons.unique() if reason.startswith("Left out"))
 
     def time_unit(self, source: str) -> str:
         return self.sources.loc[source, "time_unit"]

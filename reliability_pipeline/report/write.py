@@ -14,6 +14,7 @@ from .front_page import data_answer, front_page
 from .pdf import typeset
 from .questions import (
     bad_actors,
+    breakage,
     budget,
     carryover,
     forecast,
@@ -46,6 +47,7 @@ _QUESTIONS = (
     (risk_factors.answer, risk_factors.section, "risk_factors"),
     (rate_factors.answer, rate_factors.section, "rate_factors"),
     (wear.answer, wear.section, "wear"),
+    (breakage.answer, breakage.section, None),
     (track_record.answer, track_record.section, "backtest"),
     (bad_actors.answer, bad_actors.section, None),
     (groups.answer, groups.section, None),

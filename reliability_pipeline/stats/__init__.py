@@ -1,8 +1,15 @@
 """Reliability statistics on data frames. Importing this loads neither Dagster nor DuckDB."""
 
 from .core.errors import FitError, FormulaError
-from .degradation.forecast import forecast_wear
-from .degradation.gamma import fit_gamma_process
+from .degradation.causes import forecast_causes, life_gained
+from .degradation.checks import mean_wear
+from .degradation.exposure import hazard_by_wear
+from .degradation.fit import fit_wear
+from .degradation.forecast import forecast_wear, predict_readings
+from .degradation.hazard import fit_wear_hazard
+from .degradation.new_parts import wear_life
+from .degradation.paths import WearPaths
+from .degradation.resets import find_resets
 from .hazards.checks import arjas_curves, cox_residuals, proportionality_tests
 from .hazards.concordance import concordance
 from .hazards.cox import fit_cox
@@ -36,6 +43,7 @@ __all__ = [
     "FitError",
     "FormulaError",
     "Histories",
+    "WearPaths",
     "acceleration_factor",
     "arjas_curves",
     "carryover_scan",
@@ -47,22 +55,29 @@ __all__ = [
     "cox_survival",
     "cumulative_incidence",
     "effect_shapes",
+    "find_resets",
     "fit_aft",
     "fit_cox",
-    "fit_gamma_process",
     "fit_incident",
     "fit_rate",
     "fit_repair",
+    "fit_wear",
+    "fit_wear_hazard",
+    "forecast_causes",
     "forecast_failures",
     "forecast_life",
     "forecast_wear",
+    "hazard_by_wear",
     "heterogeneity_tests",
     "kaplan_meier",
     "life_figures",
+    "life_gained",
     "life_residuals",
     "log_rank",
     "mean_cumulative",
+    "mean_wear",
     "nelson_aalen",
+    "predict_readings",
     "proportionality_tests",
     "rate_by_age",
     "rescaled_gaps",
@@ -71,5 +86,6 @@ __all__ = [
     "trend_tests",
     "turnbull",
     "unit_rates",
+    "wear_life",
     "weibayes",
 ]

@@ -51,7 +51,11 @@ CLEAN = {
         "The life of the part behind one mode, from the unit's age start.",
         "unit VARCHAR, mode VARCHAR, start DOUBLE, time DOUBLE, kind VARCHAR",
     ),
-    "readings": Table("A unit's wear at one age.", f"unit VARCHAR, time DOUBLE, date DATE, value DOUBLE, {_ORIGIN}"),
+    "readings": Table(
+        "A unit's wear at one age: the mean of its readings then.",
+        "unit VARCHAR, measure VARCHAR, time DOUBLE, date DATE, value DOUBLE, lowest DOUBLE, highest DOUBLE, "
+        + _ORIGIN,
+    ),
     "conditions": Table(
         "Covariates from one time on, for a unit or (with none) for all.",
         f"unit VARCHAR, time DOUBLE, date DATE, {_ORIGIN}",
@@ -123,6 +127,16 @@ RESULTS = {
     "residuals": Table(
         "A unit's failures against those that the Cox model expects.",
         f"scope VARCHAR, observed DOUBLE, expected DOUBLE, martingale DOUBLE, deviance DOUBLE, {_MADE_BY}",
+    ),
+    "wear": Table(
+        "One measure of a unit in service, against its threshold.",
+        "scope VARCHAR, measure VARCHAR, rank BIGINT, state VARCHAR, age DOUBLE, part_age DOUBLE, reading DOUBLE, "
+        f"read_at DOUBLE, threshold DOUBLE, remaining_life DOUBLE, {_LIMITS}, next_inspection DOUBLE, "
+        f"extrapolated BOOLEAN, model VARCHAR, {_MADE_BY}",
+    ),
+    "wear_causes": Table(
+        "A forecast of how a worn part will end: at its limit, or suddenly.",
+        f"quantity VARCHAR, scope VARCHAR, mode VARCHAR, horizon DOUBLE, value DOUBLE, {_LIMITS}, {_MADE_BY}",
     ),
     "alerts": Table(
         "Something that needs attention.", f"scope VARCHAR, kind VARCHAR, message VARCHAR, since DATE, {_MADE_BY}"

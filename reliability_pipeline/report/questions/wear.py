@@ -2,142 +2,122 @@
 
 import pandas as pd
 
-from ...phrases import counted, exact, listing, number, scope_name
-from .. import figures
-from ..blocks import TABLE_ROWS, Answer, Block, between, figure, method, opening, rest_in, table
-from ..model_tables import models_table
+from ...phrases import counted, exact, listing, number, percent, scope_name
+from ..blocks import TABLE_ROWS, Answer, Block, between, opening, rest_in, table, with_limits
 from ..run_view import RunView
-from ..shared_tables import (
-    BEYOND_THE_DATA,
-    about,
-    chance,
-    range_of,
-    remaining_life,
-    star_note,
-    totals_table,
-)
+from ..shared_tables import BEYOND_THE_DATA, about, range_of, star_note, starred, totals_table
+from ..wear_measures import doubt, fans, measure_blocks, methods
 
 QUESTION = "When will wear reach the limit?"
-_MAX_PATHS = 150
 
 
-def _past(run: RunView) -> pd.DataFrame:
-    return run.rows("summary", figure="past_threshold")
-
-
-def _ranked(run: RunView) -> pd.DataFrame:
-    units = run.unit_forecasts("readings")
-    return (
-        units.sort_values([("remaining_life", "value"), ("remaining_life", "upper")], kind="stable")
-        if len(units)
-        else units
-    )
+def _ranked(run: RunView, most: int) -> pd.DataFrame:
+    """The first units, each by the measure nearest its limit, with its life and inspection by any measure."""
+    rows = run.db.execute(
+        """SELECT w.* REPLACE (
+            life.value AS remaining_life, life.lower AS lower, life.upper AS upper, safe.value AS next_inspection,
+            life.extrapolated AS extrapolated), chance.value AS chance, chance.horizon
+        FROM (SELECT *, rowid AS place FROM results.wear QUALIFY rowid = min(rowid) OVER (PARTITION BY scope)) AS w
+        LEFT JOIN (FROM results.predictions WHERE analysis = 'wear' AND quantity = 'remaining_life') life USING (scope)
+        LEFT JOIN (FROM results.predictions WHERE analysis = 'wear' AND quantity = 'next_inspection') safe USING (scope)
+        LEFT JOIN (
+            FROM results.predictions WHERE analysis = 'wear' AND quantity = 'failure_probability'
+            QUALIFY horizon = min(horizon) OVER ()
+        ) chance USING (scope)
+        QUALIFY row_number() OVER (PARTITION BY state = 'past' ORDER BY place) <= ? ORDER BY place""",
+        [most],
+    ).df()
+    return rows.assign(name=rows["measure"].fillna("Wear"))
 
 
 def _left(run: RunView, unit: pd.Series) -> str:
-    life = unit["remaining_life"]
-    if life["value"] == 0:
-        return "has probably reached it since the last reading"
-    return (
-        f"has about {number(life['value'])} {run.time_unit('readings')} left ({between(life['lower'], life['upper'])})"
-    )
+    if unit["remaining_life"] == 0:
+        return "has probably reached it by now"
+    if unit["remaining_life"] == float("inf"):
+        return "may never reach it"
+    life = f"{number(unit['remaining_life'])} {run.time_unit('readings')}"
+    return f"has about {life} left ({between(unit['lower'], unit['upper'])})"
 
 
 def answer(run: RunView) -> Answer | None:
     if not run.fleet.readings:
         return None
-    question, past, totals = QUESTION + run.origin("readings"), _past(run), run.totals("readings")
-    over = ""
-    if len(past):
-        names = listing([scope_name(scope) for scope in past["scope"]], 4)
+    question, totals, over = QUESTION + run.origin("readings"), run.totals("readings"), ""
+    if past := list(run.rows("wear", state="past")["scope"].unique()):
+        names = listing([scope_name(scope) for scope in past], 4)
         over = f"{counted(len(past), 'unit')} {'is' if len(past) == 1 else 'are'} already past it: {names}."
     if totals.empty:
-        return Answer(question, over or "The data cannot say.", run.reason("wear"), "alert" if over else "unknown")
-    total, units = totals.iloc[0], _ranked(run)
+        reasons = run.rows("skipped", analysis="wear")["reason"]
+        reasons = reasons[reasons.str.match("No (wear model|remaining life)|The readings do not|Nothing in")]
+        reason = reasons.iloc[0] if len(reasons) else run.reason("wear")
+        return Answer(question, over or "The data cannot say.", reason, "alert" if over else "unknown")
+    total, first = totals.iloc[0], _ranked(run, 1).query("state != 'past'").iloc[0]
     coming = f"Expect {about(total, 'crossing')} ({range_of(run, total)})"
     ahead = run.ahead("readings", total["horizon"], total["units"])
     among = f"among the {counted(total['units'], 'unit')} still short of it, {ahead}."
-    first = f"Next is {scope_name(units.index[0])}, which {_left(run, units.iloc[0])}."
-    beyond = f" {BEYOND_THE_DATA}" * bool(total["extrapolated"])
+    detail = f"{among} Next is {scope_name(first['scope'])}, which {_left(run, first)}."
+    detail += f" {BEYOND_THE_DATA}" * bool(total["extrapolated"]) + doubt(run)
     if over:
-        return Answer(question, over, f"{coming} {among} {first}{beyond}", "alert")
-    tone = "alert" if len(run.rows("alerts", kind="wear")) else "neutral"
-    return Answer(question, f"{coming}.", f"That is {among} {first}{beyond}", tone)
+        return Answer(question, over, f"{coming} {detail}", "alert")
+    return Answer(
+        question, f"{coming}.", f"That is {detail}", "alert" if len(run.rows("alerts", kind="wear")) else "neutral"
+    )
 
 
 def watch_list(run: RunView, most: int) -> list[tuple[str, str]]:
-    past = _past(run)
-    rows = [
-        (scope_name(row.scope), f"Wear is past the limit, at {number(row.value)}.")
-        for row in past.head(most).itertuples()
-    ]
-    for scope, unit in _ranked(run).head(most - len(rows)).iterrows():
-        rows.append(
-            (
-                scope_name(scope),
-                f"Wear is at {number(run.value('wear', 'last_reading', scope))}; it {_left(run, unit)}.",
+    rows = []
+    for _, unit in _ranked(run, most).iterrows():
+        if unit["state"] == "past":
+            rows.append((scope_name(unit["scope"]), f"{unit['name']} is past the limit, at {number(unit['reading'])}."))
+        elif pd.notna(unit["remaining_life"]):
+            state = (
+                "Its new part is not yet read"
+                if unit["state"] == "new_part"
+                else f"{unit['name']} is at {number(unit['reading'])}"
             )
-        )
-    return rows
+            rows.append((scope_name(unit["scope"]), f"{state}; it {_left(run, unit)}."))
+    return rows[:most]
+
+
+def _units_table(run: RunView) -> list[Block]:
+    units, unit = _ranked(run, TABLE_ROWS), run.time_unit("readings")
+    short = units.dropna(subset="remaining_life")
+    if short.empty:
+        return []
+    several, rows = run.rows("wear")["measure"].nunique() > 1, []
+    for _, u in pd.concat([units[units["state"] == "past"].head(3), short]).iterrows():
+        reading = "new part" if u["state"] == "new_part" else f"{u['name']} " * several + number(u["reading"])
+        cells = ["Past the limit", "0", "Now"]
+        if u["state"] != "past":
+            life = starred(with_limits(u, value="remaining_life"), u["extrapolated"])
+            cells = [percent(u["chance"]), life, number(u["next_inspection"], 2) if u["next_inspection"] > 0 else "Now"]
+        rows.append([str(u["rank"]), scope_name(u["scope"]), exact(round(u["age"], 6)), reading, *cells])
+    within = run.span("readings", short["horizon"].iloc[0])
+    header = [
+        "",
+        "Unit",
+        "Age",
+        "Last reading",
+        f"Crosses in {within}",
+        f"Life left ({run.level} range)",
+        "Inspect within",
+    ]
+    total = run.db.execute("SELECT max(rank) FROM results.wear").fetchall()[0][0]
+    note = (
+        f"Times are in {unit}; life left is a median. By the inspection, the chance of having crossed is "
+        f"{100 * run.fleet.degradation.risk:g}%. {star_note(short['extrapolated'])} {rest_in('wear', total, len(rows))}"
+    )
+    return table("Units nearest the limit", header, rows, "rwrrrrr", note)
 
 
 def section(run: RunView, finding: Answer) -> list[Block]:
     if not run.fleet.readings or run.row("summary", analysis="wear") is None:
         return []
-    flagged = [scope_name(scope) for scope in run.rows("alerts", kind="wear")["scope"]][: _MAX_PATHS // 2]
-    readings = run.db.execute(
-        """SELECT unit, "time", value FROM clean.readings WHERE unit IN (
-            SELECT unit FROM clean.readings GROUP BY unit
-            ORDER BY list_contains(?::VARCHAR[], unit) DESC, hash(unit) LIMIT ?
-        ) ORDER BY unit, "time" """,
-        [flagged, _MAX_PATHS],
-    ).df()
-    unit, label = run.time_unit("readings"), run.fleet.readings.headers["value"]
-    panels = [figures.wear_paths(readings, set(flagged), run.fleet.degradation.threshold, unit, label)]
-    caption = "Each unit's readings" + (
-        f" ({_MAX_PATHS} units shown)" if run.value("wear", "units") > _MAX_PATHS else ""
-    )
-    caption += "; orange units are past the limit or likely to reach it soon." if flagged else "."
-    units, tables = _ranked(run), []
-    if len(units):
-        worst = units.head(TABLE_ROWS)
-        panels.append(
-            figures.intervals([scope_name(s) for s in worst.index], worst["remaining_life"], f"Life left ({unit})")
-        )
-        caption += f" Right: the units with least life left, with {run.level} ranges."
-        within = run.span("readings", worst["failure_probability", "horizon"].iloc[0])
-        rows = [
-            [
-                scope_name(scope),
-                exact(u["remaining_life", "age"]),
-                number(run.value("wear", "last_reading", scope)),
-                chance(u),
-                remaining_life(u),
-            ]
-            for scope, u in worst.iterrows()
-        ]
-        header = [
-            "Unit",
-            f"Age ({unit})",
-            "Last reading",
-            f"Crosses within {within}",
-            f"Median life left ({run.level} range)",
-        ]
-        note = f"{star_note(worst.xs('extrapolated', axis=1, level=1))} {rest_in('predictions', len(units))}"
-        tables = table("Units nearest the limit", header, rows, "wrrrr", note) + totals_table(
-            run, "readings", "Crossings"
-        )
-    fit = run.row("fits", analysis="wear", selected=True)
     return [
         *opening(finding),
-        figure(figures.draw(*panels), caption),
-        *tables,
-        *models_table(run, "wear"),
-        method(
-            "Gamma process: wear accumulates in random steps and never goes back.",
-            "Each unit's forecast starts from its last reading.",
-            "Its own past readings set its speed." if fit is not None and fit["model"].endswith("frailty") else "",
-            f"Note: {fit['note']}." if fit is not None and pd.notna(fit["note"]) else "",
-            "Ranges cover chance and the uncertainty of the fit.",
-        ),
+        *fans(run),
+        *_units_table(run),
+        *totals_table(run, "readings", "Crossings"),
+        *measure_blocks(run),
+        *methods(run),
     ]

@@ -40,14 +40,36 @@ class Maximum:
         root[free] = np.linalg.cholesky(self.covariance[np.ix_(free, free)])
         return root
 
+    def unsigned(self, signs: np.ndarray) -> "Maximum":
+        """After its last step, and with the signs of some parameters changed."""
+        point = (self.point + self.next_step) * signs
+        return Maximum(point, self.value, self.covariance * np.outer(signs, signs), 0 * point)
 
-def maximize(objective: Objective, start: np.ndarray, *, tolerance: float = _GAIN, reach: float = np.inf) -> Maximum:
-    """No parameter moves by more than `reach` in one step."""
+    def delta(self, terms: Callable[[np.ndarray], dict[str, np.ndarray]]) -> tuple[list[str], np.ndarray, np.ndarray]:
+        """The names, values and covariance of functions of the parameters, which take points in rows."""
+        axes = 1e-6 * np.eye(len(self.point))
+        found = terms(self.point + np.vstack([0 * self.point, axes, -axes]))
+        values = np.array(list(found.values()))
+        up, down = np.split(values[:, 1:], 2, axis=1)
+        jacobian = (up - down) / 2e-6
+        return list(found), values[:, 0], jacobian @ self.covariance @ jacobian.T
+
+
+def maximize(
+    objective: Objective,
+    start: np.ndarray,
+    *,
+    tolerance: float = _GAIN,
+    reach: float = np.inf,
+    bound: float = np.inf,
+    steps: float = _MAX_STEPS,
+) -> Maximum:
+    """No parameter moves by more than `reach` in one step, and the search is given up once one passes `bound`."""
     point = np.asarray(start, dtype=float)
     state = _evaluate(objective, point)
     if state is None:
         raise FitError("the likelihood is not finite at the starting values")
-    for _ in range(_MAX_STEPS):
+    for _ in range(int(steps)):
         value, gradient, information = state
         inverse, concave = _inverse(information)
         step = inverse @ gradient
@@ -65,6 +87,8 @@ def maximize(objective: Objective, start: np.ndarray, *, tolerance: float = _GAI
         else:
             break
         point = point + step
+        if np.abs(point).max() > bound:
+            break
     raise FitError("the likelihood has no maximum: these data cannot fix the parameters")
 
 

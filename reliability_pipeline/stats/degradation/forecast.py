@@ -1,12 +1,12 @@
-"""When each unit's wear will reach a threshold."""
+"""When each unit's wear will reach a threshold, and what it will read until then."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
-from scipy.optimize import elementwise
 
+from ..core.columns import column, numbers, refuse
 from ..core.errors import FitError
 from ..core.forecasts import (
     FailureTotal,
@@ -17,84 +17,148 @@ from ..core.forecasts import (
     total_is_extrapolated,
 )
 from ..core.intervals import tails
-from .gamma import GammaFit
+from .course import Ensemble, Fits, chunks, effort, sample_quantiles
+
+
+@dataclass(frozen=True)
+class Limit:
+    """One measure's threshold, as wear. `units` has the `path` in place and its `age` now, for those short of it."""
+
+    ensemble: Ensemble
+    wear: float
+    units: pd.DataFrame
+    past: pd.Index
+
+    @classmethod
+    def of(cls, fits: Fits, threshold: float, times: pd.Series | None) -> "Limit":
+        ensemble = Ensemble(fits)
+        paths, wear = ensemble.paths, ensemble.paths.direction * threshold
+        if not np.isfinite(wear):
+            raise ValueError(f"the threshold must be a number, not {threshold}")
+        path = paths.in_place
+        labels, age = pd.Index(paths.labels[path], dtype=object), paths.age[paths.last[path]]
+        if times is not None:
+            age = np.maximum(times.reindex(labels).to_numpy(dtype=float) - paths.start[path], age)
+        short = paths.wear[paths.last[path]] < wear
+        return cls(ensemble, wear, pd.DataFrame({"path": path, "age": age}, labels)[short].dropna(), labels[~short])
 
 
 def forecast_wear(
-    fit: GammaFit,
-    threshold: float,
+    fits: Fits | Mapping[Hashable, Fits],
+    threshold: float | Mapping[Hashable, float],
     horizons: Sequence[float],
     *,
-    ages: pd.Series | None = None,
+    times: pd.Series | None = None,
+    risk: float = 0.01,
     confidence: float = 0.95,
     seed: int = 0,
 ) -> pd.DataFrame:
-    """Median remaining life and the chance of crossing, for units whose last reading is short of `threshold`.
+    """Remaining life, the chance of crossing and the next inspection, for units last read short of `threshold`.
 
-    Time counts from each unit's last reading, or from its current age in `ages`, which is indexed by the
-    units in service. A unit may have crossed unseen in between. `unit` is empty for the total.
+    Several fits to the same paths count by their Akaike weights. For several measures, give both `fits` and
+    `threshold` as dictionaries: they are taken as independent, and the first to cross counts.
+
+    Time counts from each unit's last reading, or from its present time in `times`, which is indexed by the
+    units in service; a unit may have crossed unseen in between. "next_inspection" is the time within which the
+    chance of crossing is `risk`. `unit` is empty for the total, and `age` is that of the part.
     """
-    horizons, paths = checked_horizons(horizons), fit._model.paths
-    current = paths.last_time if ages is None else ages.reindex(paths.labels).to_numpy(dtype=float)
-    distance = paths.direction * (threshold - paths.last_value)
-    units = np.flatnonzero((distance > 0) & ~np.isnan(current))
-    if not len(units):
+    horizons, rng = checked_horizons(horizons), np.random.default_rng(seed)
+    if not 0 < risk < 1:
+        raise ValueError(f"risk must lie between 0 and 1, not {risk}")
+    if isinstance(fits, Mapping) and isinstance(threshold, Mapping):
+        limits = [Limit.of(fits[name], threshold[name], times) for name in fits]
+    elif isinstance(fits, Mapping) or isinstance(threshold, Mapping):
+        raise TypeError("give both fits and threshold as dictionaries, or neither")
+    else:
+        limits = [Limit.of(fits, threshold, times)]
+    age = pd.concat([limit.units["age"] for limit in limits]).groupby(level=0).max()
+    age = age.drop([unit for limit in limits for unit in limit.past], errors="ignore")
+    if age.empty:
         raise FitError("no unit in service is still short of the threshold")
-    labels, age = paths.labels[units], np.maximum(current, paths.last_time)[units]
-    rng = np.random.default_rng(seed)
-    crossing = _Crossing(fit, distance, 2 ** int(np.clip(np.log2(2e4 / len(units)), 4, 8)), rng)
 
-    low, high = tails(confidence)
-    life = [np.maximum(crossing.age_at(level, units) - age, 0) for level in (0.5, low, high)]
-    span = fit._model.span
-    tables = [forecast_rows("remaining_life", np.nan, (life[0], life[1], life[2]), age + life[0] > span, labels, age)]
-    for horizon in horizons:
-        drawn = crossing.chance_by(age + horizon, units)
-        chance, beyond = drawn.mean(axis=1), age + horizon > span
-        total, flagged = FailureTotal(drawn.shape[1]), total_is_extrapolated(chance, beyond)
-        total.add(drawn, np.ones(len(units)))
-        any_crossing = (total.chance_of_any.mean(), *quantiles(total.chance_of_any, confidence))
-        each_count = (chance, *single_failure_limits(chance, confidence))
+    draws, replicates = effort(len(age))
+    levels, totals, tables = [0.5, *tails(confidence), risk], [FailureTotal(draws) for _ in horizons], []
+    for chunk in chunks(len(age), draws * replicates):
+        units = age.iloc[chunk]
+        lives, chances = _first_crossing(limits, units.index, horizons, (draws, replicates), rng)
+        *life, safe = sample_quantiles(lives, levels)
+        where = (units.index.to_numpy(), units.to_numpy())
         tables += [
-            forecast_rows("expected_failures", horizon, (chance.sum(), *total.count_limits(confidence, rng)), flagged),
+            forecast_rows("remaining_life", np.nan, life, _beyond(limits, units.index, life[0]), *where),
+            forecast_rows(
+                "next_inspection", np.nan, (safe, *[safe * np.nan] * 2), _beyond(limits, units.index, safe), *where
+            ),
+        ]
+        for horizon, drawn, total in zip(horizons, chances, totals, strict=True):
+            chance, beyond = drawn.mean(axis=1), _beyond(limits, units.index, np.full(len(units), horizon))
+            total.add(drawn, np.ones(len(units)))
+            count = (chance, *single_failure_limits(chance, confidence))
+            tables += [
+                forecast_rows("expected_failures", horizon, count, beyond, *where),
+                forecast_rows("failure_probability", horizon, (chance, *spanning(drawn, confidence)), beyond, *where),
+            ]
+    each = pd.concat(tables, ignore_index=True)
+    tables = [each]
+    for horizon, total in zip(horizons, totals, strict=True):
+        own = each[(each["quantity"] == "expected_failures") & (each["horizon"] == horizon)]
+        flagged = total_is_extrapolated(own["value"].to_numpy(), own["extrapolated"].to_numpy())
+        any_crossing = (total.chance_of_any.mean(), *spanning(total.chance_of_any, confidence))
+        count = (own["value"].sum(), *total.count_limits(confidence, rng))
+        tables += [
+            forecast_rows("expected_failures", horizon, count, flagged),
             forecast_rows("failure_probability", horizon, any_crossing, flagged),
-            forecast_rows("expected_failures", horizon, each_count, beyond, labels, age),
-            forecast_rows("failure_probability", horizon, (chance, *quantiles(drawn, confidence)), beyond, labels, age),
         ]
     return pd.concat(tables, ignore_index=True)
 
 
-class _Crossing:
-    """The distribution of each unit's crossing age under evenly spread draws of the parameters."""
+def spanning(draws: np.ndarray, confidence: float) -> tuple[np.ndarray, np.ndarray]:
+    """Limits of draws along the last axis, widened to their mean where a rare draw carries that outside."""
+    (lower, upper), mean = quantiles(draws, confidence), draws.mean(axis=-1)
+    return np.minimum(lower, mean), np.maximum(upper, mean)
 
-    def __init__(self, fit: GammaFit, distance: np.ndarray, draws: int, rng: np.random.Generator) -> None:
-        self.model, self.distance = fit._model, distance
-        best = fit._maximum
-        normal = stats.qmc.MultivariateNormalQMC(np.zeros(len(best.point)), rng=rng).random(draws // 2)
-        self.thetas = best.point + np.vstack([normal, -normal]) @ np.linalg.cholesky(best.covariance).T
-        self.effects = self.model.unit_effects(self.thetas) if self.model.frailty else None
 
-    def chance_by(self, age: np.ndarray, units: np.ndarray) -> np.ndarray:
-        """One row for each unit and one column for each draw."""
-        model = self.model
-        shape = np.maximum(model.shape(self.thetas, units, model.paths.last_time[units], age), 1e-300)
-        gap = self.distance[units] / model.scale(self.thetas)
-        if self.effects is None:
-            return special.gammaincc(shape, gap).T
-        a, b = (part[:, units] for part in self.effects)
-        return special.betainc(a, shape, b / (b + gap)).T
+def _first_crossing(
+    limits: list[Limit], units: pd.Index, horizons: list[float], size: tuple[int, int], rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Lives as (draws, replicates, units), and chances as (horizons, units, draws)."""
+    lives, chances = np.full((*size, len(units)), np.inf), np.zeros((len(horizons), size[0], len(units)))
+    for number, limit in enumerate(limits):
+        has, own = units.isin(limit.units.index), limit.units.reindex(units).dropna()
+        if own.empty:
+            continue
+        age, courses = own["age"].to_numpy(), limit.ensemble.courses(own["path"].to_numpy(dtype=int), *size, rng)
+        life = np.concatenate([course.crossing_age(limit.wear) for course in courses]) - age
+        chance = np.array(
+            [np.concatenate([course.chance(limit.wear, age + h) for course in courses]) for h in horizons]
+        )
+        order = np.random.default_rng(number).permutation(size[0])  # so that measures do not share their luck
+        life = rng.permutation(life[order], axis=1)
+        lives[..., has] = np.minimum(lives[..., has], np.maximum(life, 0))
+        chances[..., has] += (1 - chances[..., has]) * chance[:, order]
+    return lives, chances.transpose(0, 2, 1)
 
-    def age_at(self, level: float, units: np.ndarray) -> np.ndarray:
-        """The age by which each unit has crossed with probability `level`."""
-        last, span = self.model.paths.last_time, self.model.span
 
-        def excess(log_wait: np.ndarray, unit: np.ndarray) -> np.ndarray:
-            unit = unit.astype(int)
-            chance = self.chance_by(last[unit] + span * np.exp(log_wait), unit).mean(axis=1)
-            # On the normal scale the curve is nearly straight, so the search takes fewer steps.
-            return special.ndtri(np.clip(chance, 1e-300, 1 - 1e-16)) - special.ndtri(level)
+def _beyond(limits: list[Limit], units: pd.Index, ahead: np.ndarray) -> np.ndarray:
+    flags = np.zeros(len(units), dtype=bool)
+    for limit in limits:
+        has, own = units.isin(limit.units.index), limit.units.reindex(units).dropna()
+        flags[has] |= limit.ensemble.beyond(own["path"].to_numpy(dtype=int), own["age"].to_numpy() + ahead[has])
+    return flags
 
-        limit = np.full(len(units), 20.0)
-        root = elementwise.find_root(excess, (-limit, limit), args=(units,), tolerances={"xatol": 1e-6, "fatol": 1e-6})
-        outside = np.where(root.f_bracket[0] > 0, -np.inf, np.inf)
-        return last[units] + span * np.exp(np.where(root.success, root.x, outside))
+
+def predict_readings(
+    fits: Fits, wanted: pd.DataFrame, *, unit: str = "unit", time: str = "time", confidence: float = 0.95, seed: int = 0
+) -> pd.DataFrame:
+    """The median `value` that each row's unit will read at its time, with `lower` and `upper` limits.
+
+    They include the error of measurement, and hold for one time at a time.
+    """
+    ensemble = Ensemble(fits)
+    paths = ensemble.paths
+    place = pd.Index(paths.labels[paths.in_place]).get_indexer(column(wanted, unit))
+    refuse(wanted, place < 0, "the unit has no readings")
+    path = paths.in_place[place]
+    age = numbers(wanted, time) - paths.start[path]
+    refuse(wanted, age < paths.age[paths.last[path]] * (1 - 1e-12), "the time is before the unit's last reading")
+    value, *limits = paths.direction * ensemble.readings(path, age, confidence, np.random.default_rng(seed))
+    return wanted[[unit, time]].assign(value=value, lower=np.minimum(*limits), upper=np.maximum(*limits))

@@ -1,161 +1,121 @@
-"""The gamma degradation process, with or without differences between units."""
+"""The gamma process. A unit's effect divides its wear, and is gamma with mean 1 (Lawless and Crowder, 2004)."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache
 
 import numpy as np
-import pandas as pd
-from scipy import special
+from scipy import ndimage, special
 
-from ..core.columns import refuse
-from ..core.design import build_design
 from ..core.errors import FitError
-from ..core.fit import Fit, aic, estimates_table
-from ..core.formula import columns_of
-from ..core.intervals import critical_value
-from ..core.newton import RUNAWAY_STEP, Maximum, by_differences, maximize
-from .paths import Paths, read_paths
+from .paths import WearPaths
+from .process import Future, Process, doses, first_look
 
-MEAN_CURVES = ("linear", "power")
+MAX_BACKWARD_SHARE = 0.1
+_LOG_GAPS, _SCORES = np.linspace(-14, 14, 141), np.linspace(-5.4, 5.4, 55)
 
 
 @dataclass(frozen=True)
-class GammaModel:
-    """The parameters are log shape per `span` of age, coefficients, log scale, [log power], [log variance].
+class Gamma(Process):
+    """A step that shows no wear is taken as a true rise that a triangular error of half-width `blur` has hidden."""
 
-    An increment is gamma with a shape that grows with the mean curve. With unit effects, 1 / scale is
-    multiplied for each unit by a gamma variable of mean 1.
-    """
+    size: float
+    blur: float
 
-    paths: Paths
-    x: np.ndarray  # one row for each unit
-    power: bool
-    frailty: bool
+    @classmethod
+    def suited(cls, mean: np.ndarray, paths: WearPaths, frailty: bool) -> "Gamma":
+        dips = paths.rise[paths.rise < 0]
+        if len(dips) > MAX_BACKWARD_SHARE * len(paths.rise):
+            raise FitError(f"{len(dips)} of {len(paths.rise)} steps go backward, and a gamma process moves one way")
+        expected, residual, spread = first_look(mean, paths, frailty)
+        size = (residual @ residual) / expected.sum()
+        if size < 1e-10 * expected.mean():
+            raise FitError("the readings have no scatter about their curve")
+        blur = paths.resolution - 2 * dips.min(initial=0)
+        return cls(frailty, np.array([0.0, *[spread] * frailty]), size, blur)
 
-    @cached_property
-    def span(self) -> float:
-        return float(self.paths.stop.max())
+    def terms(self, own: np.ndarray) -> dict[str, np.ndarray]:
+        return {"scale": self.size * np.exp(own[:, 0])} | ({"unit_variance": own[:, 1] ** 2} if self.frailty else {})
 
-    def shape(self, theta: np.ndarray, unit: np.ndarray, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
-        """For one parameter vector, or with a row for each row of a matrix of them."""
-        terms = self.x.shape[1]
-        exponent = np.exp(theta[..., [terms + 2]]) if self.power else 1.0
-        speed = np.exp(theta[..., [0]] + theta[..., 1 : terms + 1] @ self.x.T)
-        return speed[..., unit] * ((stop / self.span) ** exponent - (start / self.span) ** exponent)
+    def notes(self, paths: WearPaths) -> list[str]:
+        hidden = int((paths.rise <= 0).sum())
+        return [f"steps with no new wear are taken as hidden by rounding or error: {hidden}"] * bool(hidden)
 
-    def scale(self, theta: np.ndarray) -> np.ndarray:
-        return np.exp(theta[..., [self.x.shape[1] + 1]])
+    def _steps(self, own: np.ndarray, mean: np.ndarray, paths: WearPaths) -> tuple[np.ndarray, ...]:
+        """Given an effect u, a step's log-likelihood is `rest` + `shape` log(u) - `rise` u."""
+        scale, hidden = self.size * np.exp(own[:, :1]), paths.rise <= 0
+        shape, seen = doses(mean, paths) / scale, np.where(hidden, self.blur + paths.rise, paths.rise)
+        rise = seen / scale
+        rest = shape * np.log(rise) - np.log(seen) - special.gammaln(shape)
+        if hidden.any():
+            a, dips = shape[:, hidden], (paths.rise[hidden] < 0)
+            # Error is allowed for on these steps alone, which would add about 1 to the log-likelihood for each dip.
+            rest[:, hidden] += 2 * np.log(seen[hidden] / self.blur) - np.log(a * (a + 1)) - dips
+            rise[:, hidden] *= a / (a + 2)
+        return shape, rise, rest
 
-    def unit_effects(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The gamma shape and rate of each unit's effect, given its readings."""
-        k, (start, stop, rise) = np.exp(-theta[..., [-1]]), self.paths.totals
-        return k + self.shape(theta, np.arange(len(rise)), start, stop), k + rise / self.scale(theta)
-
-    def log_likelihood(self, theta: np.ndarray) -> float:
-        paths = self.paths
-        shape, rise = self.shape(theta, paths.unit, paths.start, paths.stop), paths.rise / self.scale(theta)
-        value = (shape * np.log(rise) - np.log(paths.rise) - special.gammaln(shape)).sum()
+    def log_likelihood(self, own: np.ndarray, mean: np.ndarray, paths: WearPaths) -> np.ndarray:
+        shape, rise, rest = self._steps(own, mean, paths)
         if not self.frailty:
-            return float(value - rise.sum())
-        k, (a, b) = np.exp(-theta[-1]), self.unit_effects(theta)
-        return float(value + (special.gammaln(a) - special.gammaln(k) + k * np.log(k) - a * np.log(b)).sum())
+            return (rest - rise).sum(axis=1)
+        k, shape, rise = _precision(own), paths.per_path(shape), paths.per_path(rise)
+        return rest.sum(axis=1) + (_log_rising(k, shape) - (k + shape) * np.log1p(rise / k)).sum(axis=1)
+
+    def future(self, own: np.ndarray, mean: np.ndarray, paths: WearPaths, normal: np.ndarray) -> Future:
+        effect = np.ones((1, 1, len(paths.labels)))
+        if self.frailty:
+            shape, rise = (_precision(own) + paths.per_path(part) for part in self._steps(own, mean, paths)[:2])
+            effect = _gamma_quantile(shape[:, None], normal[0]) / rise[:, None]
+        level = paths.wear[paths.last][None, None]
+        return GammaFuture(level, 1 / np.maximum(effect, 1e-12), normal[2:], self.size * np.exp(own[:, :1, None]))
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class GammaFit(Fit):
-    """A fit, with what its forecasts need."""
+@dataclass(frozen=True)
+class GammaFuture(Future):
+    scale: np.ndarray
 
-    _model: GammaModel
-    _maximum: Maximum
+    def _gap(self, limit: float) -> np.ndarray:
+        return np.maximum(limit - self.level, 1e-300) / (self.scale * self.speed)
 
+    def needed(self, limit: float) -> np.ndarray:
+        gap, score = np.broadcast_arrays(self._gap(limit), self.normal[0])
+        axes = ((np.log(gap), _LOG_GAPS), (score, _SCORES))
+        place = [(np.clip(value, axis[0], axis[-1]) - axis[0]) / (axis[1] - axis[0]) for value, axis in axes]
+        return (
+            self.scale * (1 + gap) * np.exp(ndimage.map_coordinates(_passage(), place, mode="nearest", prefilter=False))
+        )
 
-def fit_gamma_process(
-    frame: pd.DataFrame,
-    formula: str = "1",
-    *,
-    unit: str = "unit",
-    time: str = "time",
-    value: str = "value",
-    mean_curve: str = "linear",
-    frailty: bool = False,
-    confidence: float = 0.95,
-) -> GammaFit:
-    """Fit a gamma process to the increments between each unit's readings, which may rise or fall.
+    def chance(self, limit: float, dose: np.ndarray) -> np.ndarray:
+        return special.gammaincc(np.maximum(dose / self.scale, 1e-300), self._gap(limit))
 
-    Mean wear is `rate` t, or `rate` t**`power` for the "power" curve, times exp(terms); its variance is
-    `scale` times the mean. With `frailty`, units wear at their own speeds, with variance `unit_variance`.
-    """
-    if mean_curve not in MEAN_CURVES:
-        raise ValueError(f"mean_curve must be one of {', '.join(MEAN_CURVES)}, not {mean_curve!r}")
-    paths = read_paths(frame, unit, time, value)
-    if len(paths.rise) < 3:
-        raise FitError("a fit takes three increments of wear or more")
-    design, x = build_design(frame.iloc[paths.last_row], formula)
-    for name in columns_of(formula):
-        varies = frame.groupby(unit)[name].transform("nunique").to_numpy() > 1
-        refuse(frame, varies, f"column {name!r} changes within a unit")
-
-    power = mean_curve == "power"
-    model = GammaModel(paths, x, power, frailty=False)
-    best = _maximize(model, np.r_[_moment_estimates(model), [0.0] * power])
-    if frailty:
-        start = np.r_[best.point, np.log(_unit_variance(model, best.point))]
-        model = GammaModel(paths, x, power, frailty=True)
-        best = _maximize(model, start)
-
-    positive = ["rate", "scale", *["power"] * power, *["unit_variance"] * frailty]
-    terms = ["rate", *design.names, *positive[1:]]
-    values, jacobian = _natural_parameters(model, best.point, design.centre, design.spread)
-    covariance = jacobian @ best.covariance @ jacobian.T
-    estimates = estimates_table(terms, values, covariance, critical_value(confidence), positive)
-    estimates = estimates.reindex(["rate", *design.all_names, *positive[1:]])
-    notes = design.notes + [f"{paths.bridged} readings showed no new wear and were bridged"] * bool(paths.bridged)
-    name = model_name(mean_curve, frailty)
-    return GammaFit(name, estimates, best.value, aic(best.value, len(terms)), notes, model, best)
+    def advance(self, level: np.ndarray, begin: np.ndarray, end: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return level + self.scale * self.speed * rng.standard_gamma((end - begin) / self.scale, level.shape)
 
 
-def model_name(mean_curve: str, frailty: bool) -> str:
-    return "gamma_process" + "_power" * (mean_curve == "power") + "_frailty" * frailty
+@cache
+def _passage() -> np.ndarray:
+    """A spline of the shape at which a standard gamma process passes a gap, by the normal score of that chance."""
+    gap = np.exp(_LOG_GAPS)[:, None]
+    shape = special.gdtrib(1, special.ndtr(-_SCORES), gap)
+    return ndimage.spline_filter(np.log(shape / (1 + gap)), mode="nearest")
 
 
-def _maximize(model: GammaModel, start: np.ndarray) -> Maximum:
-    best = maximize(by_differences(model.log_likelihood), start, tolerance=1e-9 * len(model.paths.rise))
-    if np.abs(best.next_step).max() > 10 * RUNAWAY_STEP:
-        raise FitError("the likelihood has no maximum: these readings cannot fix the parameters")
-    return Maximum(best.point + best.next_step, best.value, best.covariance, best.next_step)
+def _precision(own: np.ndarray) -> np.ndarray:
+    return 1 / (own[:, 1:] ** 2 + 1e-14)
 
 
-def _moment_estimates(model: GammaModel) -> np.ndarray:
-    paths = model.paths
-    length = paths.stop - paths.start
-    rate = paths.rise.sum() / length.sum()
-    scale = ((paths.rise - rate * length) ** 2).sum() / paths.rise.sum()
-    if scale < 1e-10 * paths.rise.mean():
-        raise FitError("the readings lie on one straight line, so there is no scatter to estimate")
-    return np.r_[np.log(rate * model.span / scale), np.zeros(model.x.shape[1]), np.log(scale)]
+def _log_rising(k: np.ndarray, a: np.ndarray) -> np.ndarray:
+    """log(Gamma(k + a) / Gamma(k) / k**a), which Stirling's series keeps exact for large k."""
+
+    def remainder(x: np.ndarray) -> np.ndarray:
+        return (1 / 12 - (1 / 360 - 1 / (1260 * x**2)) / x**2) / x
+
+    series = (k + a - 0.5) * np.log1p(a / k) - a + remainder(k + a) - remainder(k)
+    return np.where(k > 100, series, special.gammaln(k + a) - special.gammaln(k) - a * np.log(k))
 
 
-def _unit_variance(model: GammaModel, theta: np.ndarray) -> float:
-    """A starting value, from the likelihood's slope at a variance of 0."""
-    start, stop, total = model.paths.totals
-    shape, rise = model.shape(theta, np.arange(len(total)), start, stop), total / model.scale(theta)
-    excess = ((rise - shape) ** 2 - shape).sum() / (shape @ shape)
-    if excess < 1e-5:
-        raise FitError("the units differ no more than chance would make them")
-    return float(min(excess, 1.0))
-
-
-def _natural_parameters(
-    model: GammaModel, theta: np.ndarray, centre: np.ndarray, spread: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The reported terms, and their derivatives in `theta`."""
-    terms = slice(1, len(centre) + 1)
-    values = np.r_[1.0, theta[terms] / spread, np.exp(theta[terms.stop :])]
-    jacobian = np.diag(np.r_[1.0, 1 / spread, values[terms.stop :]])
-    log_span = np.log(model.span) * (values[terms.stop + 1] if model.power else 1.0)
-    values[0] = np.exp(theta[0] + theta[terms.stop] - centre @ values[terms] - log_span)
-    jacobian[0, terms], jacobian[0, terms.stop] = -centre / spread, 1.0
-    if model.power:
-        jacobian[0, terms.stop + 1] = -log_span
-    jacobian[0] *= values[0]
-    return values, jacobian
+def _gamma_quantile(shape: np.ndarray, normal: np.ndarray) -> np.ndarray:
+    """By Wilson and Hilferty's cube, where that is close."""
+    shape, normal = np.broadcast_arrays(shape, normal)
+    value, small = shape * (1 - 1 / (9 * shape) + normal / (3 * np.sqrt(shape))) ** 3, shape < 8
+    value[small] = special.gammaincinv(shape[small], special.ndtr(normal[small]))
+    return value

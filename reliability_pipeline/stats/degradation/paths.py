@@ -1,79 +1,157 @@
-"""Wear readings as increments that a gamma process can have made."""
+"""Wear readings as sorted arrays, with one path for each part that a unit has had."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from ..core.columns import codes, numbers, refuse
+from ..core.columns import codes, column, numbers, refuse
 from ..core.errors import FitError
+from ..core.risk_sets import expand_ranges, summing_matrix
+from .direction import wear_direction
 
-MAX_BACKWARD_SHARE = 0.1
 
+@dataclass(frozen=True, repr=False, eq=False)
+class WearPaths:
+    """The readings of one measure on any number of units. Build one with `from_frame`.
 
-@dataclass(frozen=True)
-class Paths:
-    """Increments of wear, counted in the direction in which the readings move."""
+    Path p is the part fitted to unit `labels[p]` at the time `start[p]`. Reading i found `wear[i]` on path
+    `path[i]` at its `age[i]`, and is row `source_row[i]` of `frame`. Wear is the value times `direction`, so it rises.
+    """
 
     labels: np.ndarray
-    direction: float
-    unit: np.ndarray
     start: np.ndarray
-    stop: np.ndarray
-    rise: np.ndarray
-    last_row: np.ndarray  # for each unit, the position in the frame of its last reading
-    last_time: np.ndarray
-    last_value: np.ndarray
-    bridged: int  # readings that set no new high, so that the increment runs on to the next that does
+    path: np.ndarray
+    age: np.ndarray
+    wear: np.ndarray
+    assumed: np.ndarray  # not read, but the `initial` value
+    source_row: np.ndarray
+    direction: float
+    frame: pd.DataFrame
+    conditions: pd.DataFrame | None
+
+    @classmethod
+    def from_frame(
+        cls,
+        frame: pd.DataFrame,
+        *,
+        unit: str = "unit",
+        time: str = "time",
+        value: str = "value",
+        start: str | None = None,
+        initial: float | str | None = None,
+        conditions: pd.DataFrame | None = None,
+        rising: bool | None = None,
+    ) -> "WearPaths":
+        """Read rows in any order. Formulas may name any other column, of `frame` or of `conditions`.
+
+        `start` holds the time at which the part that was read was fitted (see `find_resets`); by default, 0.
+        `initial` is the reading of a new part, or a column of them, and stands in where there is none at age 0.
+        Whether wear is `rising` is by default judged from the readings.
+
+        A column of `frame` that changes gives the stress since the reading before. `conditions` has the column
+        "time", `unit` unless it holds for all, and the stress from that time on.
+        """
+        if frame.empty:
+            raise FitError("there are no readings")
+        code, labels = codes(frame, unit)
+        fitted, read = numbers(frame, start), numbers(frame, value)
+        age = numbers(frame, time) - fitted
+        refuse(frame, age < 0, f"column {time!r} is {'negative' if start is None else 'before the start'}")
+        keys = pd.DataFrame({"unit": code, "start": fitted, "age": age})
+        refuse(frame, keys.duplicated().to_numpy(), "a unit has two readings at one time")
+        row = np.lexsort((age, fitted, code))
+        opens = ~keys.iloc[row].duplicated(["unit", "start"]).to_numpy()
+        first, path, age, read = row[opens], np.cumsum(opens) - 1, age[row], read[row]
+
+        new = (
+            column(frame, initial).to_numpy(dtype=float)[row]
+            if isinstance(initial, str)
+            else np.full(len(row), initial, float)
+        )
+        gaps = np.flatnonzero(opens & (age > 0) & np.isfinite(new))
+        assumed = np.insert(np.zeros(len(row), dtype=bool), gaps, True)
+        path, row = np.insert(path, gaps, path[gaps]), np.insert(row, gaps, row[gaps])
+        age, read = np.insert(age, gaps, 0), np.insert(read, gaps, new[gaps])
+        direction = wear_direction(path, read) if rising is None else 1.0 if rising else -1.0
+        if direction is None:
+            raise FitError("the readings do not show whether wear raises or lowers them; say which, with rising")
+        if conditions is not None and unit in conditions:
+            conditions = conditions.rename(columns={unit: "unit"})
+        parts = (labels[code[first]], fitted[first])
+        return cls(*parts, path, age, direction * read, assumed, row, direction, frame.copy(deep=False), conditions)
+
+    def __repr__(self) -> str:
+        return f"WearPaths({len(self.labels)} parts, {(~self.assumed).sum()} readings)"
 
     @cached_property
-    def totals(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The start, stop and rise of each unit's increments taken together; zeros if it has none."""
-        steps = pd.DataFrame({"start": self.start, "stop": self.stop, "rise": self.rise}).groupby(self.unit)
-        whole = steps.agg({"start": "min", "stop": "max", "rise": "sum"})
-        start, stop, rise = whole.reindex(range(len(self.labels)), fill_value=0.0).to_numpy().T
-        return start, stop, rise
+    def opens(self) -> np.ndarray:
+        return np.diff(self.path, prepend=-1) != 0
+
+    @cached_property
+    def first(self) -> np.ndarray:
+        return np.flatnonzero(self.opens)
+
+    @cached_property
+    def last(self) -> np.ndarray:
+        return np.append(self.first[1:], len(self.path)) - 1
+
+    @cached_property
+    def later(self) -> np.ndarray:
+        """The readings that end a step."""
+        return np.flatnonzero(~self.opens)
+
+    @cached_property
+    def rise(self) -> np.ndarray:
+        return self.steps(self.wear)
+
+    @cached_property
+    def in_place(self) -> np.ndarray:
+        """Each unit's latest path."""
+        return np.flatnonzero(np.append(self.labels[1:] != self.labels[:-1], True))
+
+    @cached_property
+    def resolution(self) -> float:
+        """The least difference between two readings, which is how finely they are rounded."""
+        gaps = np.diff(np.unique(self.wear))
+        return float(gaps[gaps > 1e-9 * gaps.sum()].min(initial=gaps.sum()))
+
+    @cached_property
+    def starts_exactly(self) -> bool:
+        """Whether readings at age 0 are all the same, and so have no error."""
+        new = self.wear[(self.age == 0) & (self.last > self.first)[self.path]]
+        return bool(len(new) > 1 - self.assumed.any() and np.ptp(new) == 0)
+
+    def steps(self, values: np.ndarray) -> np.ndarray:
+        """The changes in something that has a value at each reading, along the last axis."""
+        return values[..., self.later] - values[..., self.later - 1]
+
+    def per_path(self, steps: np.ndarray) -> np.ndarray:
+        return (self._summing @ steps.T).T
+
+    @cached_property
+    def _summing(self) -> sparse.csc_array:
+        return summing_matrix(self.path[self.later], len(self.labels))
+
+    def keep(self, readings: np.ndarray) -> "WearPaths":
+        """These readings, which must leave every path one."""
+        names = ("path", "age", "wear", "assumed", "source_row")
+        return replace(self, **{name: getattr(self, name)[readings] for name in names})
+
+    def take(self, paths: np.ndarray) -> "WearPaths":
+        path, readings = expand_ranges(self.first[paths], self.last[paths] + 1)
+        return replace(self.keep(readings), path=path, labels=self.labels[paths], start=self.start[paths])
+
+    def thinned(self, most: int) -> "WearPaths":
+        """At most about this many evenly spread readings of each path, with its first and last."""
+        stride = np.ceil((self.last - self.first + 1) / most)[self.path]
+        kept = self.opens | ((self.last[self.path] - np.arange(len(self.path))) % stride == 0)
+        return self if kept.all() else self.keep(kept)
 
 
-def read_paths(frame: pd.DataFrame, unit: str, time: str, value: str) -> Paths:
-    if frame.empty:
-        raise FitError("there are no readings")
-    code, labels = codes(frame, unit)
-    age, wear = numbers(frame, time), numbers(frame, value)
-    refuse(frame, age < 0, f"column {time!r} is negative")
-    refuse(frame, frame.duplicated([unit, time]).to_numpy(), "a unit has two readings at one time")
-    order = np.lexsort((age, code))
-    code, age, wear = code[order], age[order], wear[order]
-    opens = np.diff(code, prepend=-1) != 0
-    if opens.all():
-        raise FitError("no unit has two readings")
-    closes, direction = np.roll(opens, -1), -1.0 if net_steps(wear, opens) < 0 else 1.0
-
-    highest = pd.Series(direction * wear).groupby(code).cummax().to_numpy()
-    keep = opens | (highest > np.roll(highest, 1))
-    bridged, steps = int((~keep).sum()), int((~opens).sum())
-    if bridged > MAX_BACKWARD_SHARE * steps:
-        raise FitError(
-            f"{bridged} of {steps} readings show no new wear, and a gamma process only moves one way; "
-            "readings further apart may rise above the noise"
-        )
-    later = np.flatnonzero(~opens[keep])
-    kept_age, kept_wear = age[keep], highest[keep]
-    return Paths(
-        labels,
-        direction,
-        code[keep][later],
-        kept_age[later - 1],
-        kept_age[later],
-        kept_wear[later] - kept_wear[later - 1],
-        order[closes],
-        age[closes],
-        wear[closes],
-        bridged,
-    )
-
-
-def net_steps(wear: np.ndarray, opens: np.ndarray) -> float:
-    """How many more steps within units go up than down. Readings are sorted by unit and time."""
-    return float(np.sign(np.diff(wear, prepend=0)[~opens]).sum())
+def checked(paths: WearPaths) -> WearPaths:
+    if not isinstance(paths, WearPaths):
+        raise TypeError(f"this takes WearPaths, not {type(paths).__name__}; use WearPaths.from_frame")
+    return paths

@@ -1,0 +1,89 @@
+"""Wear as a sum of exponential jumps at Poisson times. A unit's effect multiplies its rate of shocks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ..core.errors import FitError
+from .effects import Effects
+from .paths import WearPaths
+from .process import Future, Process, doses, first_look
+
+_POINTS = 9
+_MANY_JUMPS = 200
+
+
+@dataclass(frozen=True)
+class Shock(Process):
+    """The chance of no shock is spread over the readings' `resolution`, to compare with other models' densities."""
+
+    size: float
+    resolution: float
+
+    @classmethod
+    def suited(cls, mean: np.ndarray, paths: WearPaths, frailty: bool) -> "Shock":
+        if backward := int((paths.rise < 0).sum()):
+            raise FitError(f"{backward} of {len(paths.rise)} steps go backward, and shocks only add wear")
+        expected, residual, spread = first_look(mean, paths, frailty)
+        size = (residual @ residual) / expected.sum() / 2
+        if size < 1e-10 * expected.mean():
+            raise FitError("the readings have no scatter about their curve")
+        return cls(frailty, np.array([0.0, *[spread] * frailty]), size, paths.resolution)
+
+    def terms(self, own: np.ndarray) -> dict[str, np.ndarray]:
+        unit_variance = {"unit_variance": np.expm1(own[:, -1] ** 2)} if self.frailty else {}
+        return {"jump": self.size * np.exp(own[:, 0])} | unit_variance
+
+    def _effects(self, own: np.ndarray, mean: np.ndarray, paths: WearPaths) -> Effects:
+        jump, path, moved = self.size * np.exp(own[:, :1]), paths.path[paths.later], paths.rise > 0
+        shocks, rise = doses(mean, paths) / jump, paths.rise / jump
+
+        def log_given(effect: np.ndarray) -> np.ndarray:
+            expected = shocks * effect[:, path]
+            y = np.maximum(2 * np.sqrt(expected * rise), 1e-100)
+            density = np.log(2 * expected * special.i1e(y) / (y * jump)) - (np.sqrt(expected) - np.sqrt(rise)) ** 2
+            return paths.per_path(np.where(moved, density, -expected - np.log(self.resolution)))
+
+        def slopes(effect: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            expected = shocks * effect[:, path]
+            root = np.sqrt(expected * rise + 9 / 16)  # a step with wear had about root + 1/4 shocks
+            score, information = moved * (root + 1 / 4) - expected, expected * np.maximum(1 - rise / (2 * root), 0.25)
+            return paths.per_path(score), paths.per_path(information)
+
+        ones = np.ones((len(own), len(paths.labels)))
+        if not self.frailty:
+            return Effects(0 * jump, 0 * ones[None], log_given(ones)[None])
+        guess = (1 + paths.per_path(rise)) / (1 + paths.per_path(shocks))
+        return Effects.integrate(own[:, -1:], log_given, slopes, guess, _POINTS)
+
+    def log_likelihood(self, own: np.ndarray, mean: np.ndarray, paths: WearPaths) -> np.ndarray:
+        return self._effects(own, mean, paths).log_likelihood
+
+    def future(self, own: np.ndarray, mean: np.ndarray, paths: WearPaths, normal: np.ndarray) -> Future:
+        level, speed = paths.wear[paths.last][None, None], self._effects(own, mean, paths).draw(normal[0])
+        return ShockFuture(level, speed, normal[2:], self.size * np.exp(own[:, :1, None]))
+
+
+@dataclass(frozen=True)
+class ShockFuture(Future):
+    """Twice the expected shocks up to a crossing are noncentral chi-square, with 2 degrees of freedom."""
+
+    jump: np.ndarray
+
+    def _gap(self, limit: float) -> np.ndarray:
+        return np.maximum(limit - self.level, 0) / self.jump
+
+    def needed(self, limit: float) -> np.ndarray:
+        shocks = ((self.normal[0] + np.sqrt(2 * self._gap(limit))) ** 2 + self.normal[1] ** 2) / 2
+        return shocks * self.jump / self.speed
+
+    def chance(self, limit: float, dose: np.ndarray) -> np.ndarray:
+        shocks, gap = np.broadcast_arrays(dose * self.speed / self.jump, self._gap(limit))
+        chance, few = special.ndtr(np.sqrt(2 * shocks) - np.sqrt(2 * gap + 1)), gap < _MANY_JUMPS
+        chance[few] = special.chndtr(2 * np.minimum(shocks[few], 10 * _MANY_JUMPS), 2, 2 * gap[few])
+        return chance
+
+    def advance(self, level: np.ndarray, begin: np.ndarray, end: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        shocks = rng.poisson(np.minimum((end - begin) * self.speed / self.jump, 1e15), level.shape)
+        return level + self.jump * rng.standard_gamma(shocks)
