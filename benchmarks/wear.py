@@ -18,7 +18,7 @@ HORIZON = 8
 
 
 def recovery(fit, true):
-    """The term that is furthest from 95% cannot be told from one sample, so all are pooled."""
+    """Pooled over the terms."""
     true = pd.Series(true)
     found = fit.estimates.loc[true.index]
     error = found["estimate"] / true
@@ -103,4 +103,4 @@ SUDDEN = [
     {"model": model, "form": form} for model, form in zip((FRAIL, "random_path", "shock_process"), RATES, strict=True)
 ]
 USES = [{"model": model} for model in (FRAIL, "random_path")]
-tables = partial(run, [(each_model, 100, MODELS + OTHERS), (sudden_failure, 100, SUDDEN), (life_at_use, 200, USES)])
+tables = partial(run, [(each_model, 60, MODELS + OTHERS), (sudden_failure, 100, SUDDEN), (life_at_use, 200, USES)])

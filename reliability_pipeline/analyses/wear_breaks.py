@@ -16,6 +16,7 @@ from .clean_data import CleanData
 from .results import Results, compete
 from .wear_life import UNKNOWN_AGES
 from .wear_models import Contest
+from .wear_outlook import Measure
 from .wear_record import WearRecord
 
 MAX_MODES = 6
@@ -24,10 +25,10 @@ _WORN_OUT = 0.9  # a mode whose failures typically come this far toward the limi
 
 
 def add_breaks(
-    data: CleanData, measures: list[tuple[WearRecord, Contest]], past: set[str], horizons: list[float], results: Results
+    data: CleanData, measures: list[Measure], past: set[str], horizons: list[float], results: Results
 ) -> None:
     """With several measures, the one that best explains the failures is used."""
-    broken = [(record, contest) for record, contest in measures if record.ends["failed"].any()]
+    broken = [(each.record, each.contest) for each in measures if each.record.ends["failed"].any()]
     if measures and not broken:
         remedy = "add [lifetimes] for the same units, or name the part's failure modes in [degradation] modes"
         results.skip("fleet", f"No sudden failure of the worn part is on record: {remedy}.")

@@ -11,16 +11,14 @@ from ..stats.core.intervals import critical_value
 from ..stats.degradation.new_parts import acceleration
 from .clean_data import CleanData
 from .results import Results
-from .wear_models import Contest
-from .wear_record import WearRecord
+from .wear_outlook import Measure
 
 _MAX_LEVELS = 6
 UNKNOWN_AGES = "the parts were not all new when first read; give each unit's start in [units]"
 
 
-def add_life(
-    data: CleanData, record: WearRecord, rows: pd.DataFrame, contest: Contest, scope: str, results: Results
-) -> None:
+def add_life(data: CleanData, measure: Measure, scope: str, results: Results) -> None:
+    record, rows, contest = measure.record, measure.rows, measure.contest
     fleet, best, names = data.fleet, contest.fits[0], columns_of(contest.formula)
     if not record.knows_ages:
         results.skip(scope, f"No life of a new part, and no curved wear: {UNKNOWN_AGES}.")

@@ -9,6 +9,7 @@ from ..stats.degradation.fit import WEAR_MODELS, WearFit, model_name
 
 Candidate = tuple[str, str]  # a model and a mean curve
 _FIRST_CURVES = ("linear", "power")
+_MUCH_DATA = 1_500
 _CLOSE = 7  # in AIC; a model further behind has next to no weight in a forecast
 
 
@@ -26,13 +27,19 @@ class Contest:
         for model, curve in candidates:
             if (model == "log_path" and curve != "power") or (model, curve) in self.fitted:
                 continue
-            if (name := model_name(model, curve)) not in self.failed:
+            if (name := model_name(model, curve)) not in self.failed and not self._is_hopeless(model, curve):
                 try:
                     options = {"mean_curve": curve, "formula": self.formula}
                     self.fitted[model, curve] = fit_wear(self.paths, model, confidence=self.confidence, **options)
                 except FitError as error:
                     self.failed[name] = str(error)
         return self
+
+    def _is_hopeless(self, model: str, curve: str) -> bool:
+        """Shocks with unit effects are slow to fit to much data, and cannot win where plain shocks lose badly."""
+        rivals = [self.fitted.get((name, curve)) for name in ("shock_process", "gamma_process")]
+        slow = model == "shock_process_frailty" and len(self.paths.rise) > _MUCH_DATA
+        return slow and rivals[0] is not None and rivals[1] is not None and rivals[0].aic > rivals[1].aic + 10 * _CLOSE
 
     @property
     def ranked(self) -> list[Candidate]:

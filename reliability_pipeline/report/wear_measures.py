@@ -10,7 +10,7 @@ from .model_tables import models_table
 from .run_view import RunView
 from .shared_tables import starred
 
-_MAX_PATHS = 150
+_MAX_PATHS, _MAX_SAWTEETH = 150, 6
 _SHOWN_MEASURES = 4
 _SHORTFALL = 0.15  # of the share of held-out readings inside their ranges
 _PROCESSES = {
@@ -71,11 +71,12 @@ def measure_blocks(run: RunView) -> list[Block]:
 
 
 def _overview(run: RunView, scope: str, measure: str | None) -> Block:
-    flagged = [alert.removeprefix("unit=") for alert in run.rows("alerts", kind="wear")["scope"]][: _MAX_PATHS // 2]
-    readings, unit = _readings(run, measure, flagged, _MAX_PATHS), run.time_unit("readings")
+    most = _MAX_SAWTEETH if run.value("wear", "replacements", scope) > _MAX_SAWTEETH else _MAX_PATHS
+    flagged = [alert.removeprefix("unit=") for alert in run.rows("alerts", kind="wear")["scope"]]
+    readings, unit = _readings(run, measure, flagged[: most // 2], most), run.time_unit("readings")
     threshold = run.fleet.degradation.level("threshold", measure)
     panels = [wear_plots.paths(readings, set(flagged), threshold, unit, label(run, measure))]
-    caption = "Each unit's readings" + f" ({_MAX_PATHS} units shown)" * bool(run.value("wear", "units") > _MAX_PATHS)
+    caption = "Each unit's readings" + f" ({most} units shown)" * bool(run.value("wear", "units") > most)
     caption += "; orange units are past a limit or likely to reach one soon." if flagged else "."
     if (fit := run.row("fits", analysis="wear", scope=scope, selected=True)) is not None:
         curves = (run.rows("curves", curve=name, scope=scope) for name in ("mean_wear", "fitted_wear"))
@@ -102,7 +103,7 @@ def _life_table(run: RunView, scope: str, of: str) -> list[Block]:
     return table(title, header, rows, "w" + "r" * (len(header) - 1), note)
 
 
-def _held_out(run: RunView) -> tuple[float, float]:
+def held_out(run: RunView) -> tuple[float, float]:
     rows = run.rows("summary", analysis="wear")
     inside, tested = (rows.loc[rows["figure"] == name, "value"].sum() for name in ("held_out_inside", "held_out"))
     return inside, tested
@@ -110,7 +111,7 @@ def _held_out(run: RunView) -> tuple[float, float]:
 
 def doubt(run: RunView) -> str:
     """A sentence for page one, if the models failed their own check."""
-    inside, tested = _held_out(run)
+    inside, tested = held_out(run)
     if tested - inside < 3 or inside >= (run.fleet.confidence - _SHORTFALL) * tested:
         return ""
     return f" Take the ranges as too narrow: in a trial on earlier readings, only {inside:.0f} of {exact(tested)} held."
@@ -134,7 +135,7 @@ def methods(run: RunView) -> list[Block]:
         "Each unit's forecast rests on its own readings. Ranges cover chance and the uncertainty of the fit.",
         "The measures are taken as independent, and the first to cross counts." * (len(fits) > 1),
     ]
-    inside, tested = _held_out(run)
+    inside, tested = held_out(run)
     if tested:
         sentences.append(
             f"Refitted without the last third of the readings, the models had {exact(inside)} of {exact(tested)} last "

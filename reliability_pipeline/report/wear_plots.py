@@ -70,9 +70,7 @@ def hazards(observed: Mapping[str, pd.DataFrame], fitted: Mapping[str, pd.DataFr
             lines += axes.step([0, *curve["time"]], [0, *curve["value"]], where="post", color=colour, lw=1.3)
             model = fitted[name][fitted[name]["time"] <= 1.1 * curve["time"].max()]
             axes.plot(model["time"], model["value"], color=colour, lw=0.9, ls="--")
-        axes.set(
-            xlabel=f"{shortened(label, 35)}: change since new", ylabel="Failure rate, summed over wear", xlim=0, ylim=0
-        )
+        axes.set(xlabel=f"{shortened(label, 35)}: change since new", ylabel="Cumulative hazard", xlim=0, ylim=0)
         if len(lines) > 1:
             axes.legend(lines, [shortened(name, 28) for name in observed], loc="upper left")
 

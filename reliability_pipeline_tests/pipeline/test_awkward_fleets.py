@@ -31,7 +31,7 @@ CASES = {
         "unit,time,value\nA,1,1\nB,1,1.5\n",
         "whether wear raises or lowers them",
     ),
-    "a reset": (READINGS + "[degradation]\nthreshold = 9", WEAR + "0,6,0\n", "as after a replacement: 0"),
+    "a reset": (READINGS + "[degradation]\nthreshold = 9", WEAR + "0,6,0\n", "no replacement on record"),
 }
 
 

@@ -6,6 +6,7 @@ from ...phrases import amount, counted, exact
 from .. import figures
 from ..blocks import Answer, Block, between, figure, method, opening, table
 from ..run_view import RunView
+from ..wear_measures import doubt, held_out
 
 QUESTION = "How good were past forecasts?"
 
@@ -26,6 +27,11 @@ def answer(run: RunView) -> Answer | None:
     if trials.empty:
         if run.row("predictions") is None:
             return None
+        inside, tested = held_out(run)
+        if tested:
+            verdict = f"{exact(inside)} of {exact(tested)} last readings of wear fell inside their ranges."
+            detail = "They were forecast afresh, without the last third of the readings."
+            return Answer(QUESTION, verdict, detail, "alert" if doubt(run) else "neutral")
         return Answer(QUESTION, "These forecasts have no track record.", run.reason("backtest"), "unknown")
     first = trials[trials["horizon"] == trials["horizon"].min()]
     misses, span = int((~first["inside"]).sum()), run.span("events", first["horizon"].iloc[0])

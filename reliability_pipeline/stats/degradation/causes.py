@@ -142,7 +142,13 @@ def _waits(courses: list[Course], now: np.ndarray, limit: float, span: float, mo
     worn = np.clip(sample_quantiles(lives, list(_LEVELS)), 0, _LONGEST * span)
     even = np.linspace(0, 1, _EVEN_STEPS + 1)[:, None]
     middle = worn[len(worn) // 2]
-    steps = [worn, even * middle, np.minimum(middle, span) * even[1:-1:2] ** 2, np.outer(more, np.ones(len(now)))]
+    steps = [
+        worn,
+        np.outer([1.3, 2.5], worn[-1]),
+        even * middle,
+        np.minimum(middle, span) * even[1:-1:2] ** 2,
+        np.outer(more, np.ones(len(now))),
+    ]
     return np.sort(np.vstack(steps), axis=0)
 
 
@@ -208,7 +214,7 @@ def life_gained(
     modes = [_Mode.drawn(own, _NEW_DRAWS, number) for number, own in enumerate(hazards.values())]
     courses, now = new_courses(ensemble, _NEW_DRAWS, rng, replicates=4), np.zeros(len(paths))
     waits = _waits(courses, now, limit, ensemble.best._mean.span)
-    if waits[-3].max() >= _LONGEST * ensemble.best._mean.span:
+    if waits[-5].max() >= _LONGEST * ensemble.best._mean.span:  # the age by which 99% have worn out
         raise FitError("some parts would never wear out, so they have no mean life")
     race = _Race.run(courses, modes, paths, now, waits, limit, rng)
     (mean, *without), shares = race.lives.mean(axis=2), race.ended[1:, -1].mean(axis=2)

@@ -92,7 +92,7 @@ class Ensemble:
     def beyond(self, paths: np.ndarray, age: np.ndarray) -> np.ndarray:
         """Whether an age, or the stress clock then, is past any on record."""
         mean = self.best._mean
-        clock = mean.clock(self.best._maximum.point[None]).at(paths, age)[0]
+        clock = mean.take(paths).clock(self.best._maximum.point[None]).at(np.arange(len(paths)), age)[0]
         return (age > mean.span) | (clock > self.best._reach * (1 + 1e-9))
 
 

@@ -42,6 +42,11 @@ class Limit:
         short = paths.wear[paths.last[path]] < wear
         return cls(ensemble, wear, pd.DataFrame({"path": path, "age": age}, labels)[short].dropna(), labels[~short])
 
+    def among(self, units: pd.Index) -> tuple[np.ndarray, pd.DataFrame]:
+        """Which of these units have this measure, and their rows."""
+        place = self.units.index.get_indexer(units)
+        return place >= 0, self.units.iloc[place[place >= 0]]
+
 
 def forecast_wear(
     fits: Fits | Mapping[Hashable, Fits],
@@ -72,7 +77,9 @@ def forecast_wear(
     else:
         limits = [Limit.of(fits, threshold, times)]
     age = pd.concat([limit.units["age"] for limit in limits]).groupby(level=0).max()
-    age = age.drop([unit for limit in limits for unit in limit.past], errors="ignore")
+    age = age.set_axis(age.index.astype(object)).drop(
+        [unit for limit in limits for unit in limit.past], errors="ignore"
+    )
     if age.empty:
         raise FitError("no unit in service is still short of the threshold")
 
@@ -86,7 +93,7 @@ def forecast_wear(
         tables += [
             forecast_rows("remaining_life", np.nan, life, _beyond(limits, units.index, life[0]), *where),
             forecast_rows(
-                "next_inspection", np.nan, (safe, *[safe * np.nan] * 2), _beyond(limits, units.index, safe), *where
+                "next_inspection", np.nan, (safe, np.zeros(len(safe)), safe), _beyond(limits, units.index, safe), *where
             ),
         ]
         for horizon, drawn, total in zip(horizons, chances, totals, strict=True):
@@ -123,7 +130,7 @@ def _first_crossing(
     """Lives as (draws, replicates, units), and chances as (horizons, units, draws)."""
     lives, chances = np.full((*size, len(units)), np.inf), np.zeros((len(horizons), size[0], len(units)))
     for number, limit in enumerate(limits):
-        has, own = units.isin(limit.units.index), limit.units.reindex(units).dropna()
+        has, own = limit.among(units)
         if own.empty:
             continue
         age, courses = own["age"].to_numpy(), limit.ensemble.courses(own["path"].to_numpy(dtype=int), *size, rng)
@@ -141,8 +148,9 @@ def _first_crossing(
 def _beyond(limits: list[Limit], units: pd.Index, ahead: np.ndarray) -> np.ndarray:
     flags = np.zeros(len(units), dtype=bool)
     for limit in limits:
-        has, own = units.isin(limit.units.index), limit.units.reindex(units).dropna()
-        flags[has] |= limit.ensemble.beyond(own["path"].to_numpy(dtype=int), own["age"].to_numpy() + ahead[has])
+        has, own = limit.among(units)
+        if has.any():
+            flags[has] |= limit.ensemble.beyond(own["path"].to_numpy(dtype=int), own["age"].to_numpy() + ahead[has])
     return flags
 
 

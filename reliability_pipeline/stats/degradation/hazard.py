@@ -75,7 +75,7 @@ class Hazard:
         low, high = (np.maximum(wear / self.top, 0) - self.onset for wear in (low, high))
         flat = np.abs(high - low) < 1e-5
         area = np.maximum(high, 0) ** (power + 1) - np.maximum(low, 0) ** (power + 1)
-        level = np.maximum((low + high) / 2, _FLOOR * (self.form.endswith("power") and not self.onset)) ** power
+        level = np.maximum((low + high) / 2, _FLOOR * (self.form == "power")) ** power
         return base + factor * np.where(flat, level, area / ((power + 1) * np.where(flat, 1, high - low)))
 
 

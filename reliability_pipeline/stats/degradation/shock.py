@@ -10,7 +10,7 @@ from .effects import Effects
 from .paths import WearPaths
 from .process import Future, Process, doses, first_look
 
-_POINTS = 9
+_POINTS = 13
 _MANY_JUMPS = 200
 
 
