@@ -18,6 +18,7 @@ _FINDINGS = {
     "carryover": "Failures repeat within {}",
     "budget_cost": "The cost of failures is over the budget",
     "budget_failures": "Failures are over the budget",
+    "cohort": "Claims are well above the usual for their age",
 }
 
 
@@ -51,13 +52,14 @@ def raise_alerts(evidence: Evidence, as_of: date, fleet: Fleet) -> Results:
 def _from_tests(tests: pd.DataFrame, level: float, time_unit: pd.Series, rising_shape: bool) -> list[tuple]:
     more = (tests["observed"] > tests["expected"]).where(tests["question"] == "carryover", tests["statistic"] > 0)
     more |= tests["question"].str.startswith("budget") & (tests["effect_lower"] > 1)
+    more &= (tests["question"] != "cohort") | (tests["effect_lower"] > 1)
     raised = tests[tests["recommended"] & (tests["p_adjusted"] < level) & more & tests["question"].isin(_FINDINGS)]
     rows = []
     for test in raised.sort_values(["p_adjusted", "p_value"]).drop_duplicates(["question", "scope"]).itertuples():
-        finding = _FINDINGS[test.question].format(duration(test.setting, time_unit["events"]))
+        finding = _FINDINGS[test.question].format(duration(test.setting, time_unit[test.source]))
         if test.question == "trend" and not rising_shape:
             finding = "The failure rate follows the shape set in [trend]"
-        rows.append(("events", test.scope, test.question, f"{finding} ({p_phrase(test.p_adjusted)})."))
+        rows.append((test.source, test.scope, test.question, f"{finding} ({p_phrase(test.p_adjusted)})."))
     return rows
 
 

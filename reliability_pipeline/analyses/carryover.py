@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 
 from ..stats import FitError, Histories, carryover_scan, fit_rate
+from ..stats.core.fit import compete
 from ..stats.core.formula import columns_of
 from ..stats.recurrent.carryover import CARRYOVER_TESTS
+from ..stats.recurrent.choice import models_for
 from .carryover_choice import recommend
 from .clean_data import CleanData
 from .multiplicity import with_adjusted_p
-from .rates import add_check, models_for
-from .results import Results, compete
+from .rates import add_check
+from .results import Results
 from .scopes import MAX_UNPRICED, EventScope
 
 MIN_FAILURES = 10

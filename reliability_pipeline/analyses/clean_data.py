@@ -42,20 +42,36 @@ class CleanData:
     component_lives: pd.DataFrame
     readings: pd.DataFrame
     condition_rows: pd.DataFrame
+    meters: pd.DataFrame
+    shipments: pd.DataFrame
+    returns: pd.DataFrame
+    time_units: dict[str, str]
 
     @classmethod
     def read(cls, db: Connection, fleet: Fleet) -> "CleanData":
         names = ("covariates", "units", "counting_process", "lifetimes", "component_lives", "readings")
+        tables = {name: read(db, f"clean.{name}") for name in (*names, "meters", "shipments", "returns")}
+        dated, time_units = (
+            dated_sources(db),
+            dict(db.execute("SELECT source, time_unit FROM clean.sources").fetchall()),
+        )
+        if fleet.has_meter:
+            dated["conditions"] = False  # they are on the clock of ages by now
+        if fleet.has_returns:
+            dated["lifetimes"], time_units["lifetimes"] = False, time_units["shipments"]
+        if fleet.claimants_only:  # units that were picked for having failed would mislead every analysis of rates
+            tables |= {name: tables[name].head(0) for name in ("counting_process", "component_lives")}
         return cls(
             fleet=fleet,
             as_of=as_of_date(db),
-            dated=dated_sources(db),
+            dated=dated,
+            time_units=time_units,
             retired_after=scalar(db, "SELECT max(retired_after) FROM clean.sources"),
             events=db.execute(
-                'SELECT unit, "time", "date", kind, failures, cost, damage, mode, back_in_service FROM clean.events'
+                'SELECT unit, "time", "date", kind, failures, cost, damage, usage, mode, reported, back_in_service FROM clean.events'
             ).df(),
             condition_rows=read(db, "clean.conditions"),
-            **{name: read(db, f"clean.{name}") for name in names},
+            **tables,
         )
 
     def covariates_of(self, frame: pd.DataFrame) -> list[str]:
@@ -185,6 +201,8 @@ class CleanData:
         """Whether there is no event log to analyse, in which case `results` is told why."""
         if not self.fleet.events:
             results.skip("fleet", self.missing("events", "a log of repairs or claims"))
+        elif self.fleet.claimants_only:
+            results.skip("fleet", "Needs the units that never claimed by name, too: add a [units] source.")
         elif self.counting_process.empty:
             results.skip("fleet", "No unit has any time at risk: give each a start and an end in [units].")
         return not self.fleet.events or self.counting_process.empty

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .clean_data import CleanData
+from .decisions import advise_replacement
 from .defaults import UNITS_PER_TERM
 from .life_scopes import LifeScope, with_conditions
 from .life_study import study
@@ -28,5 +29,7 @@ def analyse(data: CleanData) -> Results:
         failures = scope.failed.groupby(lives["unit"]).sum()
         if (failures > 0).sum() >= UNITS_PER_TERM and failures.max() > 1:
             scope = replace(scope, cluster="unit")
-        study(scope, data, results, widely=True)
+        # With no modes, the advice on the whole unit is that on overhauls.
+        if (model := study(scope, data, results, widely=True)) and isinstance(mode, str):
+            advise_replacement(data, model, results)
     return results

@@ -1,5 +1,7 @@
 """Check the columns that the settings name against the data, and keep the rows that have them."""
 
+from difflib import get_close_matches
+
 import pandas as pd
 
 from ..config.sources import kind_key
@@ -18,7 +20,7 @@ def check_named_columns(data: CleanData) -> None:
     lives, readings = (
         rows.head(0).reindex(columns=[*rows.columns, *data.conditions]) for rows in (data.lifetimes, data.readings)
     )
-    tables = {"events": data.counting_process, "lifetimes": lives, "readings": readings}
+    tables = {"events": data.counting_process, "lifetimes": lives, "readings": readings, "shipments": data.shipments}
     present = {source: frame for source, frame in tables.items() if source in fleet.sources}
     named = [
         ("[life] formula", columns_of(fleet.life.formula or "1"), ["lifetimes", "events"]),
@@ -32,6 +34,7 @@ def check_named_columns(data: CleanData) -> None:
         ("[damage] size_formula", columns_of(fleet.damage.size_formula or "1"), ["events"]),
         ("[degradation] formula", columns_of(fleet.degradation.formula or "1"), ["readings"]),
         ("[degradation] hazard_formula", columns_of(fleet.degradation.hazard_formula), ["readings"]),
+        *(("[forecast] what_if", list(change), ["events", "lifetimes"]) for change in fleet.forecast.what_if),
         *(("by", [column], list(present)) for column in fleet.by),
     ]
     for setting, columns, sources in named:
@@ -46,8 +49,10 @@ def check_named_columns(data: CleanData) -> None:
             f"{fleet.file}: [trend] formula: {adjusting[0]!r} describes the unit, which the tests allow for already. "
             "Name columns of [conditions]."
         )
-    _check_use(data, "[life]", fleet.life.use, fleet.life.formula)
+    _check_use(data, "[life] use", fleet.life.use, fleet.life.formula)
+    _check_use(data, "[forecast] what_if", fleet.forecast.what_if, None)
     _check_wear(data)
+    _check_modes(data)
     of_lives = [*columns_of(fleet.life.formula or "1"), *fleet.life.use_columns]
     of_lives += columns_of(fleet.cox.formula or "1") if not fleet.events else []
     changing = [name for name in of_lives if name in data.conditions]
@@ -64,8 +69,20 @@ def check_named_columns(data: CleanData) -> None:
 
 
 def _values(data: CleanData, column: str) -> pd.Series:
-    frames = (data.units, data.lifetimes, data.readings, data.condition_rows)
+    frames = (data.units, data.lifetimes, data.readings, data.condition_rows, data.shipments)
     return pd.concat([frame[column] for frame in frames if column in data.covariates_of(frame)]).dropna()
+
+
+def _check_modes(data: CleanData) -> None:
+    fleet, modes = data.fleet, sorted({*data.events["mode"].dropna(), *data.lifetimes["mode"].dropna()})
+    costs = {f"[decisions] {name}": getattr(fleet.decisions, name) for name in ("planned_cost", "failure_cost")}
+    for setting, named in (costs | {"[degradation] modes": fleet.degradation.modes}).items():
+        for name in named if isinstance(named, dict | list) else ():
+            close = get_close_matches(kind_key(name), known := [kind_key(mode) for mode in modes], n=1)
+            # A mode that has not come up yet is no fault, unless it looks like a slip.
+            if kind_key(name) not in known and (close or not modes):
+                remedy = f"Did you mean {modes[known.index(close[0])]!r}?" if close else "Map mode in its source."
+                raise InputError(f"{fleet.file}: {setting}: no row has the mode {name!r}. {remedy}")
 
 
 def _check_wear(data: CleanData) -> None:
@@ -84,11 +101,11 @@ def _check_wear(data: CleanData) -> None:
         raise InputError(f"{where}: to use {changing[0]!r}, give [conditions] and [readings] both as dates or as ages.")
     if lacking := [name for use in settings.use for name in named if name not in use]:
         raise InputError(f"{where} use: give {lacking[0]!r} too, since it is in the formula.")
-    _check_use(data, "[degradation]", settings.use, settings.formula or "1")
+    _check_use(data, "[degradation] use", settings.use, settings.formula or "1")
 
 
 def _check_use(data: CleanData, section: str, uses: list[dict], formula: str | None) -> None:
-    where = f"{data.fleet.file}: {section} use"
+    where = f"{data.fleet.file}: {section}"
     for column, value in (pair for use in uses for pair in use.items()):
         if formula and column not in columns_of(formula):
             raise InputError(f"{where}: {column!r} is not in the formula. Add it there, or remove it here.")
@@ -110,6 +127,8 @@ def _why_not(data: CleanData, column: str, known: list[str]) -> str:
         for ours, theirs in settings.columns.items():
             if column in (ours, theirs):
                 return f"{column!r} is mapped as {ours} in [{source}]. Only unmapped columns are covariates."
+    if len(source := data.covariates.loc[data.covariates["name"] == column, "source"]):
+        return f"{column!r} is a column of [{source.iloc[0]}], which this analysis does not read. Put it in [units]."
     return unknown_column(column, known)
 
 

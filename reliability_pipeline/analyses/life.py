@@ -1,20 +1,19 @@
 """How long do units live, how do groups and modes differ, and which survivors fail next?"""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ..config import Fleet
-from ..stats import cumulative_incidence, forecast_life, log_rank
+from ..stats import cumulative_incidence, log_rank
 from .clean_data import CleanData, group_label
-from .defaults import MAX_LEVELS, round_span
+from .decisions import advise_replacement
+from .defaults import MAX_LEVELS
 from .life_models import LifeModel
 from .life_scopes import LifeScope, lifetimes
 from .life_study import study
 from .multiplicity import with_adjusted_p
 from .results import Results
+from .survivors import SurvivorForecasts
 
 _MAX_GROUPS_STUDIED_WIDELY = 10
 _FEW_EXPECTED = 5
@@ -26,31 +25,22 @@ def analyse(data: CleanData) -> Results:
         results.skip("fleet", data.missing("lifetimes", "each unit's age at failure or its age so far"))
         return results
     everyone = lifetimes(data, results)
-    horizons = fleet.forecast.horizons or [round_span(everyone.oldest / 10, data.dated["lifetimes"])]
+    forecasts = None if fleet.has_returns else SurvivorForecasts(data, everyone.oldest, results)
     scopes, compared = list(data.scopes(everyone.lives)), [name for name in fleet.by if name in everyone.lives]
     for name, lives in scopes:
         widely = name == "fleet" or len(scopes) <= 1 + _MAX_GROUPS_STUDIED_WIDELY
         if model := study(everyone.part(name, lives), data, results, widely=widely, plots=name == "fleet"):
-            _forecast(model, horizons, fleet, results)
+            advise_replacement(data, model, results)
+            if forecasts:
+                forecasts.add(model)
             if name == "fleet":
                 steady = lives[[column for column in model.columns if column not in data.conditions]]
                 compared += [column for column in steady if steady[column].nunique() <= MAX_LEVELS]
     _compare(everyone, list(dict.fromkeys(compared)), data, results)
-    _by_mode(everyone, data, results)
+    modes = _by_mode(everyone, data, results)
+    if forecasts:
+        forecasts.add_modes(modes)
     return results
-
-
-def _forecast(model: LifeModel, horizons: list[float], fleet: Fleet, results: Results) -> None:
-    scope, survivors = model.scope, model.scope.lives[model.scope.lives["in_service"]]
-    named = survivors["unit"].notna().all() and survivors["unit"].is_unique
-    if named:
-        survivors = survivors.set_axis(survivors["unit"].to_numpy())
-    with results.skipping(scope.name, "forecast"):
-        options: dict[str, Any] = scope.stress(model.formula) | {"confidence": fleet.confidence, "seed": fleet.seed}
-        forecast = forecast_life(model.fits, survivors, horizons, age="time", count="count", **options)
-        results.add_forecast(
-            scope.name, forecast, model.fits[0].model, survivors["count"], "unit=" if named else "row="
-        )
 
 
 def _compare(everyone: LifeScope, columns: list[str], data: CleanData, results: Results) -> None:
@@ -78,13 +68,15 @@ def _against_the_rest(groups: pd.DataFrame, column: str) -> pd.DataFrame:
     return with_adjusted_p(rows.assign(scope=f"{column}=" + rows.index, recommended=True).reset_index(drop=True))
 
 
-def _by_mode(everyone: LifeScope, data: CleanData, results: Results) -> None:
+def _by_mode(everyone: LifeScope, data: CleanData, results: Results) -> list[LifeModel]:
     if not (modes := everyone.modes()):
-        return
-    for scope in modes:
-        study(scope, data, results, widely=True)
+        return []
+    models = [model for scope in modes if (model := study(scope, data, results, widely=True))]
+    for model in models:
+        advise_replacement(data, model, results)
     with results.skipping("fleet", "cumulative incidence by mode"):
         named = "mode=" + everyone.mode_of_failure
         lives = everyone.lives.assign(mode=named.where(named.isin([scope.name for scope in modes]), ""))
         curves = cumulative_incidence(lives, **everyone.columns, mode="mode", confidence=data.fleet.confidence)
         results.add("curves", curves.query("mode != ''").rename(columns={"mode": "scope"}), curve="incidence")
+    return models

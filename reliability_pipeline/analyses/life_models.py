@@ -9,6 +9,7 @@ import numpy as np
 from ..config import Fleet
 from ..phrases import counted, listing, number
 from ..stats import fit_aft
+from ..stats.core.fit import compete
 from ..stats.core.formula import columns_of, label, parse, written
 from ..stats.life.aft import AftFit
 from ..stats.life.families import FAMILIES
@@ -19,7 +20,7 @@ from .defaults import FAILURES_PER_TERM, UNITS_PER_TERM, plausible_columns
 from .formulas import automatic_formula
 from .life_bounds import least_b10
 from .life_scopes import LifeScope
-from .results import Results, compete
+from .results import Results
 
 USUAL = ("weibull", "lognormal", "loglogistic")
 HANDICAP = 4  # in AIC, for the other distributions: there are many, and they are riskier to project

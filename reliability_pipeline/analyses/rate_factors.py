@@ -4,11 +4,13 @@ from dataclasses import replace
 from functools import partial
 
 from ..stats import FitError, Histories, fit_rate
+from ..stats.core.fit import compete
 from ..stats.core.formula import additive, columns_of
+from ..stats.recurrent.choice import models_for
 from ..stats.recurrent.rates import RateFit
 from .clean_data import CleanData
-from .rates import add_check, background, dispersion, models_for, widened
-from .results import Results, compete
+from .rates import add_check, background, dispersion, widened
+from .results import Results
 from .risk_factors import event_columns
 from .scopes import EventScope
 
@@ -20,7 +22,7 @@ def analyse(data: CleanData) -> Results:
     if data.lacks_events(results):
         return results
     for scope in data.event_scopes:
-        if columns_of(formula := _formula(scope, data)):
+        if columns_of(formula := rate_formula(scope, data)):
             with results.skipping(scope.name, "rate model with covariates"):
                 _fit(scope, formula, data, results)
         elif scope.name == "fleet":
@@ -29,7 +31,7 @@ def analyse(data: CleanData) -> Results:
     return results
 
 
-def _formula(scope: EventScope, data: CleanData) -> str:
+def rate_formula(scope: EventScope, data: CleanData) -> str:
     if given := data.fleet.rates.formula:
         return given
     cox = data.fleet.cox.formula

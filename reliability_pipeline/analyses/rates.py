@@ -1,4 +1,4 @@
-"""Which model of the failure rate fits best, and does it fit?"""
+"""The rate model against which effects are judged, and whether a model fits."""
 
 from dataclasses import replace
 from functools import partial
@@ -6,29 +6,12 @@ from functools import partial
 import numpy as np
 
 from ..stats import FitError, Histories, fit_rate, rescaled_gaps
-from ..stats.recurrent.rates import POSITIVE_TERMS, RATE_MODELS, RateFit
+from ..stats.core.fit import compete
+from ..stats.recurrent.choice import models_for
+from ..stats.recurrent.rates import POSITIVE_TERMS, RateFit
 from ..stats.recurrent.variation import tie_dispersion
 from .clean_data import CleanData
-from .results import Results, compete
-
-MIN_FAILURES_FOR_SHAPE = 5
-LOG_LINEAR_HANDICAP = 4  # in AIC, since an exponential curve is the riskier one to project
-
-
-def models_for(histories: Histories) -> list[str]:
-    several = len(np.unique(histories.unit)) > 1
-    return [model for model in RATE_MODELS if several or not model.endswith("_frailty")]
-
-
-def fit_rates(histories: Histories, confidence: float) -> tuple[list[RateFit], dict[str, str]]:
-    """The fits, the one to forecast from first, and the reason for each model that could not be fitted."""
-    models, failed = models_for(histories), {}
-    if histories.events.sum() < MIN_FAILURES_FOR_SHAPE:
-        failed = dict.fromkeys(models[1:], f"it takes {MIN_FAILURES_FOR_SHAPE} failures")
-        models = models[:1]
-    fits, reasons = compete({model: partial(fit_rate, histories, model, confidence=confidence) for model in models})
-    fits.sort(key=lambda fit: round(fit.aic + LOG_LINEAR_HANDICAP * fit.model.startswith("log_linear"), 6))
-    return fits, reasons | failed
+from .results import Results
 
 
 def background(histories: Histories, windows: list[float]) -> tuple[str, float | None]:

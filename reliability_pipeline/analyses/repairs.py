@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from ..stats import FitError, Histories, fit_repair
+from ..stats.core.fit import compete
 from ..stats.recurrent.repair import REPAIR_MODELS
 from .clean_data import CleanData
 from .multiplicity import with_adjusted_p
 from .rates import add_check
-from .results import Results, compete
+from .results import Results
 from .scopes import EventScope
 
 MIN_REPAIRS = 10  # that a later failure follows

@@ -1,18 +1,13 @@
-"""How many failures are coming, on which units, and at what cost?"""
+"""How does the rate of repeat failures change with age, and would overhauls pay?"""
 
-import pandas as pd
-
-from ..config import Fleet
-from ..phrases import counted
-from ..stats import forecast_failures, rate_by_age
-from ..stats.recurrent.rates import RateFit
+from ..stats import rate_by_age
+from ..stats.recurrent.choice import fit_rates
 from .clean_data import CleanData
+from .decisions import advise_overhaul
 from .defaults import round_span, typical_observation
-from .rates import add_check, fit_rates
+from .rates import add_check
 from .results import Results
-from .scopes import EventScope
 
-MIN_COSTS = 5
 _COARSE_STEPS = 30  # with fewer in a history, rounding visibly bends a power law
 
 
@@ -26,7 +21,6 @@ def analyse(data: CleanData) -> Results:
     results = Results("events")
     if data.lacks_events(results):
         return results
-    ahead = horizons(data)
     if data.event_step > typical_observation(data.counting_process) / _COARSE_STEPS:
         results.summarise("fleet", coarse_step=data.event_step)
     for scope in data.unit_scopes:
@@ -35,34 +29,11 @@ def analyse(data: CleanData) -> Results:
         fits, failed = fit_rates(scope.histories, data.fleet.confidence)
         results.add_fits(scope.name, fits, failed)
         if not fits:
-            results.skip(scope.name, f"No forecast: {failed['hpp']}.")
+            results.skip(scope.name, f"No rate model: {failed['hpp']}.")
             continue
         add_check(results, scope.name, fits[0], data, recommended=True)
         rates = rate_by_age(fits[0], step=data.event_step, confidence=data.fleet.confidence)
         results.add("curves", rates.drop(columns="fitted"), curve="rate", scope=scope.name)
         results.add("curves", rates[["time"]], value=rates["fitted"], curve="fitted_rate", scope=scope.name)
-        with results.skipping(scope.name, "forecast"):
-            _forecast(scope, fits[0], ahead, data.fleet, results)
+        advise_overhaul(data, scope, results)
     return results
-
-
-def _forecast(scope: EventScope, fit: RateFit, ahead: list[float], fleet: Fleet, results: Results) -> None:
-    running = scope.units[scope.units["in_service"]].set_index("unit")["age"]
-    if running.isna().any():
-        results.skip(
-            scope.name,
-            f"Left out for unknown age: {counted(running.isna().sum(), 'unit')}. Give an end in [units].",
-        )
-    ages = running.dropna()
-    priced = len(scope.costs) >= MIN_COSTS and scope.mean_cost > 0
-    if not priced and scope.name == "fleet":
-        results.skip(
-            scope.name, f"No forecast of cost: map cost in [events], with costs for {MIN_COSTS} failures or more."
-        )
-    forecast = forecast_failures(
-        fit, ahead, ages=ages, costs=scope.costs if priced else None, confidence=fleet.confidence, seed=fleet.seed
-    )
-    results.add_forecast(scope.name, forecast, fit.model, pd.Series(1, index=ages.index))
-    results.summarise(
-        scope.name, units_retired=len(scope.units) - len(running), **forecast.attrs["variation"][min(ahead)]
-    )

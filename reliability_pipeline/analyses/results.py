@@ -1,17 +1,15 @@
 """The rows that one analysis adds to the `results` tables."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..stats import FitError
 from ..stats.core.fit import Fit
-
-AnyFit = TypeVar("AnyFit", bound=Fit)
 
 
 class Results:
@@ -82,14 +80,3 @@ class Results:
             each = forecast[~is_total]
             scopes = prefix + each["unit"].astype(str)
             self.add("predictions", each.drop(columns="unit"), scope=scopes, model=model, units=each["unit"].map(units))
-
-
-def compete(candidates: Mapping[str, Callable[[], AnyFit]]) -> tuple[list[AnyFit], dict[str, str]]:
-    """Fit every candidate. Returns the fits, lowest AIC first, and the reason for each that failed."""
-    fits, failed = [], {}
-    for model, fit in candidates.items():
-        try:
-            fits.append(fit())
-        except FitError as error:
-            failed[model] = str(error)
-    return sorted(fits, key=lambda fit: round(fit.aic, 6)), failed

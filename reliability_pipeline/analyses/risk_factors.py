@@ -5,6 +5,7 @@ from functools import partial
 import pandas as pd
 
 from ..stats.core.changes import cut_at_changes
+from ..stats.core.fit import compete
 from ..stats.core.formula import additive, columns_of
 from . import cox_checks
 from .clean_data import CleanData
@@ -13,7 +14,7 @@ from .defaults import FAILURES_PER_TERM, UNITS_PER_TERM, plausible_columns
 from .formulas import automatic_formula, complete_rows
 from .life_models import life_formula
 from .life_scopes import LifeScope, lifetimes
-from .results import Results, compete
+from .results import Results
 
 _NO_COVARIATES = (
     "No covariate to test: add columns that describe the units, or name some in [cox] formula. Unless named, "

@@ -14,6 +14,7 @@ from ..stats.recurrent.shapes import as_curve
 from ..stats.recurrent.trend import TrendTests
 from .clean_data import CleanData
 from .defaults import round_span, typical_observation
+from .event_log import fully_reported
 from .multiplicity import with_adjusted_p
 from .results import Results
 from .scopes import EventScope
@@ -30,14 +31,14 @@ def analyse(data: CleanData) -> Results:
     for name, reason in data.default_conditions[1].items() if data.fleet.trend.formula is None else ():
         results.skip("fleet", f"The tests do not allow for {name}: it {reason}. To use it, name it in [trend] formula.")
     trend = _Trend(data, results)
-    tables, bathtubs = [], []
+    tables, bathtubs, reported = [], [], fully_reported(data, results)
     for scope in data.event_scopes + data.modes[0] + data.unit_scopes:
         with results.skipping(scope.name, "trend test"):
-            tables.append(trend.tests(scope))
+            tables.append(trend.tests(reported(scope)))
     for scope in data.event_scopes:
         if scope.failures >= _MIN_BATHTUB_FAILURES:
             with results.skipping(scope.name, "bathtub test"):
-                bathtubs.append(trend.bathtub(scope))
+                bathtubs.append(trend.bathtub(reported(scope)))
     for question, found in (("trend", tables), ("bathtub", bathtubs)):
         if found:
             results.add("tests", with_adjusted_p(pd.concat(found, ignore_index=True)), question=question)

@@ -31,20 +31,16 @@ def analyse(data: CleanData) -> Results:
     for name in names:
         scope = _scope("fleet", name, names)
         readings = data.readings if name is None else data.readings[data.readings["measure"] == name]
-        if (record := read_record(data, name, readings, log, scope, results)) is None:
-            if len(names) > 1:
-                results.skip(scope, f"Left out of the forecast, since it shows no clear wear: {name}.")
-            reason = "it takes more of each unit, or the reading of a new one as initial in [degradation]"
-            results.skip(scope, f"The readings do not yet show whether wear raises or lowers them; {reason}.")
-            continue
-        records.append(record)
         with results.skipping(scope, "wear model"):
+            records.append(record := read_record(data, name, readings, log, scope, results))
             fitted.append(_fit(data, record, scope, results))
-        if record.threshold is not None and len(names) > 1 and not any(each.record is record for each in fitted):
-            results.skip(scope, f"Left out of the forecast, since it has no model: {name}.")
-        if record.threshold is None:
+        if data.fleet.degradation.level("threshold", name) is None:
             reason = "set threshold in [degradation] to the reading at which a unit is worn out"
             results.skip(scope, f"No remaining life: {reason}.")
+        elif len(names) > 1 and not any(each.record.measure == name for each in fitted):
+            results.skip(scope, f"Left out of the forecast, since it has no model: {name}.")
+    if data.conditions and data.dated["conditions"] != data.dated["readings"]:
+        results.skip("fleet", "No use of the conditions for wear: give them and the readings both as dates or as ages.")
 
     past = {unit for record in records for unit in record.latest.index[record.past]}
     limited = [measure for measure in fitted if measure.record.threshold is not None]
@@ -76,12 +72,14 @@ def _fit(data: CleanData, record: WearRecord, scope: str, results: Results) -> M
     rows = record.knowing(formula, scope, results)
     paths = record.paths(rows)
     # Single steps cannot show a bend, least of all where wear itself decides when a unit is read.
-    bends = record.knows_ages and (paths.last - paths.first > 1).sum() >= 0.2 * (paths.last > paths.first).sum()
+    bends = not record.doubt_of_ages and (paths.last - paths.first > 1).sum() >= 0.2 * (paths.last > paths.first).sum()
     curve = settings.mean_curve or (None if bends else "linear")
     contest = hold_contest(paths, formula, confidence, settings.models, curve)
     _record(contest, scope, results)
     results.add("curves", _mean_curves(contest), scope=scope)
-    if lone := int((paths.first == paths.last)[paths.in_place][paths.age[paths.last[paths.in_place]] > 0].sum()):
+    if settings.level("initial", record.measure) is None and (
+        lone := int((paths.first == paths.last)[paths.in_place][paths.age[paths.last[paths.in_place]] > 0].sum())
+    ):
         reason = "set initial in [degradation], the reading of a new part, to judge each by its own"
         results.skip(scope, f"Units read only once ({lone:,}) are given the fleet's rate of wear: {reason}.")
     with results.skipping(scope, "check of the wear forecasts"):

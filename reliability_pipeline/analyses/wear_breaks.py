@@ -9,12 +9,12 @@ from scipy import special
 
 from ..phrases import listing
 from ..stats import FitError, forecast_causes, life_gained
+from ..stats.core.fit import compete
 from ..stats.degradation.exposure import Exposure, cumulative_hazard
 from ..stats.degradation.fit import WearFit
 from ..stats.degradation.hazard import HAZARD_FORMS, WearHazardFit, fit_to_exposure
 from .clean_data import CleanData
-from .results import Results, compete
-from .wear_life import UNKNOWN_AGES
+from .results import Results
 from .wear_models import Contest
 from .wear_outlook import Measure
 from .wear_record import WearRecord
@@ -91,9 +91,9 @@ def _fit(
         for formula in dict.fromkeys([asked, "1"]):
             fit = partial(fit_to_exposure, wear, exposure, mode=mode, formula=formula, confidence=confidence)
             fits, failed = compete({f"sudden_{form}": partial(fit, form=form) for form in HAZARD_FORMS})
-            if fits:
+            if "sudden_linear" not in failed or formula == "1":  # wear comes before any covariate
                 break
-            results.skip(scope, f"No covariates for sudden failures: {failed['sudden_constant']}.")
+            results.skip(scope, f"No covariates for sudden failures: {failed['sudden_linear']}.")
         if not fits:
             raise FitError(failed["sudden_constant"])
         hazards[mode] = fits = sorted(fits, key=lambda fit: fit._score)
@@ -124,8 +124,8 @@ def _forecast(
 ) -> None:
     fleet, threshold = data.fleet, record.threshold or 0
     with results.skipping("fleet", "life gained by removing a mode"):
-        if not record.knows_ages:
-            raise FitError(UNKNOWN_AGES)
+        if record.doubt_of_ages:
+            raise FitError(record.doubt_of_ages)
         gained = life_gained(contest.fits, hazards, threshold, confidence=fleet.confidence, seed=fleet.seed)
         results.add("wear_causes", gained, scope="fleet")
     times = record.latest["time"].drop(list(past), errors="ignore")

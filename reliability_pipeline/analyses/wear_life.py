@@ -14,14 +14,13 @@ from .results import Results
 from .wear_outlook import Measure
 
 _MAX_LEVELS = 6
-UNKNOWN_AGES = "the parts were not all new when first read; give each unit's start in [units]"
 
 
 def add_life(data: CleanData, measure: Measure, scope: str, results: Results) -> None:
     record, rows, contest = measure.record, measure.rows, measure.contest
     fleet, best, names = data.fleet, contest.fits[0], columns_of(contest.formula)
-    if not record.knows_ages:
-        results.skip(scope, f"No life of a new part, and no curved wear: {UNKNOWN_AGES}.")
+    if record.doubt_of_ages:
+        results.skip(scope, f"No life of a new part, and no curved wear: {record.doubt_of_ages}.")
         return
     seen = {name: (rows if name in rows else data.condition_rows)[name].dropna() for name in names}
     source = rows if all(name in rows for name in names) else data.condition_rows

@@ -28,7 +28,7 @@ def logged(data: CleanData, results: Results) -> pd.DataFrame:
     """
     origin, found = origins(data), []
     events = data.events[data.events["unit"].isin(origin.index)]
-    events = events[events["kind"].isin(PLANNED) | (events["failures"] > 0)]
+    events = events[events["kind"].isin([*PLANNED, "failure"])].drop_duplicates(["unit", "time", "kind", "mode"])
     if len(events) and data.dated["events"] != data.dated["readings"]:
         results.skip("fleet", "The log is not set against the readings: give both as dates, or both as ages.")
     elif len(events):
@@ -53,10 +53,13 @@ def logged(data: CleanData, results: Results) -> pd.DataFrame:
     return rows.sort_values(["unit", "time"], kind="stable", ignore_index=True)
 
 
-def ending_parts(log: pd.DataFrame, tooth: Sawtooth, modes: list[str] | None) -> pd.DataFrame:
+def ending_parts(
+    log: pd.DataFrame, tooth: Sawtooth, modes: list[str] | None, now: pd.Series
+) -> tuple[pd.DataFrame, list[str]]:
     """The rows of the log that ended the part being read, and whether such a one `renews` it.
 
-    They are those of the given `modes`, or else of modes after which the readings start again, or stop.
+    They are those of the given `modes`, or else of modes after which the readings start again, or stop for good.
+    Also returns the units with a failure or replacement since their last reading that may be either.
     """
     log = log[log["kind"] != "censored"]
     unit, time = pd.Index(tooth.labels).get_indexer(log["unit"]), log["time"].to_numpy()
@@ -69,13 +72,19 @@ def ending_parts(log: pd.DataFrame, tooth: Sawtooth, modes: list[str] | None) ->
     if modes is not None:
         counts = (failure | planned) & mode.isin([kind_key(name) for name in modes])
     else:
-        # With no evidence, failures count only in a log where no unit is seen to go on after one.
-        goes_on = (
-            failure & ((followed & ~(share >= _AGREEING)) | (~followed & log[failure & ~followed].duplicated("unit")))
-        ).any()
-        unproven = (failure & (not goes_on)) | (planned & ((mode == "") | (mode[planned].nunique() == 1)))
+        # A unit's readings have stopped if it was read as it failed, or has since missed its usual inspection.
+        last = pd.Series(tooth.time).groupby(tooth.labels[tooth.unit]).max()
+        overdue = log["unit"].map(now) - log["time"] > 2 * (
+            np.median(tooth.wait[tooth.later]) if tooth.later.any() else np.inf
+        )
+        stopped = (overdue | (log["unit"].map(last) == log["time"])) & ~followed & failure
+        stops, goes_on = (flags.groupby([kind, mode]).transform("sum") for flags in (stopped, followed))
+        unproven = (stops >= 2) & (goes_on == 0) | planned & (mode == "")
         counts = (share >= _AGREEING) & (told > (kind == "preventive")) | (told == 0) & unproven
         counts |= planned & (evidence == 1)
     counts = (counts | log["final"] & ~followed) & (evidence != 0)
+    unsure = (failure | planned) & ~counts & ~followed & (told == 0) & (modes is None)
     repaired = bool((counts & failure & followed).any())
-    return log.assign(renews=~failure | followed | (repaired & ~log["final"]))[counts]
+    return log.assign(renews=~failure | followed | (repaired & ~log["final"]))[counts], list(
+        log.loc[unsure, "unit"].unique()
+    )

@@ -1,11 +1,12 @@
 """Each unit's outlook under the fitted models of wear: its life, its rank and the readings to expect."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from ..stats import forecast_wear, predict_readings
+from ..stats import FitError, forecast_wear, predict_readings
 from .clean_data import CleanData
 from .results import Results
 from .wear_models import Contest
@@ -46,7 +47,7 @@ def add_forecast(
         results.add_forecast(scope, first, model, pd.Series(1, first["unit"].dropna().unique()))
         each = {measures[0].record.measure: first}
     for measure in measures if scope == "fleet" and len(measures) > 1 else ():
-        if not measure.record.past.all():
+        with suppress(FitError):  # all its units are past its limit
             each[measure.record.measure] = forecast([measure], measure.record.latest["time"])
     return each
 
@@ -84,6 +85,12 @@ def add_ranking(
         table = table.assign(
             short=table["state"] != "past", excess=-table["excess"], first=("unit=" + table["unit"]).map(first)
         )
+        # A unit with no forecast takes the place of those that are as worn.
+        known = table.dropna(subset="first").sort_values("excess")
+        if len(known):
+            table["first"] = table["first"].fillna(
+                pd.Series(np.interp(table["excess"], known["excess"], known["first"].clip(upper=1e300)))
+            )
         table = table.sort_values(["short", "first", "remaining_life", "upper", "excess", "unit"], ignore_index=True)
         ranks = pd.factorize(table["unit"])[0] + 1
         results.add(

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from ..phrases import counted, listing
-from ..stats import WearPaths, find_resets
+from ..stats import FitError, WearPaths, find_resets
 from ..stats.core.formula import additive, columns_of
 from ..stats.degradation.direction import wear_direction
 from ..stats.degradation.resets import Sawtooth
 from .clean_data import CleanData
 from .conditions import plausible_conditions
 from .results import Results
+from .wear_ages import ages_now, doubt_of_ages
 from .wear_log import days, ending_parts, origins
 
 # Names that no covariate can have, since `clean` tables use them.
@@ -36,7 +37,7 @@ class WearRecord:
     ends: pd.DataFrame
     origin: pd.Series
     conditions: pd.DataFrame | None
-    knows_ages: bool
+    doubt_of_ages: str | None
 
     def paths(self, rows: pd.DataFrame) -> WearPaths:
         options = {"start": START, "initial": INITIAL, "conditions": self.conditions}
@@ -76,29 +77,40 @@ class WearRecord:
 
 def read_record(
     data: CleanData, measure: str | None, readings: pd.DataFrame, log: pd.DataFrame, scope: str, results: Results
-) -> WearRecord | None:
-    """None if the readings do not show which way wear moves them."""
+) -> WearRecord:
     settings = data.fleet.degradation
     threshold, initial = (settings.level(name, measure) for name in ("threshold", "initial"))
-    if (direction := _direction(readings, threshold, initial)) is None:
-        return None
+    direction, now = _direction(readings, threshold, initial), ages_now(data, log)
     readings = _before_and_after(readings, direction)
     tooth = Sawtooth.read(readings, "unit", "time", "value", direction > 0)
-    ending = ending_parts(log, tooth.keep(~tooth.slips()), settings.modes)
+    ending, unsure = ending_parts(log, tooth.keep(~tooth.slips()), settings.modes, now)
+    if unsure:
+        results.skip(
+            scope,
+            f"Check {listing(unsure, 3)}: a failure or replacement since the last reading is not taken to be of the "
+            "worn part. Name that part's modes in [degradation] modes.",
+        )
     renewals = ending[ending["renews"]]
     marks = find_resets(readings, renewals, rising=direction > 0)
-    readings = readings.assign(
-        **{START: marks["start"], INITIAL: pd.Series(initial, marks.index, float).mask(marks["guessed"])}
-    )
+    readings = readings.assign(start=marks[START])
     _note_marks(readings, marks, scope, results)
+    doubt = doubt_of_ages(data, readings.assign(guessed=marks["guessed"])[~marks["slip"]], tooth, direction, initial)
+    readings[INITIAL] = pd.Series(initial, marks.index, float).mask(
+        marks["guessed"] | bool(doubt) & (marks[START] == 0)
+    )
 
     unslipped = readings[~marks["slip"]]
-    last = readings.drop_duplicates("unit", keep="last").set_index("unit")
+    firsts = unslipped.drop_duplicates("unit")
+    if threshold is not None and len(firsts) > 1 and (direction * (firsts["value"] - threshold) >= 0).mean() > 0.8:
+        results.skip(scope, "Check the threshold: nearly all units were past it when they were first read.")
+    # A last reading that is far too worn may be true, and must not be hidden.
+    last = readings[~marks["slip"] | (direction * readings["value"] > (direction * unslipped["value"]).max())]
+    last = last.drop_duplicates("unit", keep="last").set_index("unit")
     fitted = renewals.groupby("unit")["time"].max().reindex(last.index)
     unread = (fitted > last[START]) & (fitted >= last["time"])
     new = direction * tooth.new_level if initial is None else initial
     stand_ins = last.assign(time=fitted, start=fitted, value=new)[unread].reset_index()
-    now = _ages_now(data, last["time"], log)
+    now = now.reindex(last.index)
     latest = pd.DataFrame(
         {"time": now, START: last[START].mask(unread, fitted), "reading": last["value"], "read_at": last["time"]}
     )
@@ -125,14 +137,22 @@ def read_record(
         on_the_clock(ends[["unit", "time", "failed", "mode"]], ends["unit"], "time").reset_index(drop=True),
         origin,
         _conditions(data),
-        _knows_ages(data, unslipped, tooth),
+        doubt,
     )
 
 
-def _direction(readings: pd.DataFrame, threshold: float | None, initial: float | None) -> float | None:
-    if initial is not None:
-        return float(np.sign((readings["value"].median() if threshold is None else threshold) - initial)) or None
-    return wear_direction(pd.factorize(readings["unit"])[0], readings["value"].to_numpy(), threshold)
+def _direction(readings: pd.DataFrame, threshold: float | None, initial: float | None) -> float:
+    path, values = pd.factorize(readings["unit"])[0], readings["value"].to_numpy()
+    given = (
+        None if initial is None else float(np.sign((np.median(values) if threshold is None else threshold) - initial))
+    )
+    if given and wear_direction(path, values) == -given:
+        moves = "fall" if given > 0 else "rise"
+        raise FitError(f"the readings {moves}, but threshold and initial in [degradation] say otherwise; correct them")
+    if (direction := given or wear_direction(path, values, threshold)) is None:
+        remedy = "it takes more of each unit, or the reading of a new one as initial in [degradation]"
+        raise FitError(f"the readings do not yet show whether wear raises or lowers them; {remedy}")
+    return direction
 
 
 def _before_and_after(readings: pd.DataFrame, direction: float) -> pd.DataFrame:
@@ -162,6 +182,10 @@ def _note_marks(readings: pd.DataFrame, marks: pd.DataFrame, scope: str, results
     parts = readings.assign(guessed=marks["guessed"]).drop_duplicates(["unit", START])
     later = parts[parts.duplicated("unit")]
     results.summarise(scope, replacements=len(later), replacements_guessed=later["guessed"].sum())
+    last = readings.drop_duplicates("unit", keep="last")
+    if len(lone := later[later["guessed"] & later.index.isin(last.index)]) and len(later) < 3 * len(lone):
+        units = listing(list(lone["unit"]), 3)
+        results.skip(scope, f"Check {units}: the last reading falls far back, and is taken to be of a new part.")
     if later["guessed"].any():
         units = listing(list(later.loc[later["guessed"], "unit"].unique()), 4)
         results.skip(
@@ -171,28 +195,9 @@ def _note_marks(readings: pd.DataFrame, marks: pd.DataFrame, scope: str, results
         )
 
 
-def _ages_now(data: CleanData, last_read: pd.Series, log: pd.DataFrame) -> pd.Series:
-    """Each unit's age now, or when it left service."""
-    units = data.units.set_index("unit").reindex(last_read.index)
-    if data.dated["readings"]:
-        until = days(units["end_date"].fillna(pd.Timestamp(data.as_of)))
-        return np.maximum(until - origins(data).reindex(last_read.index), last_read)
-    aged = units["age"] if data.fleet.events and not data.dated["events"] else last_read
-    return np.fmax(np.fmax(last_read, aged), log.groupby("unit")["time"].max().reindex(last_read.index))
-
-
 def _conditions(data: CleanData) -> pd.DataFrame | None:
     rows = data.condition_rows
     if rows.empty or not data.conditions or data.dated["conditions"] != data.dated["readings"]:
         return None
     rows = rows.assign(time=days(rows["date"])) if data.dated["conditions"] else rows
     return rows[["time", *["unit"] * bool(rows["unit"].notna().any()), *data.conditions]]
-
-
-def _knows_ages(data: CleanData, readings: pd.DataFrame, tooth: Sawtooth) -> bool:
-    """With no start dates, age counts from the first reading, which will do only if the parts were alike then."""
-    started = data.units.loc[data.units["start_date"].notna(), "unit"]
-    firsts = readings[(readings["time"] == readings[START]) & ~readings["unit"].isin(started)]["value"]
-    return (
-        not data.dated["readings"] or len(firsts) < 2 or firsts.quantile(0.9) - firsts.quantile(0.1) < tooth.range / 4
-    )

@@ -11,8 +11,6 @@ from ..errors import InputError
 from .models import Fleet
 from .values import UnknownKey
 
-_UNSUPPORTED = ("shipments",)
-
 
 def load_fleet(path: Path) -> Fleet:
     """Load a fleet.toml, given it or its folder."""
@@ -34,10 +32,6 @@ def load_fleet(path: Path) -> Fleet:
             f"{path}: this is not valid TOML: {error}. Put text in double quotes and use / in paths."
         ) from None
 
-    for name in _UNSUPPORTED:
-        if name in given:
-            place = _place(path, text, [name])
-            raise InputError(f"{place}: this version cannot read a [{name}] source. Remove that section.")
     try:
         fleet = Fleet.model_validate({"name": path.resolve().parent.name or "Fleet"} | given)
     except ValidationError as errors:

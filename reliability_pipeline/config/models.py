@@ -1,5 +1,6 @@
 """The keys of fleet.toml, their types and their defaults."""
 
+import math
 import re
 from itertools import pairwise
 from pathlib import Path
@@ -8,9 +9,11 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, PrivateAttr, model_validator
 
 from ..stats.core.formula import label, parse
-from .sources import Conditions, Events, Lifetimes, Readings, Source, Units, kind_key
+from .sources import Conditions, Events, Lifetimes, Readings, Shipments, Source, Units, kind_key
 from .values import (
+    DAYS_IN,
     Amounts,
+    Costs,
     Cron,
     Distributions,
     Formula,
@@ -26,6 +29,13 @@ from .values import (
     Uses,
     WearModels,
 )
+
+
+def _named(given: float | dict[str, float] | None, name: str | None) -> float | None:
+    """A setting that is one number for all, or a table by name."""
+    if not isinstance(given, dict):
+        return given
+    return {kind_key(key): value for key, value in given.items()}.get(kind_key(name or ""))
 
 
 class Trend(Settings):
@@ -115,10 +125,7 @@ class Degradation(Settings):
     hazard_formula: Formula = "1"
 
     def level(self, name: Literal["threshold", "initial"], measure: str | None) -> float | None:
-        given = getattr(self, name)
-        if not isinstance(given, dict):
-            return given
-        return {kind_key(key): value for key, value in given.items()}.get(kind_key(measure or ""))
+        return _named(getattr(self, name), measure)
 
 
 class Damage(Settings):
@@ -131,6 +138,35 @@ class Damage(Settings):
 
 class Forecast(Settings):
     horizons: Spans | None = None
+    months: Annotated[int, Field(ge=1, le=120, strict=True)] = 12
+    days: Spans = [90]
+    service_level: Annotated[Positive, Field(ge=0.5, lt=1)] = 0.95
+    what_if: Uses = []
+
+
+class Warranty(Settings):
+    months: Positive | None = None
+    usage: Positive | None = None
+    sales_lag: Annotated[float, Field(ge=0, strict=True)] = 0
+
+    def limit_in(self, time_unit: str | None) -> float:
+        """The age at which cover ends. A unit of time that is not of the calendar is taken as a month."""
+        if self.months is None:
+            return math.inf
+        length = DAYS_IN.get((time_unit or "").lower().rstrip("s"), DAYS_IN["month"])
+        limit = round(self.months * DAYS_IN["month"] / length, 6)
+        return math.ceil(limit) if length == 1 else limit
+
+
+class Decisions(Settings):
+    planned_cost: Costs | None = None
+    failure_cost: Costs | None = None
+    current: Positive | None = None
+
+    def cost(self, name: Literal["planned_cost", "failure_cost"], mode: str | None) -> float | None:
+        """One number holds for whole units, and a table for the parts behind its modes."""
+        given = getattr(self, name)
+        return _named(given, mode) if isinstance(given, dict) or mode is None or name == "failure_cost" else None
 
 
 class Fleet(Settings):
@@ -148,6 +184,7 @@ class Fleet(Settings):
     lifetimes: Lifetimes | None = None
     readings: Readings | None = None
     conditions: Conditions | None = None
+    shipments: Shipments | None = None
 
     trend: Trend = Trend()
     carryover: Carryover = Carryover()
@@ -160,14 +197,55 @@ class Fleet(Settings):
     degradation: Degradation = Degradation()
     damage: Damage = Damage()
     forecast: Forecast = Forecast()
+    warranty: Warranty = Warranty()
+    decisions: Decisions = Decisions()
 
     _file: Path = PrivateAttr(Path("fleet.toml"))
 
     @model_validator(mode="after")
     def _has_data(self) -> Self:
-        if not (self.events or self.lifetimes or self.readings):
-            raise ValueError("there is nothing to analyse; add [events], [lifetimes] or [readings]")
+        if not (self.events or self.has_lives or self.readings):
+            raise ValueError("there is nothing to analyse; add [events], [lifetimes], [readings] or a Nevada chart")
         return self
+
+    @model_validator(mode="after")
+    def _claims_can_be_placed(self) -> Self:
+        claimed = self.events.columns.keys() if self.events else set()
+        if self.has_returns and (self.events or self.lifetimes or self.units):
+            raise ValueError(
+                "a Nevada chart holds its own units and returns; give other sources a fleet.toml of their own"
+            )
+        if self.under_warranty and not (self.events or self.has_returns):
+            raise ValueError('a warranty needs claims: add [events], or set layout = "nevada" in [shipments]')
+        if self.under_warranty and not (self.units or self.shipments):
+            raise ValueError("a warranty needs the units that never claimed, too: add [units] or [shipments]")
+        if self.claimants_only and not claimed & {"produced", "sold"}:
+            raise ValueError("each claim must be tied to a shipment: map produced or sold in [events]")
+        if self.warranty.usage and "usage" not in claimed:
+            raise ValueError("a limit on usage needs that of each claim: map usage in [events]")
+        return self
+
+    @property
+    def has_returns(self) -> bool:
+        return bool(self.shipments and self.shipments.layout == "nevada")
+
+    @property
+    def has_lives(self) -> bool:
+        return bool(self.lifetimes or self.has_returns)
+
+    @property
+    def under_warranty(self) -> bool:
+        mapped = {name for source in (self.units, self.events) if source for name in source.columns}
+        return bool(self.shipments or self.warranty.model_fields_set or "produced" in mapped or "sold" in mapped)
+
+    @property
+    def claimants_only(self) -> bool:
+        """Whether the only units that have a name are those with a claim."""
+        return bool(self.shipments and self.events and not self.units)
+
+    @property
+    def has_meter(self) -> bool:
+        return bool(self.conditions and "meter" in self.conditions.columns)
 
     @property
     def file(self) -> Path:
@@ -181,5 +259,5 @@ class Fleet(Settings):
     @property
     def sources(self) -> dict[str, Source]:
         """The sources given, `units` first because the others refer to it."""
-        names = ("units", "events", "lifetimes", "readings", "conditions")
+        names = ("units", "events", "lifetimes", "readings", "conditions", "shipments")
         return {name: getattr(self, name) for name in names if getattr(self, name)}

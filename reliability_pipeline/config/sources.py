@@ -73,6 +73,9 @@ class Events(Source):
         "back_in_service": "time",
         "damage": "number",
         "text": "text",
+        "usage": "number",
+        "produced": "period",
+        "sold": "date",
     }
     REQUIRED: ClassVar = ("unit", "time")
     KINDS: ClassVar = ("failure", "preventive", "replacement", "incident", "start", "end", "other", "ignore")
@@ -82,7 +85,7 @@ class Events(Source):
 
 
 class Units(Source):
-    COLUMNS: ClassVar = {"unit": "id", "start": "time", "entry": "time", "end": "time"}
+    COLUMNS: ClassVar = {"unit": "id", "start": "time", "entry": "time", "end": "time", "produced": "period"}
     REQUIRED: ClassVar = ("unit",)
 
 
@@ -124,5 +127,16 @@ class Readings(Source):
 
 
 class Conditions(Source):
-    COLUMNS: ClassVar = {"unit": "id", "time": "time"}
+    COLUMNS: ClassVar = {"unit": "id", "time": "time", "meter": "number"}
     REQUIRED: ClassVar = ("time",)
+
+    @property
+    def headers(self) -> dict[str, str]:
+        return ({"unit": "unit"} if "meter" in self.columns else {}) | super().headers
+
+
+class Shipments(Source):
+    COLUMNS: ClassVar = {"period": "period", "count": "number"}
+    REQUIRED: ClassVar = ("period", "count")
+
+    layout: Literal["list", "nevada"] = "list"

@@ -16,6 +16,8 @@ from ..stats.life.families import FAMILIES
 from ..stats.recurrent.budget import budget_points
 from ..stats.recurrent.shapes import as_curve
 
+DAYS_IN = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
+
 
 class UnknownKey(ValueError):
     def __init__(self, key: str, known: Iterable[str], what: str = "setting") -> None:
@@ -78,7 +80,7 @@ def _one_of(known: Iterable[str], what: str) -> AfterValidator:
 def _levels(value: Any) -> Any:
     each = value.values() if isinstance(value, dict) and value else [value]
     if not all(type(level) in (int, float) for level in each):
-        raise ValueError("give a number, or one for each measure, such as { crack = 5, wear = 9 }")
+        raise ValueError("give a number, or one for each measure or mode, such as { crack = 5, seal = 9 }")
     return value
 
 
@@ -114,6 +116,7 @@ Distributions = Annotated[list[Annotated[str, _one_of(FAMILIES, "distribution")]
 WearModels = Annotated[list[Annotated[str, _one_of(WEAR_MODELS, "model")]], _LISTED, _NOT_EMPTY, _DISTINCT]
 MeanCurve = Annotated[str, _one_of(MEAN_CURVES, "mean curve")]
 Levels = Annotated[float | dict[str, float], BeforeValidator(_levels)]
+Costs = Annotated[Positive | dict[str, Positive], BeforeValidator(_levels)]
 Shares = Annotated[list[Annotated[Positive, Field(lt=1)]], _LISTED, _NOT_EMPTY, _DISTINCT]
 Uses = Annotated[list[Annotated[dict[str, float | str], _NOT_EMPTY]], _LISTED]
 Renewals = Annotated[list[Literal["failure", "replacement"]], _LISTED, _NOT_EMPTY, _DISTINCT]

@@ -2,6 +2,7 @@
 
 from datetime import date, timedelta
 
+from ..config import Fleet
 from ..warehouse.store import Connection, scalar
 
 _EPOCH = date(1970, 1, 1)
@@ -31,27 +32,44 @@ def last_plausible_day(db: Connection, dated: dict[str, bool]) -> float | None:
     )
 
 
-def latest_date(db: Connection, dated: dict[str, bool]) -> date:
+def latest_date(db: Connection, dated: dict[str, bool], fleet: Fleet) -> date:
     """The latest date in the accepted rows, or today if they have none.
 
     A unit's start or end after today is a plan, not a record, and does not count.
     """
     days = [scalar(db, f"SELECT max(day) FROM ({_record_dates(dated, '', 'status = ' + repr('used'))})")]
     if dated.get("units") and any(dated.get(name) for name in _RECORDS):
-        listed = "SELECT unnest([start, entry, \"end\"]) AS day FROM staged.units WHERE status = 'used'"
+        listed = "SELECT unnest([start, entry, \"end\", produced]) AS day FROM staged.units WHERE status = 'used'"
         days.append(scalar(db, f"SELECT max(day) FROM ({listed}) WHERE day <= ?", [to_days(date.today())]))
+    if fleet.has_meter:
+        days.append(scalar(db, "SELECT max(\"time\") FROM staged.conditions WHERE status = 'used'"))
+    if fleet.has_returns and dated["shipments"]:
+        today = to_days(date.today())
+        days.append(scalar(db, "SELECT max(ends) FROM staged.returns WHERE value > 0 OR ends <= ?", [today]))
     known = [day for day in days if day is not None]
     return _EPOCH + timedelta(days=max(known)) if known else date.today()
 
 
-def leave_out_later_rows(db: Connection, dated: dict[str, bool], as_of: date, statuses: list[str]) -> None:
+def leave_out_later_rows(
+    db: Connection, dated: dict[str, bool], as_of: date, statuses: list[str], fleet: Fleet, *, plans: bool
+) -> None:
+    """With `plans`, later shipments are kept as such. Without, the files go on past the date, and they are records."""
     day = to_days(as_of)
     later = {"events": "reported > $day"}
     if dated.get("events"):
         later["events"] += ' OR "time" > $day'
     later |= {name: '"time" > $day' for name in ("readings", "conditions") if dated.get(name)}
     if dated.get("units"):
-        later["units"] = "coalesce(entry, start) > $day"
+        later["units"] = "coalesce(produced, entry, start) > $day"
+        db.execute("UPDATE staged.units SET start = NULL WHERE produced <= $day AND start > $day", {"day": day})
+    if dated.get("shipments") and not plans:
+        later["shipments"] = "period > $day"
+    if fleet.has_meter:  # the age on that day, between the readings on either side of it
+        later["events"] += """ OR "time" > (
+            SELECT low + (high - low) * ($day - before) / (after - before) FROM (
+                SELECT max("time") FILTER ("time" <= $day) AS before, min("time") FILTER ("time" > $day) AS after,
+                    max(meter) FILTER ("time" <= $day) AS low, min(meter) FILTER ("time" > $day) AS high
+                FROM staged.conditions AS c WHERE c.unit = events.unit AND c.rule IS NULL))"""
     if dated.get("lifetimes"):
         # A life that ended later was still running at the as-of date; one not yet watched is left out.
         started = "unit IN (SELECT unit FROM staged.units WHERE start >= $day OR status = 'ignored')"

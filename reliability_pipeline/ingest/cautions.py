@@ -60,7 +60,11 @@ def note_cautions(db: Connection, fleet: Fleet, dated: dict[str, bool], notes: N
     _note_units(db, fleet, dated, notes)
     if not fleet.events:
         return
-    _note_late_log(db, dated["events"], notes)
+    if fleet.claimants_only:
+        _note_duplicates(db, fleet, notes)
+        return
+    if not fleet.under_warranty:
+        _note_late_log(db, dated["events"], notes)
     for topic, query, message in _EVENT_REMARKS:
         if count := scalar(db, query):
             notes.add("events", topic, message.format(f"{count:,}"))

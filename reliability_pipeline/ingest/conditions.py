@@ -12,20 +12,31 @@ MAX_CUTS = 20_000_000
 def build_conditions(db: Connection, fleet: Fleet, covariates: list[Covariate], dated: bool, notes: Notes) -> None:
     types = {covariate.name: covariate.type for covariate in covariates if covariate.source == "conditions"}
     create_table(db, "clean.conditions", types)
+    create_table(db, "clean.meters")
     if not fleet.conditions:
         return
+    db.execute(
+        """INSERT INTO clean.meters SELECT unit, staged.as_date("time"), meter FROM staged.conditions
+        WHERE status = 'used' AND meter IS NOT NULL ORDER BY unit, "time" """
+    )
+    # With a meter, a value holds from the age that it shows.
+    db.execute(
+        """CREATE OR REPLACE TABLE staged.timed_conditions AS
+        SELECT * REPLACE (coalesce(meter, "time") AS "time") FROM staged.conditions WHERE status = 'used'
+        QUALIFY row_number() OVER (PARTITION BY unit, coalesce(meter, "time") ORDER BY conditions."time" DESC) = 1"""
+    )
     db.execute(
         """INSERT INTO clean.conditions BY NAME
         SELECT unit, c."time" - if($dated, start_date - DATE '1970-01-01', 0) AS "time",
             if($dated, staged.as_date(c."time"), NULL) AS "date", source_file, source_line, v.* EXCLUDE (source_row)
-        FROM staged.conditions AS c JOIN staged.covariates_conditions AS v USING (source_row)
+        FROM staged.timed_conditions AS c JOIN staged.covariates_conditions AS v USING (source_row)
         LEFT JOIN staged.clean_units USING (unit)
         WHERE status = 'used' ORDER BY unit, c."time" """,
         {"dated": dated},
     )
-    if not types:
+    if not (types or fleet.has_meter):
         notes.add("conditions", "no values", "[conditions] has no column beside unit and time.", warning=True)
-    elif fleet.events:
+    elif types and fleet.events:
         shared = not scalar(db, "SELECT count(unit) FROM staged.conditions")
         _stage_changes(db, list(types), dated)
         _cut_counting_process(db, fleet, types, shared)
@@ -42,7 +53,7 @@ def _stage_changes(db: Connection, names: list[str], dated: bool) -> None:
     db.execute(
         f"""CREATE OR REPLACE TABLE staged.condition_changes AS FROM (
             SELECT coalesce(c.unit, '') AS owner, c."time" - {int(dated)} AS moment, {filled}
-            FROM staged.conditions AS c JOIN staged.covariates_conditions AS v USING (source_row)
+            FROM staged.timed_conditions AS c JOIN staged.covariates_conditions AS v USING (source_row)
             WHERE c.status = 'used' WINDOW so_far AS (PARTITION BY c.unit ORDER BY c."time")
         ) WINDOW in_order AS (PARTITION BY owner ORDER BY moment) QUALIFY {changed}"""
     )

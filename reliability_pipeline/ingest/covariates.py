@@ -28,6 +28,8 @@ def stage_covariates(db: Connection, fleet: Fleet, notes: Notes) -> list[Covaria
     of_units: set[str] = set()
     usable: list[Covariate] = []
     for source, settings in fleet.sources.items():
+        if source == "shipments":
+            continue
         by_unit = source in ("units", "events")
         rows = (
             f"raw.{source} AS r JOIN (SELECT source_row, unit FROM staged.{source} "

@@ -43,7 +43,7 @@ def raw_headers(db: Connection, name: str, source: Source) -> tuple[dict[str, st
     mapped = {ours: present[header_key(_unreserved(theirs))] for ours, theirs in source.headers.items()}
     # Left as a covariate, this column would have every row count as a failure, or hold for every unit.
     ours = "kind" if source.KINDS else "unit"
-    if ours in present and present[ours] not in mapped.values():
+    if ours in present and ours in source.COLUMNS and present[ours] not in mapped.values():
         mapped.setdefault(ours, present[ours])
     return mapped, [header for header in present.values() if header not in mapped.values()]
 

@@ -55,4 +55,19 @@ CREATE OR REPLACE MACRO staged.dashed_date(day, date_order) AS
 CREATE OR REPLACE MACRO staged.as_days(cell, date_order) AS
     (staged.dashed_date(staged.date_part_of(cell), date_order)::DATE - DATE '1970-01-01')::DOUBLE;
 
+-- The first day of a month or quarter, such as 2025-03, Mar 2025 or 2025 Q1.
+CREATE OR REPLACE MACRO staged.first_day(text) AS
+    CASE
+        WHEN regexp_full_match(text, '(?i)\d{4}-?Q[1-4]|Q[1-4]-?\d{4}') THEN make_date(
+            TRY_CAST(regexp_extract(regexp_replace(text, '(?i)Q\d', ''), '\d{4}') AS INTEGER),
+            3 * TRY_CAST(regexp_extract(text, '(?i)Q(\d)', 1) AS INTEGER) - 2, 1)
+        WHEN regexp_full_match(text, '(19|20)\d\d-?\d\d|\d{4}-\d') THEN try_strptime(text, ['%Y-%m', '%Y%m'])::DATE
+        WHEN regexp_full_match(text, '\w+-\d{4}|\d{4}-\pL+')
+            THEN try_strptime(text, ['%m-%Y', '%b-%Y', '%B-%Y', '%Y-%b'])::DATE
+        WHEN regexp_full_match(text, '\pL{3}-\d\d') THEN try_strptime(text, '%b-%y')::DATE
+    END;
+
+CREATE OR REPLACE MACRO staged.as_period(cell, date_order) AS
+    coalesce(staged.as_days(cell, date_order), staged.first_day(staged.date_part_of(cell)) - DATE '1970-01-01');
+
 CREATE OR REPLACE MACRO staged.as_date(days) AS DATE '1970-01-01' + floor(days)::INTEGER;

@@ -8,6 +8,7 @@ from .conditions import build_conditions
 from .covariates import WITH_COVARIATES, stage_covariates
 from .notes import Notes
 from .scripts import run_script
+from .shipments import build_shipments
 from .typed import SOURCE_TYPES
 
 _ORDER = {
@@ -50,7 +51,8 @@ def build_clean_tables(db: Connection, fleet: Fleet) -> dict[str, int]:
             f"INSERT INTO clean.{table} BY NAME SELECT {columns} "
             f"FROM staged.clean_{table} {joins} ORDER BY {_ORDER[table]}"
         )
-    build_conditions(db, fleet, covariates, dated.get("conditions", False), notes)
+    build_conditions(db, fleet, covariates, dated.get("conditions", False) and not fleet.has_meter, notes)
+    build_shipments(db, fleet, to_days(as_of_date(db)))
     note_cautions(db, fleet, dated, notes)
     return {
         table: scalar(db, f"SELECT count(*) FROM clean.{table}") for table in ("events", *WITH_COVARIATES, "conditions")

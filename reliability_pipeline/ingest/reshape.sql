@@ -1,7 +1,8 @@
 -- Validated rows to ages. Variables: as_of (as days), to_as_of, and events_dated, units_dated,
 -- lifetimes_dated and readings_dated.
 
-CREATE OR REPLACE TEMP TABLE listed AS SELECT unit, start, entry, "end" FROM staged.units WHERE status = 'used';
+CREATE OR REPLACE TEMP TABLE listed AS
+SELECT unit, start, entry, "end", produced, start_guessed FROM staged.units WHERE status = 'used';
 
 -- A failure merged into a visit adds its cost and no count.
 CREATE OR REPLACE TABLE staged.clean_events AS
@@ -10,7 +11,7 @@ SELECT unit, moment - origin AS "time", if(getvariable('events_dated'), staged.a
     cost, mode, id, staged.as_date(reported) AS reported,
     if(getvariable('events_dated') AND back_in_service > getvariable('as_of'), NULL, back_in_service - origin)
         AS back_in_service,
-    damage, "text", source_file, source_line
+    damage, usage, "text", source_file, source_line
 FROM staged.events JOIN staged.places USING (source_row) JOIN staged.spans USING (unit)
 WHERE status IN ('used', 'merged')  -- superseded versions of a work order have no place
 ORDER BY unit, moment, source_row;
@@ -63,9 +64,10 @@ WITH last_window AS (
 ), everyone AS (
     SELECT unit FROM listed
     UNION SELECT unit FROM staged.clean_events
+    UNION SELECT unit FROM staged.windows
     UNION SELECT unit FROM staged.readings WHERE status = 'used'
 ), judged AS (
-    SELECT unit, w.stop, origin,
+    SELECT unit, w.stop, origin, produced, coalesce(l.start IS NOT NULL AND NOT start_guessed, false) AS start_known,
         CASE WHEN getvariable('events_dated') THEN origin WHEN getvariable('units_dated') THEN l.start END AS started,
         CASE
             WHEN getvariable('events_dated') AND has_end THEN w.stop
@@ -86,7 +88,7 @@ WITH last_window AS (
 )
 SELECT unit, staged.as_date(started) AS start_date, staged.as_date(ended) AS end_date,
     greatest(stop, if(getvariable('events_dated') AND in_service, getvariable('as_of'), NULL)) - origin AS age,
-    in_service
+    in_service, staged.as_date(produced) AS produced, start_known
 FROM serving ORDER BY unit;
 
 CREATE OR REPLACE TABLE staged.clean_lifetimes AS

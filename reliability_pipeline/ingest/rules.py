@@ -2,6 +2,7 @@
 
 from ..config import Fleet, Source
 from .expectations import Rule
+from .shipments import RETURN_RULES
 
 CHECKS = {
     "rows_present": "Every source has at least one row.",
@@ -55,6 +56,13 @@ def row_rules(fleet: Fleet, name: str, headers: dict[str, str], dated: bool, lat
     if "back_in_service" in headers:
         reason = "back in service at {}, before the event; correct it"
         rules.append(_within('back_in_service - "time"', reason, "back_in_service_text", min_value=0))
+    if name == "events" and fleet.claimants_only:
+        reason = "the claim has neither produced nor sold, so it matches no shipment; fill one in"
+        rules.append(_filled("required_values", "coalesce(produced, sold)", reason))
+    if name == "conditions" and "meter" in headers:
+        rules += _METER_RULES
+    if name == "shipments" and fleet.has_returns:
+        rules += RETURN_RULES
     if name == "lifetimes":
         rules += _life_rules(dated)
     return rules
@@ -77,7 +85,7 @@ def _column_rules(source: Source, name: str, column: str, header: str, dated: bo
     if kind in ("id", "text"):
         return rules
 
-    is_date = kind == "date" or (kind == "time" and dated)
+    is_date = kind == "date" or (kind in ("time", "period") and dated)
     expected = "a date; write it like 2025-03-31" if is_date else "a number; correct it"
     unreadable = f"{text} IS NOT NULL AND {value} IS NULL"
     if column == "upper":  # some exports write Inf for a survivor
@@ -104,6 +112,18 @@ def _column_rules(source: Source, name: str, column: str, header: str, dated: bo
             )
         )
     return rules
+
+
+_BEFORE, _AFTER = (f'{side}(meter) OVER (PARTITION BY unit ORDER BY "time")' for side in ("lag", "lead"))
+_METER_RULES = [
+    _within("meter", "the meter {} is negative; correct it", "meter_text", min_value=0),
+    _never(
+        "ranges",
+        f"{_BEFORE} <= {_AFTER} AND meter NOT BETWEEN {_BEFORE} AND {_AFTER} AND meter <> {_BEFORE}",
+        "the meter {} is not between the readings before and after it; correct it",
+        "meter_text",
+    ),
+]
 
 
 def _counted(name: str) -> str:

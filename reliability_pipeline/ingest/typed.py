@@ -3,14 +3,16 @@
 import pandas as pd
 
 from ..config import Fleet, Source
-from ..config.sources import Conditions, Events, Lifetimes, Readings, Units
+from ..config.sources import Conditions, Events, Lifetimes, Readings, Shipments, Units
+from ..config.values import DAYS_IN
 from ..errors import InputError
-from ..warehouse.store import Connection, append, create_table, quoted
+from ..warehouse.store import Connection, append, create_table, quoted, scalar
 from .formats import Sample, date_order, decimal_mark, holds_dates, spreadsheet_day
 from .layout import header_key
 from .load import raw_headers
 from .notes import Notes
 from .scripts import run_script
+from .shipments import stage_periods
 
 SOURCE_TYPES: dict[str, type[Source]] = {
     "units": Units,
@@ -18,6 +20,7 @@ SOURCE_TYPES: dict[str, type[Source]] = {
     "lifetimes": Lifetimes,
     "readings": Readings,
     "conditions": Conditions,
+    "shipments": Shipments,
 }
 _DEFAULTS = {"kind": "'failure'", "count": "1.0::DOUBLE"}
 _WORTH_MAPPING = (
@@ -32,6 +35,8 @@ _WORTH_MAPPING = (
     "unit",
     "mode",
     "measure",
+    "produced",
+    "sold",
 )
 
 
@@ -51,6 +56,9 @@ def type_sources(db: Connection, fleet: Fleet) -> dict[str, str]:
             )
 
     units = {name: "days" if is_dated else fleet.time_unit or "time units" for name, is_dated in dated.items()}
+    if fleet.shipments:
+        period = stage_periods(db, fleet, dated["shipments"], notes)
+        units["shipments"] = period if fleet.has_returns else "days"
     for name, is_dated in dated.items():
         if name not in ("units", "conditions") and not is_dated and fleet.time_unit is None:
             notes.add(
@@ -70,13 +78,26 @@ def _clocks(db: Connection, fleet: Fleet) -> dict[str, bool]:
         mapped, _ = raw_headers(db, name, source)
         columns = ["time"] if "time" in mapped else [c for c in mapped if source.COLUMNS[c] == "time"]
         sample = Sample(db, name, [mapped[column] for column in columns])
-        found[name] = holds_dates(sample)
+        if name == "shipments":
+            found[name] = bool(
+                scalar(
+                    db,
+                    f"SELECT count(staged.as_period({quoted(mapped['period'])}, 'dmy')) + count(staged.as_period({quoted(mapped['period'])}, 'mdy')) FROM raw.shipments",
+                )
+            )
+            continue
+        found[name] = True if name == "units" and "produced" in mapped else holds_dates(sample)
         if found[name] is False and not fleet.time_unit and (day := spreadsheet_day(sample)) is not None:
             raise InputError(
                 f"{source.path}, line {day['line']}: times such as {day['cell']} may be a spreadsheet's dates saved "
                 "as numbers. Export them as dates or, if they are ages, set time_unit."
             )
-    for name, remedy in (("units", ", or remove start, entry and end from the columns of [units]"), ("conditions", "")):
+    _check_calendar(fleet, found)
+    remedies = {
+        "units": ", or remove start, entry and end from the columns of [units]",
+        "conditions": ", or map meter in [conditions]",
+    }
+    for name, remedy in list(remedies.items())[: 2 - fleet.has_meter]:
         if found.get(name) is not None and found.get("events") not in (None, found[name]):
             dates, ages = (name, "events") if found[name] else ("events", name)
             raise InputError(
@@ -95,6 +116,25 @@ def _clocks(db: Connection, fleet: Fleet) -> dict[str, bool]:
     return {name: bool(dated) for name, dated in found.items()}
 
 
+def _check_calendar(fleet: Fleet, dated: dict[str, bool | None]) -> None:
+    if fleet.has_meter and (
+        not dated["conditions"] or any(dated.get(name) for name in ("events", "lifetimes", "readings"))
+    ):
+        raise InputError(
+            f"{fleet.file}: a meter puts numeric ages on the calendar. Give dates in [conditions] and ages in the "
+            "other sources, or remove meter from its columns."
+        )
+    if fleet.under_warranty and fleet.events and dated["events"] is False:
+        by_calendar = (fleet.time_unit or "").lower().rstrip("s") in DAYS_IN
+        if fleet.shipments or not by_calendar or fleet.events.columns.keys() & {"produced", "sold"}:
+            raise InputError(
+                f"{fleet.file}: the claims have ages, not dates. Give their dates; or set time_unit to days, weeks, "
+                "months or years, and give each unit's age so far as end in [units]."
+            )
+    if fleet.shipments and fleet.events and not dated["shipments"]:
+        raise InputError(f"{fleet.shipments.path}: the periods are not dates. Write them like 2025-03 or 2025-03-01.")
+
+
 def _type_source(db: Connection, name: str, source: Source, dated: bool, notes: Notes) -> None:
     mapped, unmapped = raw_headers(db, name, source)
     for header in unmapped:
@@ -103,9 +143,10 @@ def _type_source(db: Connection, name: str, source: Source, dated: bool, notes: 
             message = f"Column {header!r} is not read as {ours}. If it should be, add it to columns in [{name}]."
             notes.add(name, f"unmapped {ours}", message, warning=ours not in ("cost", "unit", "mode"))
 
-    date_types = ("date", "time") if dated else ("date",)
+    date_types = ("date", "time", "period") if dated else ("date",)
     dates = [header for column, header in mapped.items() if source.COLUMNS[column] in date_types]
     numbers = [h for column, h in mapped.items() if source.COLUMNS[column] in ("number", "time") and h not in dates]
+    numbers += unmapped * (name == "shipments")
     db.execute("CREATE OR REPLACE TABLE staged.formats (file VARCHAR, mark VARCHAR, date_order VARCHAR)")
     for file, delimiter in db.execute("SELECT file, delimiter FROM meta.files WHERE source = ?", [name]).fetchall():
         mark = source.decimal or (decimal_mark(Sample(db, name, numbers, file), delimiter, notes) if numbers else ".")
@@ -140,4 +181,5 @@ def _expression(column: str, kind: str, header: str | None, dated: bool) -> str:
         text = f"staged.present(r.{quoted(header)})"
         is_date = kind == "date" or (kind == "time" and dated)
         value = f"staged.as_days({text}, f.date_order)" if is_date else f"staged.as_number({text}, f.mark)"
+        value = f"staged.as_period({text}, f.date_order)" if kind == "period" and dated else value
     return f'{value} AS "{column}", {text} AS {column}_text'

@@ -9,8 +9,10 @@ from ..warehouse.schema import FORMAT_VERSION
 from ..warehouse.store import Connection, as_of_date, create_table, dated_sources, quoted, scalar
 from . import rules
 from .as_of import last_plausible_day, latest_date, leave_out_later_rows, to_days
+from .cover import apply_cover
 from .expectations import enforce, has_rows
 from .load import raw_headers
+from .notes import Notes
 from .scripts import run_script
 from .typed import SOURCE_TYPES
 
@@ -35,9 +37,12 @@ def validate_sources(db: Connection, fleet: Fleet, as_of: date | None) -> list[O
     latest = None if as_of else last_plausible_day(db, dated)
     for name, source_type in SOURCE_TYPES.items():
         status = "if(kind = 'ignore', 'ignored', 'used')" if source_type.KINDS else "'used'"
+        if name == "shipments":
+            status = "if(regexp_matches(coalesce(period_text, ''), '(?i)^(grand )?(total|sum)'), 'ignored', 'used')"
+        guess = ", false AS start_guessed" * (name == "units")
         db.execute(
             f"CREATE OR REPLACE TABLE staged.{name} AS "
-            f"SELECT *, {status} AS status, NULL::VARCHAR AS rule, NULL::VARCHAR AS reason FROM staged.typed_{name}"
+            f"SELECT *{guess}, {status} AS status, NULL::VARCHAR AS rule, NULL::VARCHAR AS reason FROM staged.typed_{name}"
         )
     for name, source in fleet.sources.items():
         shares_clock = dated.get("units") == dated[name]
@@ -54,8 +59,9 @@ def validate_sources(db: Connection, fleet: Fleet, as_of: date | None) -> list[O
 
     # Faults after a chosen date are no concern of the run. After the default date, they are what set it.
     statuses = ["used", "rejected"] if as_of else ["used"]
-    as_of = as_of or latest_date(db, dated)
-    leave_out_later_rows(db, dated, as_of, statuses)
+    last_record = latest_date(db, dated, fleet)
+    as_of = as_of or last_record
+    leave_out_later_rows(db, dated, as_of, statuses, fleet, plans=as_of >= last_record)
     _record_run(db, fleet, as_of)
     if scalar(db, "SELECT count(*) FROM staged.units WHERE status = 'ignored'"):
         enforce(db, "events", [rules.BEFORE_A_LATER_START])
@@ -107,10 +113,12 @@ def _merge_copies(db: Connection, fleet: Fleet, name: str) -> None:
 def _place_events(db: Connection, fleet: Fleet, dated: bool, as_of: date) -> None:
     events = fleet.events
     _merge_versions(db, dated, as_of)
+    cover = apply_cover(db, fleet, dated, to_days(as_of), Notes(db, "validate"))
     run_script(
         db,
         "windows",
         has_events=events is not None,
+        cover=cover,
         dated=dated,
         as_of=to_days(as_of) if dated else None,
         to_as_of=dated and events is not None and events.observed == "to_as_of",

@@ -1,5 +1,5 @@
 -- When each unit was observed, and where each event falls. Times are still dates (as days) or ages.
--- Variables: has_events, dated, as_of (NULL for ages), to_as_of.
+-- Variables: has_events, dated, as_of (NULL for ages), to_as_of, cover (the age at which records end).
 
 CREATE OR REPLACE TEMP VIEW accepted AS FROM staged.events WHERE status = 'used';
 
@@ -30,12 +30,21 @@ SELECT unit, NULL, "time" FROM alternating WHERE kind = 'end' AND previous IS NU
 -- origin is the time at which the unit's age is 0.
 CREATE OR REPLACE TABLE staged.spans AS
 WITH logged AS (
-    SELECT unit, min("time") AS first_row, max("time") AS last_row FROM accepted GROUP BY unit
+    SELECT unit, min("time") AS first_row, max("time") AS last_row FROM (
+        SELECT unit, "time" FROM accepted
+        UNION ALL SELECT unit, meter FROM staged.conditions
+        WHERE status = 'used' AND meter IS NOT NULL AND getvariable('has_events')
+    ) GROUP BY unit
 ), first_window AS (
     SELECT unit, if(count(*) = count(start), min(start), NULL) AS first_start FROM marked GROUP BY unit
 ), listed AS (
     SELECT unit, start, entry, if("end" > getvariable('as_of'), NULL, "end") AS "end"
-    FROM staged.units WHERE status = 'used' AND getvariable('has_events')
+    FROM (
+        SELECT * REPLACE (
+            if(getvariable('dated') OR "end" IS NOT NULL,
+                least("end", if(getvariable('dated'), start, 0) + getvariable('cover')::DOUBLE), NULL) AS "end")
+        FROM staged.units WHERE status = 'used' AND getvariable('has_events')
+    )
 )
 SELECT unit, last_row, "end",
     NOT getvariable('dated') OR coalesce(start, entry, first_start) IS NOT NULL AS start_is_known,

@@ -6,11 +6,11 @@ from functools import partial
 import dagster as dg
 
 from ..analyses import (
-    backtest,
     carryover,
     comparisons,
     components,
     cumulative,
+    forecast,
     incident,
     life,
     preventive,
@@ -20,6 +20,7 @@ from ..analyses import (
     risk_factors,
     trend,
     unit_rates,
+    warranty,
     wear,
 )
 from ..analyses.alerts import Evidence, raise_alerts
@@ -157,8 +158,8 @@ ANALYSES = [
         (
             "repeat_failures",
             repeat_failures,
-            "Forecasting failures",
-            "Rate models, and each unit's coming failures and cost.",
+            "Fitting rate models",
+            "Models of the failure rate by age, and the best interval between overhauls.",
         ),
         ("unit_rates", unit_rates, "Ranking units", "Each unit's own failure rate, shrunk toward the fleet's."),
         ("comparisons", comparisons, "Comparing groups", "Each group against the other units, and against the budget."),
@@ -166,11 +167,12 @@ ANALYSES = [
         ("repairs", repairs, "Fitting repair models", "Kijima's models of how far repairs set back a unit's age."),
         ("preventive", preventive, "Testing preventive work", "The failure rate in the time after preventive work."),
         (
-            "backtest",
-            backtest,
-            "Scoring past forecasts",
-            "The fleet forecast remade at earlier cut-offs, against what happened.",
+            "forecast",
+            forecast,
+            "Forecasting failures",
+            "Each unit's coming failures and cost, from the model that did best at earlier cut-offs.",
         ),
+        ("warranty", warranty, "Forecasting claims", "Claims by cohort and age, those to come, and the reserve."),
         ("life", life, "Fitting life models", "AFT fits to lifetimes, and each survivor's risk and remaining life."),
         ("components", components, "Fitting component lives", "AFT fits to the lives of parts, from the event log."),
         ("incident", incident, "Costing incidents", "The hazard after an incident, and the life that it cost."),

@@ -95,7 +95,7 @@ def observed_and_expected(labels: Sequence[str], tests: pd.DataFrame) -> Panel:
     return panel
 
 
-def trials(labels: Sequence[str], backtests: pd.DataFrame, axis_label: str) -> Panel:
+def trials(labels: Sequence[str], backtests: pd.DataFrame, axis_label: str, label: str) -> Panel:
     def panel(axes: Axes) -> None:
         x = np.arange(len(labels))
         axes.vlines(x, backtests["lower"], backtests["upper"], color=BLUE, lw=9, alpha=0.2)
@@ -103,7 +103,7 @@ def trials(labels: Sequence[str], backtests: pd.DataFrame, axis_label: str) -> P
         axes.scatter(x, backtests["observed"], s=16, color=ORANGE, zorder=3, label="What happened")
         axes.set_xticks(x, labels)
         top = 1.25 * max(backtests["upper"].max(), backtests["observed"].max(), 1)
-        axes.set(xlabel=shortened(axis_label, 70), ylabel="Failures", xlim=(-0.5, len(labels) - 0.5), ylim=(0, top))
+        axes.set(xlabel=shortened(axis_label, 70), ylabel=label, xlim=(-0.5, len(labels) - 0.5), ylim=(0, top))
         axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
         axes.grid(axis="x", visible=False)
         axes.legend(loc="upper left", ncols=2)

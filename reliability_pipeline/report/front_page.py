@@ -41,7 +41,14 @@ def data_answer(run: RunView) -> Answer:
 
 def _tiles(run: RunView) -> list[list[str]]:
     """Up to four figures of the fleet's main source."""
-    if run.logs_failures:
+    if run.fleet.under_warranty:
+        wanted = [
+            ("warranty", "units", "units made", exact),
+            ("warranty", "claims", "claims so far", exact),
+            ("warranty", "units_in_cover", "with cover left", exact),
+            ("warranty", "unreported", "claims not yet reported", amount),
+        ]
+    elif run.logs_failures:
         unit = run.time_unit("events")
         wanted = [
             ("cumulative", "units", "units observed", exact),
@@ -77,7 +84,7 @@ def _watch_list(run: RunView) -> list[tuple[str, str]]:
     modules = [
         module
         for module, source in ((wear, "readings"), (forecast, "events"), (survivors, "lifetimes"))
-        if source in run.fleet.sources and (source != "events" or run.logs_failures)
+        if source in run.fleet.sources and (source != "events" or (run.logs_failures and not run.fleet.under_warranty))
     ]
     rows = [row for module in modules for row in module.watch_list(run, _WATCHED_UNITS // len(modules))]
     return [(shortened(unit, 30), why) for unit, why in rows]

@@ -34,6 +34,9 @@ _NAMES = {
     **{
         f"{model}{curve}": name + words for model, name in _WEAR_MODELS.items() for curve, words in _WEAR_CURVES.items()
     },
+    "claims_constant": "Constant rate",
+    "claims_power_law": "Power-law rate",
+    "claims_flexible": "Rate with bends",
     "sudden_constant": "Constant",
     "sudden_linear": "Linear",
     "sudden_power": "Power law",

@@ -11,13 +11,14 @@ _ANALYSES = {
     "cumulative": "Cumulative failures",
     "trend": "Trend",
     "carryover": "Repeat failures",
-    "repeat_failures": "Failure forecast",
+    "repeat_failures": "Rate by age",
+    "forecast": "Failure forecast",
+    "warranty": "Warranty",
     "unit_rates": "Bad actors",
     "comparisons": "Groups and budget",
     "rate_factors": "Rate models",
     "repairs": "Quality of repairs",
     "preventive": "Preventive work",
-    "backtest": "Track record",
     "life": "Life",
     "components": "Component lives",
     "incident": "Incidents",
@@ -85,7 +86,7 @@ def section(run: RunView) -> list[Block]:
 def _skipped(run: RunView) -> list[Block]:
     skipped = run.rows("skipped")
     if run.fleet.events and not run.logs_failures:
-        skipped = skipped[(skipped["source"] != "events") | (skipped["analysis"] == "incident")]
+        skipped = skipped[(skipped["source"] != "events") | skipped["analysis"].isin(["incident", "warranty"])]
     rows = []
     for reason, same in skipped.sort_values("scope", key=lambda s: s != "fleet", kind="stable").groupby(
         "reason", sort=False

@@ -19,7 +19,11 @@ class RunView:
         self.level = f"{100 * fleet.confidence:g}%"
         self.several_units = bool(self.value("cumulative", "units") > 1)
         # A log may be there for its incidents alone.
-        self.logs_failures = bool(fleet.events and (self.value("cumulative", "failures") > 0 or not fleet.lifetimes))
+        self.logs_failures = bool(
+            fleet.events
+            and not fleet.claimants_only
+            and (self.value("cumulative", "failures") > 0 or not fleet.lifetimes)
+        )
 
     def rows(self, table: str, **equal: Any) -> pd.DataFrame:
         """The rows of a `results` table with these values."""
@@ -59,10 +63,12 @@ class RunView:
         reasons = self.rows("skipped", analysis=analysis).query("scope == 'fleet' or scope.str.startswith('measure=')")[
             "reason"
         ]
-        return "".join(f" {reason}" for reason in reasons.unique() if reason.startswith("Left out"))
+        return "".join(f" {reason}" for reason in reasons.unique() if reason.startswith(("Left out", "Check ")))
 
     def time_unit(self, source: str) -> str:
-        return self.sources.loc[source, "time_unit"]
+        return self.sources.loc[
+            "shipments" if self.fleet.has_returns and source == "lifetimes" else source, "time_unit"
+        ]
 
     def span(self, source: str, value: float) -> str:
         return duration(value, self.time_unit(source))
@@ -75,7 +81,11 @@ class RunView:
     def origin(self, source: str) -> str:
         """Names the source's file, where there are others that it could be taken for."""
         several = self.logs_failures + bool(self.fleet.lifetimes) + bool(self.fleet.readings) > 1
-        return f" ({self.fleet.sources[source].path.rpartition('/')[2]})" if several else ""
+        return (
+            f" ({self.fleet.sources[source].path.rpartition('/')[2]})"
+            if several and source in self.fleet.sources
+            else ""
+        )
 
     def is_clear(self, test: pd.Series) -> bool:
         return bool(test["p_adjusted"] < 1 - self.fleet.confidence)
@@ -83,8 +93,8 @@ class RunView:
     def unit_forecasts(self, source: str) -> pd.DataFrame:
         """One row for each unit, with (quantity, column) pairs as columns, at the shortest horizon."""
         rows = self.db.execute(
-            """FROM results.predictions WHERE source = $1 AND regexp_matches(scope, '^(unit|row)=') AND
-            (horizon IS NULL OR horizon = (SELECT min(horizon) FROM results.predictions WHERE source = $1))""",
+            """FROM results.predictions WHERE source = $1 AND regexp_matches(scope, '^(unit|row)=')
+            QUALIFY horizon IS NULL OR horizon = min(horizon) OVER (PARTITION BY quantity)""",
             [source],
         ).df()
         parts = {str(quantity): part.set_index("scope") for quantity, part in rows.groupby("quantity")}

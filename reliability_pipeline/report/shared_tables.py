@@ -97,7 +97,7 @@ def totals_table(run: RunView, source: str, noun: str) -> list[Block]:
     fleet = totals[totals["scope"] == "fleet"].sort_values("horizon")
     groups = totals[(totals["scope"] != "fleet") & (totals["horizon"] == totals["horizon"].min())]
     shown = pd.concat([fleet, groups.nlargest(TABLE_ROWS, "value")])
-    priced = len(run.totals(source, "expected_cost")) > 0
+    priced, stocked = (len(run.totals(source, name)) > 0 for name in ("expected_cost", "spares"))
     rows = []
     for _, row in shown.iterrows():
         name = "Fleet" if row["scope"] == "fleet" else scope_name(row["scope"])
@@ -112,11 +112,17 @@ def totals_table(run: RunView, source: str, noun: str) -> list[Block]:
                 "predictions", source=source, quantity="expected_cost", scope=row["scope"], horizon=row["horizon"]
             )
             cells.append("–" if cost is None else with_limits(cost))
+        if stocked:
+            spares = run.row(
+                "predictions", source=source, quantity="spares", scope=row["scope"], horizon=row["horizon"]
+            )
+            cells.append("–" if spares is None else exact(spares["value"]))
         rows.append(cells)
     header = ["", "In service", "Horizon", f"{noun} ({run.level} range)", *[f"Cost ({run.level} range)"] * priced]
-    apart = "Each group is fitted alone, so groups need not add up to the fleet." if len(groups) else ""
+    header += ["Spares"] * stocked
+    apart = "Groups and modes are fitted alone, so need not add up to the fleet." if len(groups) else ""
     note = " ".join(filter(None, [star_note(shown["extrapolated"]), apart, rest_in("predictions", len(groups))]))
-    return table("Forecast", header, rows, "wrrr" + "r" * priced, note)
+    return table("Forecast", header, rows, "w" + "r" * (len(header) - 1), note)
 
 
 def chance(unit: pd.Series) -> str:

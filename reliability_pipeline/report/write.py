@@ -17,6 +17,7 @@ from .questions import (
     breakage,
     budget,
     carryover,
+    decisions,
     forecast,
     groups,
     incident,
@@ -29,6 +30,7 @@ from .questions import (
     survivors,
     track_record,
     trend,
+    warranty,
     wear,
 )
 from .run_view import RunView
@@ -37,9 +39,12 @@ REPORT_FILE = "report.pdf"
 
 # Each answer in order, with the section that backs it up and the analysis behind it.
 _QUESTIONS = (
+    (warranty.answer, warranty.section, "warranty"),
+    (warranty.reserve_answer, None, None),
+    (warranty.cohorts_answer, warranty.cohorts_section, None),
     (trend.answer, trend.section, "trend"),
     (carryover.answer, carryover.section, "carryover"),
-    (forecast.answer, forecast.section, "repeat_failures"),
+    (forecast.answer, forecast.section, "forecast"),
     (budget.answer, budget.section, "comparisons"),
     (life.answer, life.section, "life"),
     (survivors.answer, survivors.section, None),
@@ -48,7 +53,9 @@ _QUESTIONS = (
     (rate_factors.answer, rate_factors.section, "rate_factors"),
     (wear.answer, wear.section, "wear"),
     (breakage.answer, breakage.section, None),
-    (track_record.answer, track_record.section, "backtest"),
+    (track_record.answer, track_record.section, None),
+    (decisions.answer, decisions.section, None),
+    (decisions.what_if_answer, decisions.what_if_section, None),
     (bad_actors.answer, bad_actors.section, None),
     (groups.answer, groups.section, None),
     (groups.modes_answer, groups.modes_section, None),
@@ -68,7 +75,7 @@ def write_report(db: Connection, fleet: Fleet, folder: Path) -> list[list[str]]:
             if analysis:
                 answer = replace(answer, detail=answer.detail + run.left_out(analysis))
             answers.append(answer)
-            sections.append(explain(run, answer))
+            sections.append(explain(run, answer) if explain else [])
     trust = data_answer(run)  # a warning about the data goes above the answers that it puts in doubt
     answers.insert(0 if trust.tone == "alert" else len(answers), trust)
     content = {

@@ -1,6 +1,7 @@
 """Reliability statistics on data frames. Importing this loads neither Dagster nor DuckDB."""
 
 from .core.errors import FitError, FormulaError
+from .decisions import overhaul_interval, replacement_age
 from .degradation.causes import forecast_causes, life_gained
 from .degradation.checks import mean_wear
 from .degradation.exposure import hazard_by_wear
@@ -10,6 +11,7 @@ from .degradation.hazard import fit_wear_hazard
 from .degradation.new_parts import wear_life
 from .degradation.paths import WearPaths
 from .degradation.resets import find_resets
+from .forecasting.backtest import backtest_failures
 from .hazards.checks import arjas_curves, cox_residuals, proportionality_tests
 from .hazards.concordance import concordance
 from .hazards.cox import fit_cox
@@ -38,16 +40,23 @@ from .recurrent.repair import fit_repair
 from .recurrent.residuals import rate_by_age, rescaled_gaps
 from .recurrent.trend import trend_tests
 from .terms import term_tests
+from .warranty.claims import Claims
+from .warranty.cohorts import claims_per_thousand
+from .warranty.fit import fit_claims
+from .warranty.forecast import forecast_claims
 
 __all__ = [
+    "Claims",
     "FitError",
     "FormulaError",
     "Histories",
     "WearPaths",
     "acceleration_factor",
     "arjas_curves",
+    "backtest_failures",
     "carryover_scan",
     "carryover_test",
+    "claims_per_thousand",
     "compare_budget",
     "compare_groups",
     "concordance",
@@ -57,6 +66,7 @@ __all__ = [
     "effect_shapes",
     "find_resets",
     "fit_aft",
+    "fit_claims",
     "fit_cox",
     "fit_incident",
     "fit_rate",
@@ -64,6 +74,7 @@ __all__ = [
     "fit_wear",
     "fit_wear_hazard",
     "forecast_causes",
+    "forecast_claims",
     "forecast_failures",
     "forecast_life",
     "forecast_wear",
@@ -77,9 +88,11 @@ __all__ = [
     "mean_cumulative",
     "mean_wear",
     "nelson_aalen",
+    "overhaul_interval",
     "predict_readings",
     "proportionality_tests",
     "rate_by_age",
+    "replacement_age",
     "rescaled_gaps",
     "smoothed_hazard",
     "term_tests",

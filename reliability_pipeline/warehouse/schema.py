@@ -32,11 +32,15 @@ META = {
 
 # `units`, `counting_process`, `lifetimes`, `component_lives`, `readings` and `conditions` also get the covariates.
 CLEAN = {
-    "units": Table("A unit.", "unit VARCHAR, start_date DATE, end_date DATE, age DOUBLE, in_service BOOLEAN"),
+    "units": Table(
+        "A unit.",
+        "unit VARCHAR, start_date DATE, end_date DATE, age DOUBLE, in_service BOOLEAN, produced DATE, "
+        "start_known BOOLEAN",
+    ),
     "events": Table(
         "An accepted row of the event log; failures is what it adds to the count.",
         "unit VARCHAR, time DOUBLE, date DATE, kind VARCHAR, failures BIGINT, cost DOUBLE, mode VARCHAR, "
-        f"id VARCHAR, reported DATE, back_in_service DOUBLE, damage DOUBLE, text VARCHAR, {_ORIGIN}",
+        f"id VARCHAR, reported DATE, back_in_service DOUBLE, damage DOUBLE, usage DOUBLE, text VARCHAR, {_ORIGIN}",
     ),
     "counting_process": Table(
         "A unit at risk on (start, stop], with the failures at stop.",
@@ -60,6 +64,16 @@ CLEAN = {
         "Covariates from one time on, for a unit or (with none) for all.",
         f"unit VARCHAR, time DOUBLE, date DATE, {_ORIGIN}",
     ),
+    "meters": Table("A unit's age on a date.", "unit VARCHAR, date DATE, meter DOUBLE"),
+    "shipments": Table(
+        "Units shipped in one period, or planned for it.",
+        "cohort BIGINT, period DOUBLE, first_date DATE, last_date DATE, count BIGINT, age DOUBLE, planned BOOLEAN, "
+        + _ORIGIN,
+    ),
+    "returns": Table(
+        "Units of one shipment that came back at an age in (time, upper].",
+        "cohort BIGINT, time DOUBLE, upper DOUBLE, count BIGINT",
+    ),
     "covariates": Table(
         "An unmapped column; one that is not usable changes within units.",
         "name VARCHAR, source VARCHAR, header VARCHAR, type VARCHAR, usable BOOLEAN",
@@ -79,6 +93,7 @@ CLEAN = {
 }
 
 _MADE_BY = "source VARCHAR, analysis VARCHAR"
+_MARKS = "unit_coverage DOUBLE, deviance DOUBLE, log_score DOUBLE, top_tenth DOUBLE"
 
 RESULTS = {
     "summary": Table("A headline figure.", f"figure VARCHAR, scope VARCHAR, value DOUBLE, {_LIMITS}, {_MADE_BY}"),
@@ -111,7 +126,34 @@ RESULTS = {
     "backtests": Table(
         "A forecast remade at an earlier cut-off, with what then happened.",
         f"quantity VARCHAR, scope VARCHAR, cutoff DOUBLE, horizon DOUBLE, model VARCHAR, predicted DOUBLE, "
-        f"{_LIMITS}, observed DOUBLE, cutoff_date DATE, {_MADE_BY}",
+        f"{_LIMITS}, observed DOUBLE, cutoff_date DATE, {_MADE_BY}, chosen BOOLEAN, scored BOOLEAN, units BIGINT, "
+        + _MARKS,
+    ),
+    "scores": Table(
+        "One forecast's marks over the scored trials of a horizon.",
+        "quantity VARCHAR, scope VARCHAR, horizon DOUBLE, model VARCHAR, selected BOOLEAN, trials BIGINT, "
+        f"error DOUBLE, bias DOUBLE, coverage DOUBLE, {_MARKS}, {_MADE_BY}",
+    ),
+    "months": Table(
+        "A forecast for one coming month.",
+        f"quantity VARCHAR, scope VARCHAR, month BIGINT, first_date DATE, last_date DATE, value DOUBLE, {_LIMITS}, "
+        f"model VARCHAR, extrapolated BOOLEAN, {_MADE_BY}",
+    ),
+    "per_thousand": Table(
+        "Claims and their cost for each 1,000 units, by an age.",
+        "scope VARCHAR, months DOUBLE, units DOUBLE, claims DOUBLE, claims_lower DOUBLE, claims_upper DOUBLE, "
+        f"cost DOUBLE, cost_lower DOUBLE, cost_upper DOUBLE, unadjusted DOUBLE, {_MADE_BY}",
+    ),
+    "decisions": Table(
+        "Advice on planned replacement or overhaul.",
+        "scope VARCHAR, advice VARCHAR, age DOUBLE, age_lower DOUBLE, age_upper DOUBLE, saving DOUBLE, "
+        "saving_lower DOUBLE, saving_upper DOUBLE, cost_rate DOUBLE, current_cost_rate DOUBLE, planned_cost DOUBLE, "
+        f"failure_cost DOUBLE, model VARCHAR, extrapolated BOOLEAN, {_MADE_BY}",
+    ),
+    "what_if": Table(
+        "The failures to expect were some covariates changed.",
+        f"scope VARCHAR, change VARCHAR, horizon DOUBLE, value DOUBLE, {_LIMITS}, unchanged DOUBLE, ratio DOUBLE, "
+        f"ratio_lower DOUBLE, ratio_upper DOUBLE, extrapolated BOOLEAN, {_MADE_BY}",
     ),
     "unit_rates": Table(
         "A unit's failure rate, shrunk toward the fleet's.",

@@ -52,7 +52,7 @@ def test_the_installed_command_shows_progress_findings_and_paths(tmp_path):
         (GOOD + '[cox]\nformula = "lod"', "[cox] formula: there is no column 'lod'. Did you mean 'load'?"),
         (GOOD + '[cox]\nformula = "part"', "'part' changes from one event of a unit to the next"),
         (GOOD + '[cox]\nformula = "exec(load)"', "line 5: cox.formula: exec() is not a formula function"),
-        (GOOD + "[shipments]", "cannot read a [shipments] source"),
+        (GOOD + "[warranty]\nmonths = 12", "the units that never claimed"),
         ('by = "depot"\n' + GOOD, "by: there is no column 'depot'"),
         ("confidence = 95\n" + GOOD, "line 1: confidence: the value should be less than 1, not 95"),
         ('schedule = "0 25 * * 1"\n' + GOOD, "line 1: schedule: give five numeric cron fields"),

@@ -2,10 +2,11 @@
 
 import pandas as pd
 
-from ...analyses.rates import LOG_LINEAR_HANDICAP
 from ...phrases import amount, counted, exact, listing, number, percent, scope_name
+from ...stats.recurrent.choice import LOG_LINEAR_HANDICAP
 from .. import figures
 from ..blocks import TABLE_ROWS, Answer, Block, figure, method, opening, rest_in, table
+from ..forecast_tables import calendar_sentence, delay_sentence, months_figure, spares_sentence, widening_sentence
 from ..model_tables import check_figure, models_table
 from ..run_view import RunView
 from ..shared_tables import (
@@ -21,15 +22,20 @@ from ..shared_tables import (
 from . import rate_factors, track_record
 
 QUESTION = "How many failures are coming?"
-_CHOICE = f"Models compared; the lowest AIC is used, with {LOG_LINEAR_HANDICAP} added to a log-linear rate's"
+_METHODS = {
+    "recent_record": "A regression on each unit's recent and older failures, silence and age did best in trials.",
+    "fleet_average": "Every unit is given the fleet's average rate, which no model beat in trials.",
+    "own_recent": "Each unit is given its own recent rate, which no model beat in trials.",
+}
+_CHOICE = f"Rate models; the lowest AIC leads, with {LOG_LINEAR_HANDICAP} added to a log-linear rate's"
 
 
 def answer(run: RunView) -> Answer | None:
-    if not run.logs_failures:
+    if not run.logs_failures or run.fleet.under_warranty:
         return None
     totals, costs = run.totals("events"), run.totals("events", "expected_cost")
     if totals.empty:
-        return Answer(QUESTION, "The data cannot say.", run.reason("repeat_failures"), "unknown")
+        return Answer(QUESTION, "The data cannot say.", run.reason("forecast"), "unknown")
     total = totals.iloc[0]
     verdict = f"Expect {about(total, 'failure')} ({range_of(run, total)})."
     detail = f"That is for {in_service(total)}, {run.ahead('events', total['horizon'], total['units'])}."
@@ -37,15 +43,15 @@ def answer(run: RunView) -> Answer | None:
         detail = detail.replace("service,", f"service ({scope_name(run.unit_forecasts('events').index[0])}),", 1)
     if len(costs):
         detail += f" They should cost about {number(costs.iloc[0]['value'])} ({range_of(run, costs.iloc[0], number)})."
-    if (gone := run.value("repeat_failures", "units_retired")) > total["units"] / 4:
+    detail += spares_sentence(run, "events", total) + calendar_sentence(run, "events")
+    if (gone := run.value("forecast", "units_retired")) > total["units"] / 4:
         detail += f" Not included: {counted(gone, 'unit')} whose records have ended."
     if total["model"].startswith("power_law") and pd.notna(step := run.value("repeat_failures", "coarse_step")):
         detail += f" Times are in steps of {run.span('events', step)}; if they were rounded up, this is too high."
     if moving := rate_factors.clear_conditions(run):
         detail += f" It takes no account of {listing(moving)}, which moves the rate."
-    if track_record.is_poor(run):
-        return Answer(QUESTION, verdict, f"{detail} Take this as rough: past forecasts missed too often.", "alert")
-    return Answer(QUESTION, verdict, detail + f" {BEYOND_THE_DATA}" * bool(total["extrapolated"]))
+    detail += f" {BEYOND_THE_DATA}" * bool(total["extrapolated"]) + track_record.caution(run, "events")
+    return Answer(QUESTION, verdict, detail, "alert" if track_record.is_poor(run, "events") else "neutral")
 
 
 def ranked(run: RunView) -> pd.DataFrame:
@@ -80,6 +86,7 @@ def section(run: RunView, finding: Answer) -> list[Block]:
         )
         caption = f"The units that expect most failures, with the {run.level} range of each."
         blocks.append(figure(figures.draw(panel, height=0.7 + 0.14 * len(worst)), caption))
+    blocks += months_figure(run, "events", {"expected_failures": "Failures", "expected_cost": "Cost"})
     blocks += totals_table(run, "events", "Failures")
     if len(worst):
         rows = [
@@ -95,19 +102,21 @@ def section(run: RunView, finding: Answer) -> list[Block]:
         note = f"{star_note(worst['expected_failures', 'extrapolated'])} {rest_in('predictions', len(units))}"
         blocks += table(f"Units, within {within}", header, rows, "wrrr", note)
 
-    model, dispersion = totals.iloc[0]["model"], run.value("repeat_failures", "dispersion")
+    model, dispersion = totals.iloc[0]["model"], run.value("forecast", "dispersion")
     merged = run.sources.loc["events", "dated"] and run.fleet.events and run.fleet.events.same_day == "merge"
     return [
         *blocks,
         *models_table(run, "repeat_failures", _CHOICE),
         *check_figure(run),
         method(
-            "Poisson process, projected from each unit's current age.",
+            _METHODS.get(model, "Poisson process, projected from each unit's current age."),
             _own_record(run, model, within),
             "Ranges cover chance and the uncertainty of the fit.",
             f"Past counts varied {number(dispersion, 2)} times as much as Poisson counts, which widens the ranges."
             if dispersion >= 1.1
             else "",
+            widening_sentence(run, "forecast"),
+            delay_sentence(run, "forecast", "failures"),
             "A unit's failures on one day count as one." if merged else "",
             "Costs are those of past failures, at past prices, and leave out preventive work."
             if len(run.totals("events", "expected_cost"))
@@ -117,7 +126,7 @@ def section(run: RunView, finding: Answer) -> list[Block]:
 
 
 def _own_record(run: RunView, model: str, period: str) -> str:
-    if (discount := run.value("repeat_failures", "discount")) < 1:
+    if (discount := run.value("forecast", "discount")) < 1:
         return (
             f"Units' rates drift, so each forecast follows the unit's recent record: each period of {period} "
             f"counts for {discount:.0%} as much as the next."

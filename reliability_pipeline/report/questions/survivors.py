@@ -4,6 +4,7 @@ import pandas as pd
 
 from ...phrases import counted, exact, percent, scope_name
 from ..blocks import TABLE_ROWS, Answer, Block, method, opening, rest_in, table
+from ..forecast_tables import calendar_sentence, months_figure, spares_sentence
 from ..run_view import RunView
 from ..shared_tables import (
     BEYOND_THE_DATA,
@@ -15,6 +16,7 @@ from ..shared_tables import (
     star_note,
     totals_table,
 )
+from . import track_record
 
 
 def answer(run: RunView) -> Answer | None:
@@ -23,12 +25,13 @@ def answer(run: RunView) -> Answer | None:
         return None
     total = totals.iloc[0]
     detail = f"That is for {in_service(total)}, {run.ahead('lifetimes', total['horizon'], total['units'])}."
+    detail += spares_sentence(run, "lifetimes", total) + calendar_sentence(run, "lifetimes")
     if "Left out for lack" in run.left_out("life"):
         detail += " Survivors that lack a covariate are not included."
     return Answer(
         "How many survivors will fail?" + run.origin("lifetimes"),
         f"Expect {about(total, 'failure')} ({range_of(run, total)}).",
-        detail + f" {BEYOND_THE_DATA}" * bool(total["extrapolated"]),
+        detail + f" {BEYOND_THE_DATA}" * bool(total["extrapolated"]) + track_record.caution(run, "lifetimes"),
     )
 
 
@@ -58,6 +61,7 @@ def watch_list(run: RunView, most: int) -> list[tuple[str, str]]:
 def section(run: RunView, finding: Answer) -> list[Block]:
     return [
         *opening(finding),
+        *months_figure(run, "lifetimes", {"expected_failures": "Failures"}),
         *totals_table(run, "lifetimes", "Failures"),
         *_survivors_table(run),
         method(

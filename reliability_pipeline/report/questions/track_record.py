@@ -2,29 +2,67 @@
 
 import pandas as pd
 
-from ...phrases import amount, counted, exact
+from ...phrases import amount, counted, exact, number, percent
+from ...stats.forecasting.naive import NAIVE
+from ...stats.forecasting.scoring import CHOSEN
 from .. import figures
-from ..blocks import Answer, Block, between, figure, method, opening, table
+from ..blocks import Answer, Block, figure, method, opening, table
 from ..run_view import RunView
 from ..wear_measures import doubt, held_out
 
 QUESTION = "How good were past forecasts?"
+NAMES = {
+    CHOSEN: "As chosen at the time",
+    "fitted_rate": "Fitted model",
+    "recent_record": "Recent record",
+    "fleet_average": "Naive: fleet's average",
+    "own_recent": "Naive: recent rate",
+}
 
 
-def _trials(run: RunView) -> pd.DataFrame:
-    trials = run.rows("backtests", scope="fleet").sort_values(["horizon", "cutoff"], ascending=[True, False])
+def _sources(run: RunView) -> list[str]:
+    return list(run.rows("scores")["source"].unique())
+
+
+def _scores(run: RunView, source: str) -> pd.DataFrame:
+    """At the shortest horizon, by model."""
+    return run.rows("scores", source=source).query("horizon == horizon.min()").set_index("model")
+
+
+def _trials(run: RunView, source: str) -> pd.DataFrame:
+    trials = run.rows("backtests", source=source, chosen=True, scored=True).query("horizon == horizon.min()")
     return trials.assign(inside=trials["observed"].between(trials["lower"], trials["upper"]))
 
 
-def is_poor(run: RunView) -> bool:
+def is_poor(run: RunView, source: str) -> bool:
     """Whether the shortest forecasts missed their ranges more often than chance explains."""
-    first = _trials(run).query("horizon == horizon.min()")
-    return bool((~first["inside"]).sum() > max(1, 2 * (1 - run.fleet.confidence) * len(first)))
+    trials = _trials(run, source)
+    return bool((~trials["inside"]).sum() > max(1, 2 * (1 - run.fleet.confidence) * len(trials)))
+
+
+def caution(run: RunView, source: str) -> str:
+    """For the forecast's own answer."""
+    scores = _scores(run, source)
+    naive = scores.index[scores["selected"].astype(bool) & scores.index.isin(NAIVE)]
+    rate = {"fleet_average": "the fleet's average rate", "own_recent": "recent rates"}
+    sentences = [f" No model beat a naive forecast in trials, so this simply projects {rate[name]}." for name in naive]
+    return "".join(sentences) + " Take this as rough: past forecasts missed too often." * is_poor(run, source)
+
+
+def _against_naive(scores: pd.DataFrame) -> str:
+    best, own = scores.loc[scores.index.isin(NAIVE), "deviance"].min(), scores.loc[CHOSEN]
+    if not best > 0:
+        return ""
+    gain = 1 - own["deviance"] / best
+    words = "about the same as" if abs(gain) < 0.01 else f"{abs(gain):.0%} {'below' if gain > 0 else 'above'}"
+    caught = (
+        f" The top tenth of the ranking had {percent(own['top_tenth'])} of them." if pd.notna(own["top_tenth"]) else ""
+    )
+    return f"{caught} Unit by unit, the error was {words} that of the better naive forecast."
 
 
 def answer(run: RunView) -> Answer | None:
-    trials = _trials(run)
-    if trials.empty:
+    if not (sources := _sources(run)):
         if run.row("predictions") is None:
             return None
         inside, tested = held_out(run)
@@ -32,49 +70,76 @@ def answer(run: RunView) -> Answer | None:
             verdict = f"{exact(inside)} of {exact(tested)} last readings of wear fell inside their ranges."
             detail = "They were forecast afresh, without the last third of the readings."
             return Answer(QUESTION, verdict, detail, "alert" if doubt(run) else "neutral")
-        return Answer(QUESTION, "These forecasts have no track record.", run.reason("backtest"), "unknown")
-    first = trials[trials["horizon"] == trials["horizon"].min()]
-    misses, span = int((~first["inside"]).sum()), run.span("events", first["horizon"].iloc[0])
-    verdict = f"The outcome fell inside the range in {len(first) - misses} of {counted(len(first), 'trial')}."
+        reasons = run.rows("skipped", scope="fleet")["reason"]
+        reason = "".join(reasons[reasons.str.match("No (score|check of the wear)")].head(1))
+        return Answer(QUESTION, "These forecasts have no track record.", reason, "unknown")
+    source = sources[0]
+    trials, scores = _trials(run, source), _scores(run, source)
+    misses, span = int((~trials["inside"]).sum()), run.span(source, trials["horizon"].iloc[0])
+    noun = trials["quantity"].iloc[0].removeprefix("expected_")
+    verdict = f"The outcome fell inside the range in {len(trials) - misses} of {counted(len(trials), 'trial')}."
     detail = (
-        f"Made at earlier cut-offs, each for {span}, the forecasts{run.origin('events')} came to "
-        f"{amount(first['predicted'].sum())} failures in all, and {exact(first['observed'].sum())} happened."
+        f"Made at earlier cut-offs, each for {span}, the forecasts{run.origin(source)} came to "
+        f"{amount(trials['predicted'].sum())} {noun} in all, and {exact(trials['observed'].sum())} happened."
     )
-    doubtful = is_poor(run)
-    if doubtful:
-        detail += " That is more misses than chance explains: take the ranges here as too narrow."
-    if not trials["inside"].drop(first.index).all():
-        longer = trials.drop(first.index)
-        detail += f" At longer horizons it fell inside in {longer['inside'].sum()} of {len(longer)}."
+    doubtful = is_poor(run, source)
+    detail += _against_naive(scores) + " That is more misses than chance explains." * doubtful
     return Answer(QUESTION, verdict, detail, "alert" if doubtful else "neutral" if misses else "clear")
 
 
-def section(run: RunView, finding: Answer) -> list[Block]:
-    trials = _trials(run)
-    if trials.empty:
-        return []
+def _share(value: float) -> str:
+    return "–" if pd.isna(value) else f"{value:.0%}".replace("-", "−")
+
+
+def _blocks(run: RunView, source: str) -> list[Block]:
+    trials = _trials(run, source)
     dated = trials["cutoff_date"].notna().all()
-    trials["made"] = trials["cutoff_date"].dt.strftime("%Y-%m-%d") if dated else trials["cutoff"].map(exact)
-    when = "Cut-off date" if dated else f"Cut-off ({run.time_unit('events')} before the end)"
-    first = trials[trials["horizon"] == trials["horizon"].min()]
-    caption = f"Forecasts for {run.span('events', first['horizon'].iloc[0])}, from what was known at each cut-off."
+    made = trials["cutoff_date"].dt.strftime("%Y-%m-%d") if dated else trials["cutoff"].map(exact)
+    when = "Cut-off date" if dated else f"Cut-off ({run.time_unit(source)} before the end)"
+    caption = f"Forecasts{run.origin(source)} for {run.span(source, trials['horizon'].iloc[0])}, from what was known at each cut-off."
     rows = [
         [
-            t.made,
-            run.span("events", t.horizon),
-            amount(t.predicted),
-            between(t.lower, t.upper, exact),
-            exact(t.observed),
-            "yes" if t.inside else "no",
+            run.span(source, s.horizon) * (s.model == CHOSEN),
+            NAMES[s.model] + " (used)" * s.selected,
+            _share(s.error),
+            "+" * (s.bias > 0.005) + _share(s.bias),
+            f"{s.coverage * s.trials:.0f} of {s.trials}",
+            _share(s.unit_coverage),
+            number(s.deviance),
+            number(s.log_score),
+            _share(s.top_tenth),
         ]
-        for t in trials.head(15).itertuples()
+        for s in run.rows("scores", source=source).sort_values("horizon", kind="stable").head(15).itertuples()
     ]
+    header = [
+        "Horizon",
+        "Forecast",
+        "Error",
+        "Bias",
+        "Totals inside",
+        "Units inside",
+        "Deviance",
+        "Log score",
+        "Top tenth",
+    ]
+    note = (
+        "Error and bias are of the totals. Deviance and log score are for one unit, and lower is better. "
+        "Top tenth is the share of all that fell on the units ranked first."
+    )
+    label = trials["quantity"].iloc[0].removeprefix("expected_").capitalize()
+    plot = figure(figures.draw(figures.trials(list(made), trials, when, label), height=1.8), caption)
+    return [plot, *table("Scores", header, rows, "lwrrrrrrr", note)]
+
+
+def section(run: RunView, finding: Answer) -> list[Block]:
+    if not (sources := _sources(run)):
+        return []
     return [
         *opening(finding),
-        figure(figures.draw(figures.trials(list(first["made"]), first, when), height=1.8), caption),
-        *table("Trials", [when, "Horizon", "Forecast", f"{run.level} range", "Happened", "Inside"], rows, "wrrrrr"),
+        *(block for source in sources for block in _blocks(run, source)),
         method(
-            "At each cut-off the model is chosen and fitted afresh on the earlier records.",
-            "It then forecasts the units in service, each up to its known end, if it has one.",
+            "At each cut-off every forecast is made afresh from what was known then.",
+            "Which one is used, and how far its ranges are widened, is settled by still earlier cut-offs alone,",
+            "so the score of the choice is a fair one. Today's forecast is chosen by them all.",
         ),
     ]

@@ -11,10 +11,10 @@ from ..wear_measures import doubt, fans, measure_blocks, methods
 QUESTION = "When will wear reach the limit?"
 
 
-def _ranked(run: RunView, most: int) -> pd.DataFrame:
-    """The first units, each by the measure nearest its limit, with its life and inspection by any measure."""
+def _ranked(run: RunView, most: int, apart: str = "state = 'past'") -> pd.DataFrame:
+    """The first units on each side of `apart`, each by the measure nearest its limit, with its life and inspection by any measure."""
     rows = run.db.execute(
-        """SELECT w.* REPLACE (
+        f"""FROM (SELECT w.* REPLACE (
             life.value AS remaining_life, life.lower AS lower, life.upper AS upper, safe.value AS next_inspection,
             life.extrapolated AS extrapolated), chance.value AS chance, chance.horizon
         FROM (SELECT *, rowid AS place FROM results.wear QUALIFY rowid = min(rowid) OVER (PARTITION BY scope)) AS w
@@ -23,8 +23,8 @@ def _ranked(run: RunView, most: int) -> pd.DataFrame:
         LEFT JOIN (
             FROM results.predictions WHERE analysis = 'wear' AND quantity = 'failure_probability'
             QUALIFY horizon = min(horizon) OVER ()
-        ) chance USING (scope)
-        QUALIFY row_number() OVER (PARTITION BY state = 'past' ORDER BY place) <= ? ORDER BY place""",
+        ) chance USING (scope))
+        QUALIFY row_number() OVER (PARTITION BY {apart} ORDER BY place) <= ? ORDER BY place""",
         [most],
     ).df()
     return rows.assign(name=rows["measure"].fillna("Wear"))
@@ -48,10 +48,10 @@ def answer(run: RunView) -> Answer | None:
         over = f"{counted(len(past), 'unit')} {'is' if len(past) == 1 else 'are'} already past it: {names}."
     if totals.empty:
         reasons = run.rows("skipped", analysis="wear")["reason"]
-        reasons = reasons[reasons.str.match("No (wear model|remaining life)|The readings do not|Nothing in")]
+        reasons = reasons[reasons.str.match("No (wear model|remaining life)|Nothing in")]
         reason = reasons.iloc[0] if len(reasons) else run.reason("wear")
         return Answer(question, over or "The data cannot say.", reason, "alert" if over else "unknown")
-    total, first = totals.iloc[0], _ranked(run, 1).query("state != 'past'").iloc[0]
+    total, first = totals.iloc[0], _ranked(run, 1, "remaining_life IS NULL").dropna(subset="remaining_life").iloc[0]
     coming = f"Expect {about(total, 'crossing')} ({range_of(run, total)})"
     ahead = run.ahead("readings", total["horizon"], total["units"])
     among = f"among the {counted(total['units'], 'unit')} still short of it, {ahead}."
@@ -69,7 +69,11 @@ def watch_list(run: RunView, most: int) -> list[tuple[str, str]]:
     for _, unit in _ranked(run, most).iterrows():
         if unit["state"] == "past":
             rows.append((scope_name(unit["scope"]), f"{unit['name']} is past the limit, at {number(unit['reading'])}."))
-        elif pd.notna(unit["remaining_life"]):
+        elif pd.isna(unit["remaining_life"]):
+            rows.append(
+                (scope_name(unit["scope"]), f"{unit['name']} is at {number(unit['reading'])}, with no forecast.")
+            )
+        else:
             state = (
                 "Its new part is not yet read"
                 if unit["state"] == "new_part"

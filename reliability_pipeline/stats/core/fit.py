@@ -1,7 +1,8 @@
 """What every fitted model offers."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -32,6 +33,20 @@ class Fit:
     def require(cls, fit: object) -> None:
         if not isinstance(fit, cls):
             raise TypeError(f"this takes a {cls.__name__}, not {getattr(fit, 'model', type(fit).__name__)}")
+
+
+AnyFit = TypeVar("AnyFit", bound=Fit)
+
+
+def compete(candidates: Mapping[str, Callable[[], AnyFit]]) -> tuple[list[AnyFit], dict[str, str]]:
+    """Fit every candidate. Returns the fits, lowest AIC first, and the reason for each that failed."""
+    fits, failed = [], {}
+    for model, fit in candidates.items():
+        try:
+            fits.append(fit())
+        except FitError as error:
+            failed[model] = str(error)
+    return sorted(fits, key=lambda fit: round(fit.aic, 6)), failed
 
 
 def aic(log_likelihood: float, parameters: int) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .counts import Outlook
 from .intervals import tails
 
 # A total is flagged when more than this share of it comes from extrapolated units.
@@ -42,6 +43,29 @@ def forecast_rows(
             "extrapolated": extrapolated,
         }
     )
+
+
+def outlook_rows(
+    outlook: Outlook,
+    horizon: float,
+    beyond: np.ndarray,
+    units: tuple[np.ndarray, np.ndarray] | None,
+    costs: np.ndarray | None,
+    confidence: float,
+    rng: np.random.Generator,
+) -> pd.DataFrame:
+    """The rows of the total and, given their labels and ages, of the `units`."""
+    parts: list[tuple] = [(outlook.total, (total_is_extrapolated(outlook.mean, beyond),))]
+    tables = []
+    for counts, where in parts if units is None else [*parts, (outlook.each, (beyond, *units))]:
+        limits = {
+            "expected_failures": counts.count(confidence),
+            "failure_probability": counts.chance_of_any(confidence),
+        }
+        if costs is not None:
+            limits["expected_cost"] = counts.cost(costs, confidence, rng)
+        tables += [forecast_rows(quantity, horizon, values, *where) for quantity, values in limits.items()]
+    return pd.concat(tables, ignore_index=True)
 
 
 def total_is_extrapolated(expected: np.ndarray, extrapolated: np.ndarray) -> bool:

@@ -25,3 +25,9 @@ def log_limits(value: np.ndarray, std_error: np.ndarray, z: float) -> tuple[np.n
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         factor = np.exp(z * std_error / value)
         return value / factor, value * factor
+
+
+def few_samples(freedom: int, confidence: float = 0.95) -> float:
+    """What to multiply a variance from few samples by, so that normal limits come out as Student's."""
+    upper = tails(confidence)[1]
+    return float(special.stdtrit(max(freedom, 3), upper) / special.ndtri(upper)) ** 2

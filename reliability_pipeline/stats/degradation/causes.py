@@ -131,6 +131,12 @@ class _Walk:
         return level, self.whole
 
 
+def _modes(hazards: Hazards, draws: int) -> list[_Mode]:
+    if not (isinstance(hazards, Mapping) and hazards):
+        raise TypeError('hazards must be a dictionary of fits by mode, such as {"crack": fit}')
+    return [_Mode.drawn(own, draws, number) for number, own in enumerate(hazards.values())]
+
+
 def _cases(whole: np.ndarray, spared: np.ndarray) -> np.ndarray:
     others = [np.delete(spared, k, axis=0).prod(axis=0) for k in range(len(spared))]
     return np.array([(whole * chance).mean(axis=1) for chance in (spared.prod(axis=0), *others, 1)])
@@ -172,7 +178,7 @@ def forecast_causes(
     if limit.units.empty:
         raise FitError("no unit in service is still short of the threshold")
     draws, replicates = effort(len(limit.units), 1e5, least=6)
-    modes = [_Mode.drawn(own, draws, number) for number, own in enumerate(hazards.values())]
+    modes = _modes(hazards, draws)
     causes = [("wears_out_first", None), *(("breaks_first", mode) for mode in hazards), ("breaks_first", None)]
     tables, totals = [], np.zeros((len(horizons) + 1, len(causes), draws))
 
@@ -210,8 +216,8 @@ def life_gained(
     With no `mode`, the last two are for all sudden failures. Modes are taken as independent, given the wear.
     """
     ensemble, rng = Ensemble(fits), np.random.default_rng(seed)
-    limit, paths = ensemble.paths.direction * threshold, typical_paths(ensemble.best)
-    modes = [_Mode.drawn(own, _NEW_DRAWS, number) for number, own in enumerate(hazards.values())]
+    limit, paths = ensemble.as_wear(threshold), typical_paths(ensemble.best)
+    modes = _modes(hazards, _NEW_DRAWS)
     courses, now = new_courses(ensemble, _NEW_DRAWS, rng, replicates=4), np.zeros(len(paths))
     waits = _waits(courses, now, limit, ensemble.best._mean.span)
     if waits[-5].max() >= _LONGEST * ensemble.best._mean.span:  # the age by which 99% have worn out

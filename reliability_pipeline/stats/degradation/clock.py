@@ -91,6 +91,7 @@ def read_stress(paths: WearPaths, formula: str) -> tuple[Design, Stress, list[st
     rows = rows.groupby(path).bfill() if len(rows.columns) else rows
     for name in rows.columns:
         refuse(rows.set_axis(paths.labels[path]), rows[name].isna().to_numpy(), f"column {name!r} is missing")
+    rows = rows.set_axis("unit " + pd.Index(paths.labels[path]).astype(str))
     design, x = build_design(rows if len(rows.columns) else rows.assign(one=1), formula)
     late = len(np.unique(path[~known]))
     notes = design.notes + [f"the first known stress was carried back to age 0 on {late} paths"] * bool(late)

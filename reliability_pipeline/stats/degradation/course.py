@@ -70,6 +70,11 @@ class Ensemble:
         if not all(np.array_equal(fit._mean.paths.wear, self.paths.wear) for fit in self.fits):
             raise ValueError("the fits must all be to the same paths")
 
+    def as_wear(self, threshold: float) -> float:
+        if not np.isfinite(threshold):
+            raise ValueError(f"the threshold must be a number, not {threshold}")
+        return self.paths.direction * threshold
+
     def draws(self, count: int) -> list[tuple[WearFit, np.ndarray]]:
         counts = akaike_counts([fit._score for fit in self.fits], count)
         return [(fit, evenly_drawn(*fit._posterior, n)) for fit, n in zip(self.fits, counts, strict=True) if n]

@@ -21,4 +21,4 @@ def wear_direction(path: np.ndarray, value: np.ndarray, threshold: float | None 
 
 
 def _strength(signs: np.ndarray) -> float:
-    return abs(signs.sum()) / np.sqrt(max(np.count_nonzero(signs), 1))
+    return abs(signs.sum()) / np.sqrt(np.count_nonzero(signs) or 1)

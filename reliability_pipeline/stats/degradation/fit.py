@@ -128,7 +128,9 @@ def model_name(model: str, mean_curve: str) -> str:
 def _within_budget(paths: WearPaths, stress: Stress) -> tuple[MeanWear, MeanWear]:
     """All paths, with very long ones thinned, and as many of those that have steps as can be fitted quickly."""
     if not len(paths.rise):
-        raise FitError("no unit has two readings, so it takes the initial value of a new one")
+        raise FitError("no unit has two readings at different ages, even with any initial value")
+    if len(paths.rise) < 3:
+        raise FitError(f"it takes 3 steps between readings, and there are {len(paths.rise)}")
     paths = paths.thinned(max(_LONG_PATH, MAX_STEPS // len(paths.labels)))
     moving = np.flatnonzero(paths.last > paths.first)
     chosen = np.zeros(len(moving), dtype=bool)

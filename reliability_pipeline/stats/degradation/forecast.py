@@ -32,12 +32,12 @@ class Limit:
     @classmethod
     def of(cls, fits: Fits, threshold: float, times: pd.Series | None) -> "Limit":
         ensemble = Ensemble(fits)
-        paths, wear = ensemble.paths, ensemble.paths.direction * threshold
-        if not np.isfinite(wear):
-            raise ValueError(f"the threshold must be a number, not {threshold}")
+        paths, wear = ensemble.paths, ensemble.as_wear(threshold)
         path = paths.in_place
         labels, age = pd.Index(paths.labels[path], dtype=object), paths.age[paths.last[path]]
         if times is not None:
+            if not pd.api.types.is_numeric_dtype(times):
+                raise ValueError("times must be numbers on the clock of the readings, indexed by unit")
             age = np.maximum(times.reindex(labels).to_numpy(dtype=float) - paths.start[path], age)
         short = paths.wear[paths.last[path]] < wear
         return cls(ensemble, wear, pd.DataFrame({"path": path, "age": age}, labels)[short].dropna(), labels[~short])

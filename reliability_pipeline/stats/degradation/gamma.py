@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage, special
 
 from ..core.errors import FitError
+from ..core.special import log_rising
 from .paths import WearPaths
 from .process import Future, Process, doses, first_look
 
@@ -58,7 +59,7 @@ class Gamma(Process):
         if not self.frailty:
             return (rest - rise).sum(axis=1)
         k, shape, rise = _precision(own), paths.per_path(shape), paths.per_path(rise)
-        return rest.sum(axis=1) + (_log_rising(k, shape) - (k + shape) * np.log1p(rise / k)).sum(axis=1)
+        return rest.sum(axis=1) + (log_rising(k, shape) - (k + shape) * np.log1p(rise / k)).sum(axis=1)
 
     def future(self, own: np.ndarray, mean: np.ndarray, paths: WearPaths, normal: np.ndarray) -> Future:
         effect = np.ones((1, 1, len(paths.labels)))
@@ -101,16 +102,6 @@ def _passage() -> np.ndarray:
 
 def _precision(own: np.ndarray) -> np.ndarray:
     return 1 / (own[:, 1:] ** 2 + 1e-14)
-
-
-def _log_rising(k: np.ndarray, a: np.ndarray) -> np.ndarray:
-    """log(Gamma(k + a) / Gamma(k) / k**a), which Stirling's series keeps exact for large k."""
-
-    def remainder(x: np.ndarray) -> np.ndarray:
-        return (1 / 12 - (1 / 360 - 1 / (1260 * x**2)) / x**2) / x
-
-    series = (k + a - 0.5) * np.log1p(a / k) - a + remainder(k + a) - remainder(k)
-    return np.where(k > 100, series, special.gammaln(k + a) - special.gammaln(k) - a * np.log(k))
 
 
 def _gamma_quantile(shape: np.ndarray, normal: np.ndarray) -> np.ndarray:

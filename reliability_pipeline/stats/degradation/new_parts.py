@@ -79,7 +79,7 @@ def wear_life(
     `use` gives a steady value for each column of the formula. Without it, new parts see the stresses on record.
     """
     ensemble = Ensemble(fits)
-    limit = ensemble.paths.direction * threshold
+    limit = ensemble.as_wear(threshold)
     if not all(0.005 <= share <= 0.995 for share in shares):
         raise ValueError(f"shares must lie between 0.005 and 0.995, not {shares}")
     if np.median(initial_wear(ensemble.best)) >= limit:

@@ -10,6 +10,7 @@ from ..core.columns import codes, numbers
 from ..core.errors import FitError
 from .direction import wear_direction
 
+_OFTEN = 0.1  # share of the steps
 _LARGE, _NOTABLE = 0.25, 0.1  # shares of the usual range of a unit's readings
 
 
@@ -64,27 +65,36 @@ class Sawtooth:
 
     @cached_property
     def _ordinary(self) -> np.ndarray:
-        return self.later & ~self._steep
+        return self.later & ~self._steep & (-self.rise < _LARGE * self.range)
 
     @cached_property
     def rate(self) -> float:
         return max(self.rise[self._ordinary].sum() / max(self.wait[self._ordinary].sum(), 1e-300), 1e-300)
 
     @cached_property
+    def _surprise(self) -> np.ndarray:
+        """How far each step falls short of the usual, in robust standard deviations of those that are not steep."""
+        short = self.rate * self.wait - self.rise
+        return (
+            short / (1.48 * np.median(np.abs(short[self.later & ~self._steep])) + 1e-300)
+            if self._ordinary.any()
+            else 0 * short
+        )
+
+    @cached_property
     def dip(self) -> float:
         """How far back error alone takes a step, with the least that rounding does."""
-        steps = self.rise[self._ordinary]
+        steps = self.rise[self.later & ~self._steep & (self._surprise < 3)]
         rounding = np.diff(np.unique(self.wear)).min(initial=np.inf) / 2
-        return float(max(-np.quantile(steps, 0.02), rounding)) if len(steps) else 0.0
+        return float(max(-np.quantile(steps, 0.03), rounding)) if len(steps) else 0.0
 
     @cached_property
     def falls(self) -> np.ndarray:
-        if not self._steep.any():
-            return self._steep
-        residual = self.rise - self.rate * self.wait
-        scatter = 1.48 * np.median(np.abs(residual[self.later]))
-        clear = (-self.rise > _LARGE * self.range) & (-residual > 3 * scatter) | (-residual > 6 * scatter)
-        return self._steep & clear & (-self.rise > 3 * self.dip)
+        """Where parts are often replaced, a lesser fall is a new part too, read later in its life."""
+        clear = (self._surprise > np.where(-self.rise > _LARGE * self.range, 3, 6)) & (-self.rise > 3 * self.dip)
+        if (found := self._steep & clear).sum() < max(3, _OFTEN * self.later.sum()):
+            return found
+        return found | (self._surprise > 3) & (-self.rise > max(2 * self.dip, _NOTABLE * self.range / 2))
 
     @cached_property
     def new_level(self) -> float:
@@ -102,6 +112,7 @@ class Sawtooth:
         onward, inner = np.roll(self.rise, -1), self.later & np.roll(self.later, -1)
         down = self.rise < -max(_LARGE * self.range, 3 * self.dip)
         calm = self._ordinary & ~np.roll(down, 1) & ~np.roll(down, -1)
+        sunk = self.wear < pd.Series(self.wear).groupby(self.unit).transform("median").to_numpy() - 3 * self.range
         if calm.sum() < 5:
             return np.zeros(len(calm), dtype=bool)
         usual = np.quantile(np.abs(self.rise[calm]), 0.95, method="lower")
@@ -110,7 +121,9 @@ class Sawtooth:
         agree = self.rise + onward > -2 * self.dip
         runaway = self.later & ~inner & (self.rise > max(10 * usual, 3 * self.range))
         found = inner & spike & agree
-        return (found & ~np.roll(found, 1)) | runaway
+        return (
+            (found & ~np.roll(found, 1)) | runaway | sunk & (self.wear < np.quantile(self.wear, 0.1) - 2 * self.range)
+        )
 
     def next_reading(self, unit: np.ndarray, time: np.ndarray) -> np.ndarray:
         """The first reading of a part fitted at this time, or -1. One at that very time counts if it fell back."""
@@ -122,14 +135,15 @@ class Sawtooth:
 
     def _looks_new(self, reading: np.ndarray, fitted: np.ndarray) -> np.ndarray:
         new = self.new_level + self.rate * (self.time[reading] - fitted)
-        old = self.wear[reading - 1] + self.rate * self.wait[reading]
+        old = self.wear[np.maximum(reading - 1, 0)] + self.rate * self.wait[reading]
         unworn = np.isfinite(self.range) & (self.wear[reading] < self.new_level + _NOTABLE * self.range)
         return self.falls[reading] | np.where(self.later[reading], self.wear[reading] < (new + old) / 2, unworn)
 
     def evidence(self, unit: np.ndarray, time: np.ndarray) -> np.ndarray:
         """Whether a new part at this time suits the readings on both sides (1), or not (0). NaN if they cannot say."""
         reading = self.next_reading(unit, time)
-        old = self.wear[reading - 1] + self.rate * (time - self.time[reading - 1])
+        before = np.maximum(reading - 1, 0)
+        old = self.wear[before] + self.rate * (time - self.time[before])
         tells = (reading >= 0) & self.later[reading] & (old - self.new_level > max(_LARGE * self.range, 3 * self.dip))
         return np.where(tells | (reading >= 0) & self.falls[reading], self._looks_new(reading, time), np.nan)
 

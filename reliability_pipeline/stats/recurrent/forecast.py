@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ..core.counts import Outlook, loadings
 from ..core.errors import FitError
-from ..core.forecasts import checked_horizons, forecast_rows, total_is_extrapolated
+from ..core.forecasts import checked_horizons, outlook_rows
 from .baselines import Exposure
-from .counts import Counts
 from .likelihood import LEVEL, LOG_UNIT_VARIANCE, TREND
 from .rates import RateFit
 from .variation import burst_dispersion, find_drift
@@ -28,7 +28,6 @@ def forecast_failures(
 
     `ages`, indexed by unit, gives the current age of those in service; each has run without failure since
     its history ends. By default all go on from that end. With past `costs`, cost is forecast too.
-    `attrs["variation"]` of the result gives each horizon's dispersion and discount.
     """
     if not fit.is_plain:
         raise ValueError("forecasts take a rate model without covariates, carryover or the effects of repairs")
@@ -45,65 +44,58 @@ def forecast_failures(
         raise FitError("a forecast of cost takes two or more past costs with a positive mean")
     position, rng = pd.Index(histories.labels).get_indexer(labels), np.random.default_rng(seed)
 
-    tables, variation = [], {}
+    tables = []
     for horizon in checked_horizons(horizons):
-        outlook = look_ahead(fit, position, age, Exposure(np.arange(len(age)), age, age + horizon), horizon)
-        variation[horizon] = {"dispersion": outlook.total.dispersion, "discount": outlook.discount}
+        outlook = RateForecast.of(fit, position, age, horizon).over(Exposure(np.arange(len(age)), age, age + horizon))
         beyond = age + horizon > fit._likelihood.baseline.oldest
-        flagged = total_is_extrapolated(outlook.each.mean, beyond)
-        for counts, where in ((outlook.total, (flagged,)), (outlook.each, (beyond, labels, age))):
-            limits = {
-                "expected_failures": counts.count(confidence),
-                "failure_probability": counts.chance_of_any(confidence),
-            }
-            if amounts is not None:
-                limits["expected_cost"] = counts.cost(amounts, confidence, rng)
-            tables += [forecast_rows(quantity, horizon, values, *where) for quantity, values in limits.items()]
-    forecast = pd.concat(tables, ignore_index=True)
-    forecast.attrs["variation"] = variation
-    return forecast
+        tables.append(outlook_rows(outlook, horizon, beyond, (labels, age), amounts, confidence, rng))
+    return pd.concat(tables, ignore_index=True)
 
 
 @dataclass(frozen=True)
-class Outlook:
-    each: Counts
-    total: Counts
-    discount: float  # 1 where all of a unit's past counts alike
+class RateForecast:
+    """Each unit's `effect` on the fitted rate given its record, its relative variance, and its log's gradient."""
 
+    fit: RateFit
+    effect: np.ndarray
+    doubt: np.ndarray
+    gradient: np.ndarray
+    dispersion: float
+    discount: float = 1.0  # 1 where all of a unit's past counts alike
 
-def look_ahead(fit: RateFit, position: np.ndarray, age: np.ndarray, future: Exposure, horizon: float) -> Outlook:
-    """The counts over `future` for units now of this `age`, at this `position` in the fit (-1 for a new one)."""
-    theta, known = fit._solution.theta, position >= 0
-    base, base_slope = _expected(fit, future, len(position))
-    record, now = _record(fit, position[known], age[known])
-    # The unit's effect is gamma with this shape and rate; `gradient` is that of the log mean.
-    gradient = np.zeros((len(theta), len(position)))
-    gradient[LEVEL], gradient[TREND] = 1, base_slope / np.maximum(base, 1e-300)
-    if drift := find_drift(fit, record, now, horizon):
-        dispersion = drift.dispersion
-        shape, rate = (np.where(known, values[position], drift.prior) for values in (drift.shape, drift.rate))
-        mean = base * shape / rate
-        own = mean**2 / shape
-        gradient[LEVEL] = drift.prior / rate
-    elif fit._solution.effects == "gamma":
-        dispersion, k = burst_dispersion(fit, horizon), np.exp(-theta[LOG_UNIT_VARIANCE])
+    @classmethod
+    def of(cls, fit: RateFit, position: np.ndarray, age: np.ndarray, horizon: float) -> "RateForecast":
+        """For units whose record runs to this `age`, at this `position` in the fit (-1 for a new one)."""
+        theta, known = fit._solution.theta, position >= 0
+        record, now = _record(fit, position[known], age[known])
+        gradient = np.zeros((len(theta), len(position)))
+        gradient[LEVEL] = 1
+        if drift := find_drift(fit, record, now, horizon):
+            shape, rate = (np.where(known, values[position], drift.prior) for values in (drift.shape, drift.rate))
+            gradient[LEVEL] = drift.prior / rate
+            return cls(fit, shape / rate, 1 / shape, gradient, drift.dispersion, drift.discount)
+        dispersion = burst_dispersion(fit, horizon)
+        if fit._solution.effects != "gamma":
+            return cls(fit, np.ones(len(position)), np.zeros(len(position)), gradient, dispersion)
+        k = np.exp(-theta[LOG_UNIT_VARIANCE])
         past, past_slope = (values[position] * known for values in _expected(fit, record, len(now)))
         shape, rate = k + fit._likelihood.failures[position] * known, k + past
-        mean = base * shape / rate
-        own = mean**2 / shape * (k + dispersion * past) / rate  # bursts make the record less telling
         gradient[LEVEL] -= past / rate
         gradient[TREND] -= past_slope / rate
         gradient[LOG_UNIT_VARIANCE] = k / rate - k / shape
-    else:
-        dispersion, mean, own = burst_dispersion(fit, horizon), base, np.zeros(len(position))
+        doubt = (k + dispersion * past) / rate / shape  # bursts make the record less telling
+        return cls(fit, shape / rate, doubt, gradient, dispersion)
 
-    gradient *= mean
-    covariance, summed = dispersion * fit._solution.covariance, gradient.sum(axis=1)
-    doubt = own + ((covariance @ gradient) * gradient).sum(axis=0)
-    each = Counts(np.maximum(mean, 1e-100), np.maximum(doubt, 1e-210), dispersion)
-    total_doubt = max(own.sum() + summed @ covariance @ summed, 1e-210)
-    total = Counts(np.array([each.mean.sum()]), np.array([total_doubt]), dispersion)
-    return Outlook(each, total, drift.discount if drift else 1.0)
+    @property
+    def name(self) -> str:
+        return self.fit.model
+
+    def over(self, future: Exposure) -> Outlook:
+        base, slope = _expected(self.fit, future, len(self.effect))
+        mean, gradient = base * self.effect, self.gradient * base * self.effect
+        gradient[TREND] += slope * self.effect
+        shared = loadings(self.dispersion * self.fit._solution.covariance, gradient)
+        return Outlook(mean, self.doubt * mean**2, shared, self.dispersion)
 
 
 def _expected(fit: RateFit, exposure: Exposure, units: int) -> tuple[np.ndarray, np.ndarray]:

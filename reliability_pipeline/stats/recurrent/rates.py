@@ -1,10 +1,11 @@
 """Constant, power-law and log-linear failure rates, with unit effects, covariates, carryover and preventive work."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
+from ..core.design import Design
 from ..core.errors import FitError
 from ..core.fit import Fit, aic, blank_runaways, estimates_table
 from ..core.intervals import critical_value
@@ -25,6 +26,7 @@ class RateFit(Fit):
 
     _likelihood: RateLikelihood
     _solution: Solution
+    _design: Design | None = field(default=None, kw_only=True)
 
     @property
     def is_plain(self) -> bool:
@@ -90,7 +92,7 @@ def fit_rate(
     estimates.loc[lost] = np.nan
     notes += design.notes if design else []
     name = model + "_carryover" * (window is not None)
-    return RateFit(name, estimates, best.value, aic(best.value, parameters), notes, likelihood, best)
+    return RateFit(name, estimates, best.value, aic(best.value, parameters), notes, likelihood, best, _design=design)
 
 
 def baseline_terms(likelihood: RateLikelihood, best: Solution, level: np.ndarray) -> Terms:

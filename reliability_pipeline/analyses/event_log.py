@@ -1,0 +1,64 @@
+"""A scope's failures as the forecasts see them."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ..stats import Histories
+from ..stats.forecasting.log import Log
+from .clean_data import CleanData
+from .results import Results
+from .scopes import EventScope
+
+YEAR = 365.25
+_NEARLY_ALL = 0.97
+
+
+def event_log(data: CleanData, scope: EventScope) -> Log:
+    """Dated units are all cut on the same day. With ages alone, each is cut the same distance from its own end."""
+    units, old = scope.units.dropna(subset="age").set_index("unit"), scope.histories
+    labels = np.r_[old.labels, units.index[~units.index.isin(old.labels)].to_numpy(dtype=object)]
+    histories, units = replace(old, labels=labels), scope.units.set_index("unit").reindex(labels)
+    now = (pd.Timestamp(data.as_of) - units["start_date"]).dt.days if data.dated["events"] else units["age"]
+    events = data.events.assign(unit=pd.Index(labels).get_indexer(data.events["unit"])).query("unit >= 0")
+    if scope.name.startswith("mode="):
+        own = events["mode"].fillna("(blank)") == scope.name.removeprefix("mode=")
+        events = events.assign(failures=events["failures"] * own)
+    return Log(
+        histories,
+        np.fmax(now.to_numpy(dtype=float), histories.last_age),
+        (units["in_service"] & units["age"].notna()).to_numpy(),
+        units["end_date"].isna().to_numpy() & (data.retired_after is not None),
+        events.loc[~events["kind"].isin(["start", "end"]), ["unit", "time"]].rename(columns={"time": "age"}),
+        data.retired_after or np.inf,
+        _reports(events, histories) if data.dated["events"] else None,
+        YEAR if data.dated["events"] else None,
+    )
+
+
+def _reports(events: pd.DataFrame, histories: Histories) -> pd.DataFrame | None:
+    failures = events[(events["failures"] > 0) & events["reported"].notna()]
+    row = histories.row_at(failures["unit"].to_numpy(), failures["time"].to_numpy())
+    delay = (failures["reported"] - failures["date"]).dt.days.clip(lower=0).to_numpy(dtype=float)
+    reports = pd.DataFrame({"row": row, "delay": delay, "count": failures["failures"].to_numpy(dtype=float)})
+    return reports[row >= 0] if delay.any() else None
+
+
+def fully_reported(data: CleanData, results: Results) -> Callable[[EventScope], EventScope]:
+    """What cuts from a scope the last days, in which reports are still to come and a rate would look too low."""
+    if not data.dated["events"] or data.events["reported"].isna().all():
+        return lambda scope: scope
+    if (wait := float(event_log(data, data.event_scopes[0]).delay.quantile(_NEARLY_ALL))) < 1:
+        return lambda scope: scope
+    results.skip("fleet", f"The last {wait:,.0f} days are not tested, since their failures are not all reported yet.")
+    last = (pd.Timestamp(data.as_of) - data.units.set_index("unit")["start_date"]).dt.days - wait
+
+    def cut(scope: EventScope) -> EventScope:
+        rows, end = scope.rows, scope.rows["unit"].map(last)
+        whole = rows["stop"] <= end
+        changes = {"events": rows["events"] * whole, "ends_observation": rows["ends_observation"] & whole}
+        return replace(scope, rows=rows.assign(stop=np.minimum(rows["stop"], end), **changes)[rows["start"] < end])
+
+    return cut

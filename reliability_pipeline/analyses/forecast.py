@@ -1,0 +1,104 @@
+"""How many repeat failures are coming, on which units and at what cost, and how did such forecasts do before?"""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from ..phrases import counted
+from ..stats import FitError
+from ..stats.core.counts import Outlook
+from ..stats.forecasting.backtest import FITTED, FORECASTERS, MIN_FAILURES, Forecaster, trials_of
+from ..stats.forecasting.log import Log
+from ..stats.forecasting.scoring import Choice
+from ..stats.recurrent.forecast import RateForecast
+from .calendar import Calendar, calendar_for
+from .clean_data import CleanData
+from .event_log import event_log
+from .outlooks import MIN_COSTS, Recorder, costs_of, record_trials
+from .repeat_failures import horizons
+from .results import Results
+from .scopes import EventScope
+from .what_if import rate_changes
+
+
+def analyse(data: CleanData) -> Results:
+    results = Results("events")
+    if data.fleet.under_warranty or data.lacks_events(results):
+        return results
+    everyone, ahead, calendar = data.event_scopes[0], horizons(data), calendar_for(data, "events")
+    if not everyone.failures:
+        results.skip("fleet", "No forecast: there are no failures.")
+        return results
+    log = event_log(data, everyone)
+    trials = trials_of(log, ahead)
+    for horizon in set(ahead) - {trial.horizon for trial in trials}:
+        needed = f"it takes {MIN_FAILURES} failures before a cut-off that far back"
+        results.skip("fleet", f"No score for the horizon {horizon:g}: {needed}.")
+    choice, chosen = record_trials(
+        data, trials, list(FORECASTERS), "expected_failures", data.dated["events"] or None, results
+    )
+    _note_gaps(data, everyone, calendar, results)
+    for scope in [*data.event_scopes, *(data.modes[0] if data.modes[1] > 1 else [])]:
+        with results.skipping(scope.name, "forecast"):
+            own = log if scope is everyone else event_log(data, scope)
+            _forecast(data, scope, own, (choice, chosen), calendar, results)
+    return results
+
+
+def _note_gaps(data: CleanData, scope: EventScope, calendar: Calendar | None, results: Results) -> None:
+    if unknown := int((scope.units["in_service"] & scope.units["age"].isna()).sum()):
+        results.skip("fleet", f"Left out for unknown age: {counted(unknown, 'unit')}. Give an end in [units].")
+    if costs_of(scope.costs.to_numpy(), data.fleet) is None:
+        results.skip(
+            "fleet", f"No forecast of cost: map cost in [events], with costs for {MIN_COSTS} failures or more."
+        )
+    if calendar is None:
+        results.skip("fleet", "No forecast by month: give dated readings of each unit's age as meter in [conditions].")
+
+
+def _forecast(
+    data: CleanData,
+    scope: EventScope,
+    log: Log,
+    lesson: tuple[Choice, str],
+    calendar: Calendar | None,
+    results: Results,
+) -> None:
+    if not len(log.units):
+        raise FitError("no unit is still in service")
+    (choice, chosen), ahead = lesson, sorted(horizons(data))
+
+    @cache
+    def forecaster(horizon: float) -> tuple[str, Forecaster]:
+        """A group that is too small for the chosen model falls back on the fitted rate."""
+        try:
+            return chosen, FORECASTERS[chosen](log, horizon)
+        except FitError:
+            return FITTED, FORECASTERS[FITTED](log, horizon)
+
+    def predict(begin: np.ndarray, end: np.ndarray, reach: float) -> tuple[Outlook, np.ndarray]:
+        name, model = forecaster(next((horizon for horizon in ahead if horizon >= reach), ahead[-1]))
+        beyond = log.now[log.units] + end > log.histories.stop.max()
+        return choice.applied(name, reach, model.over(log.ahead(begin, end))), beyond & isinstance(model, RateForecast)
+
+    labels, (name, first) = pd.Index(log.histories.labels[log.units], dtype=object), forecaster(ahead[0])
+    units = pd.DataFrame({"scope": "unit=" + labels.astype(str), "age": log.now[log.units], "count": 1}, labels)
+    known = scope.costs.to_numpy()
+    costs = costs_of(known if len(known) >= MIN_COSTS else data.event_scopes[0].costs.to_numpy(), data.fleet)
+    recorder = Recorder(data.fleet, results, scope.name, first.name, units, costs)
+    recorder.horizons(predict, ahead)
+    recorder.months(predict, calendar)
+    factor, shock = choice.widening(name, ahead[0])
+    figures = {
+        "units_retired": (~scope.units["in_service"]).sum(),
+        "unit_widening": factor,
+        "common_error": np.sqrt(shock),
+    }
+    if isinstance(first, RateForecast):
+        figures |= {"dispersion": first.dispersion, "discount": first.discount}
+    if log.delay.mean:
+        figures |= {"reporting_delay": log.delay.mean, "unreported": first.over(log.unreported).mean.sum()}
+    results.summarise(scope.name, **figures)
+    if scope.name == "fleet":
+        rate_changes(data, scope, labels, predict, ahead, results)

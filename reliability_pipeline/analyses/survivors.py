@@ -1,0 +1,186 @@
+"""Which survivors fail next, in which mode and month, and how did such forecasts do before?"""
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..stats import FitError, fit_aft, forecast_life
+from ..stats.core.counts import Outlook
+from ..stats.core.fit import compete
+from ..stats.core.forecasts import single_failure_limits
+from ..stats.forecasting.backtest import FITTED, MIN_FAILURES
+from ..stats.forecasting.naive import NAIVE, RECENT_HORIZONS, average_rates
+from ..stats.forecasting.scoring import CUTOFFS, Choice, Trial
+from ..stats.life.outlook import Survivors
+from .calendar import calendar_for
+from .clean_data import CleanData
+from .defaults import round_span
+from .life_models import LifeModel
+from .outlooks import Recorder, costs_of, record_trials
+from .results import Results
+from .what_if import life_changes
+
+_USUAL = ("weibull", "lognormal", "loglogistic")
+
+
+class SurvivorForecasts:
+    """Begin with the fleet's model, whose trials choose for the groups and modes too."""
+
+    def __init__(self, data: CleanData, oldest: float, results: Results) -> None:
+        self.data, self.results, self.calendar = data, results, calendar_for(data, "lifetimes")
+        self.horizons = data.fleet.forecast.horizons or [round_span(oldest / 10, data.dated["lifetimes"])]
+        self.choice, self.chosen = Choice([], data.fleet.confidence), FITTED
+        self.fleet: tuple[Survivors, pd.DataFrame] | None = None
+
+    def add(self, model: LifeModel) -> None:
+        data, fleet, scope = self.data, self.data.fleet, model.scope
+        survivors = scope.lives[scope.lives["in_service"]]
+        named = survivors["unit"].notna().all() and survivors["unit"].is_unique
+        survivors = survivors.set_axis(survivors["unit"].to_numpy()) if named else survivors
+        if scope.name == "fleet":
+            self._score(model)
+        with self.results.skipping(scope.name, "forecast"):
+            options: dict[str, Any] = scope.stress(model.formula) | {"confidence": fleet.confidence, "seed": fleet.seed}
+            forecast = forecast_life(model.fits, survivors, self.horizons, age="time", count="count", **options)
+            ahead = Survivors.of(
+                model.fits, survivors, np.random.default_rng(fleet.seed), **scope.stress(model.formula)
+            )
+            prefix, name = "unit=" if named else "row=", model.fits[0].model if self.chosen == FITTED else self.chosen
+
+            def predict(begin: np.ndarray, end: np.ndarray, reach: float) -> tuple[Outlook, np.ndarray]:
+                if self.chosen == FITTED:
+                    outlook = ahead.outlook(ahead.chances(begin, end))
+                else:
+                    outlook = _naive(self.chosen, self._dated(scope.lives), min(self.horizons), ahead.count, begin, end)
+                return self.choice.applied(self.chosen, reach, outlook), ahead.age + end > scope.oldest
+
+            units = pd.DataFrame(
+                {"scope": prefix + survivors.index.astype(str), "age": ahead.age, "count": ahead.count}, survivors.index
+            )
+            recorder = Recorder(fleet, self.results, scope.name, name, units, costs_of(np.empty(0), fleet))
+            for horizon in self.horizons:
+                outlook, beyond = predict(0 * ahead.age, 0 * ahead.age + horizon, horizon)
+                forecast = self._revised(forecast, outlook, recorder, beyond, horizon)
+            self.results.add_forecast(scope.name, forecast, model.fits[0].model, survivors["count"], prefix)
+            recorder.months(predict, self.calendar)
+            if scope.name == "fleet":
+                self.fleet = ahead, survivors
+                life_changes(data, model, survivors, self.horizons, self.results)
+
+    def _revised(
+        self, forecast: pd.DataFrame, outlook: Outlook, recorder: Recorder, beyond: np.ndarray, horizon: float
+    ) -> pd.DataFrame:
+        """Record what the model's own forecast lacks, and what the trials overrule. Returns the rest of it."""
+        scratch, naive = Results(None), self.chosen != FITTED
+        replace(recorder, results=scratch).total(outlook, beyond, horizon)
+        rows, overruled = scratch.table("predictions"), naive or self.choice.widening(FITTED, horizon)[1] > 0
+        kept = rows[overruled | rows["quantity"].isin(["spares", "expected_cost"])]
+        most = np.where(kept["quantity"].isin(["spares", "expected_failures"]), kept["units"], np.inf)
+        self.results.add(
+            "predictions", kept.assign(value=np.minimum(kept["value"], most), upper=np.minimum(kept["upper"], most))
+        )
+        if naive and recorder.scope == "fleet":
+            units, confidence = recorder.units, recorder.fleet.confidence
+            chance = outlook.mean / np.maximum(units["count"], 1)
+            labels = {"horizon": horizon, "model": self.chosen, "extrapolated": False}
+            each = units.rename(columns={"count": "units"}).assign(**labels)
+            lower, upper = single_failure_limits(chance, confidence) * units["count"].to_numpy()
+            self.results.add(
+                "predictions", each, quantity="expected_failures", value=outlook.mean, lower=lower, upper=upper
+            )
+            _, lower, upper = outlook.scaled(1 / np.maximum(units["count"].to_numpy(), 1)).each.chance_of_any(
+                confidence
+            )
+            self.results.add(
+                "predictions",
+                each,
+                quantity="failure_probability",
+                value=chance,
+                lower=lower,
+                upper=np.maximum(upper, chance),
+            )
+        return forecast[~((forecast["horizon"] == horizon) & (naive | overruled & forecast["unit"].isna()))]
+
+    def add_modes(self, models: list[LifeModel]) -> None:
+        """The fleet's failures, shared out by each survivor's hazard in each mode."""
+        if self.fleet is None or self.chosen != FITTED:
+            return
+        (whole, survivors), fleet = self.fleet, self.data.fleet
+        for model in models:
+            with self.results.skipping(model.scope.name, "forecast"):
+                own = Survivors.of(
+                    model.fits, survivors, np.random.default_rng(fleet.seed), **model.scope.stress(model.formula)
+                )
+
+                def predict(
+                    begin: np.ndarray, end: np.ndarray, reach: float, own: Survivors = own
+                ) -> tuple[Outlook, np.ndarray]:
+                    exposed = (whole.hazard(end) - whole.hazard(begin))[:, :1]
+                    lasts = whole.chances(begin, end)[:, :1] / np.maximum(exposed, 1e-300)
+                    chances = np.minimum(lasts * (own.hazard(end) - own.hazard(begin)), 1)
+                    return self.choice.applied(FITTED, reach, own.outlook(chances)), whole.age + end > whole.age.max()
+
+                units = pd.DataFrame({"scope": None, "age": whole.age, "count": whole.count}, survivors.index)
+                recorder = Recorder(
+                    fleet, self.results, model.scope.name, model.fits[0].model, units, costs_of(np.empty(0), fleet)
+                )
+                recorder.horizons(predict, self.horizons)
+                recorder.months(predict, self.calendar)
+
+    def _dated(self, lives: pd.DataFrame) -> pd.DataFrame:
+        """With the age that each unit has, or would have, on the as-of date."""
+        start = lives["unit"].map(self.data.units.set_index("unit")["start_date"])
+        return lives.assign(now=(pd.Timestamp(self.data.as_of) - start).dt.days.astype(float))
+
+    def _score(self, model: LifeModel) -> None:
+        if not (self.data.dated["lifetimes"] and model.scope.is_exact):
+            reason = "it takes [lifetimes] with the dates of failures, to tell what was known at each cut-off"
+            self.results.skip("fleet", f"No score for the forecast of survivors: {reason}.")
+            return
+        lives, trials = self._dated(model.scope.lives), []
+        for horizon, back in ((h, h * k) for h in self.horizons for k in range(CUTOFFS, 0, -1)):
+            with suppress(FitError):  # too little was known then
+                trials.append(_trial(lives, model, back, horizon, self.data.fleet.seed))
+        if not trials:
+            self.results.skip(
+                "fleet", f"No score for the forecast of survivors: it takes {MIN_FAILURES} failures before a cut-off."
+            )
+        self.choice, self.chosen = record_trials(
+            self.data, trials, [FITTED, *NAIVE], "expected_failures", 1, self.results
+        )
+
+
+def _trial(lives: pd.DataFrame, model: LifeModel, back: float, horizon: float, seed: int) -> Trial:
+    lives = lives.assign(now=lives["now"] - back).query("now > entry")
+    running = lives["time"] > lives["now"]
+    then = lives.assign(time=np.minimum(lives["time"], lives["now"]), kind=lives["kind"].mask(running, "censored"))
+    if then.loc[then["kind"] == "failure", "count"].sum() < MIN_FAILURES or not running.any():
+        raise FitError("there are too few failures, or no survivors")
+    stress = model.scope.stress(model.formula)
+    fit = partial(fit_aft, then, model.formula, **model.scope.columns, **stress)
+    fits = [each for each in compete({name: partial(fit, distribution=name) for name in _USUAL})[0] if each.is_finite]
+    if not fits:
+        raise FitError("no distribution can be fitted")
+    ahead, later = Survivors.of(fits, then[running], np.random.default_rng(seed), **stress), lives[running]
+    failed = (later["kind"] == "failure") & (later["time"] <= later["now"] + horizon)
+    # A unit that left service is forecast for as long as it stayed.
+    wait = np.where(later["kind"] == "failure", horizon, np.minimum(later["time"] - later["now"], horizon))
+    outlooks = {FITTED: ahead.outlook(ahead.chances(0, wait))}
+    outlooks |= {name: _naive(name, then, horizon, ahead.count, 0 * wait, wait) for name in NAIVE}
+    return Trial(back, horizon, (later["count"] * failed).to_numpy(dtype=float), outlooks, ahead.count)
+
+
+def _naive(
+    name: str, lives: pd.DataFrame, horizon: float, count: np.ndarray, begin: np.ndarray, end: np.ndarray
+) -> Outlook:
+    """A survivor has no failures of its own, so its recent rate is the fleet's."""
+    since = np.maximum(lives["entry"], lives["now"] - RECENT_HORIZONS * horizon if name == "own_recent" else 0)
+    failures = lives["count"] @ ((lives["kind"] == "failure") & (lives["time"] > since))
+    rates = average_rates(
+        max(failures, 0.5), max(lives["count"] @ (lives["time"] - since).clip(lower=0), 1e-9), len(count)
+    )
+    return rates.scaled(count * (np.exp(-rates.mean * begin) - np.exp(-rates.mean * end)) / rates.mean)

@@ -1,0 +1,207 @@
+"""What will the warranty cost, which cohorts are worse, and how did such forecasts do before?"""
+
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+import pandas as pd
+
+from ..config.values import DAYS_IN
+from ..stats import claims_per_thousand
+from ..stats.core.counts import Outlook
+from ..stats.forecasting.backtest import FITTED, MIN_FAILURES
+from ..stats.forecasting.scoring import Choice
+from ..stats.warranty.cohorts import cohort_rates
+from ..stats.warranty.exposure import Exposure
+from ..stats.warranty.fit import ClaimsFit, fit_shapes
+from ..stats.warranty.forecast import FORECASTERS, QUANTITIES, REMAINING, ClaimForecast, Window, trials_of
+from .calendar import calendar_for
+from .clean_data import CleanData
+from .modes import MAX_MODES
+from .multiplicity import with_adjusted_p
+from .outlooks import MIN_COSTS, Recorder, costs_of, record_trials
+from .results import Results
+from .warranty_book import book_of, source_of
+
+_DEFAULT_MONTHS = 3
+
+
+def analyse(data: CleanData) -> Results:
+    results = Results(source_of(data))
+    if not data.fleet.under_warranty:
+        if data.fleet.events:
+            results.skip("fleet", "If the log is of claims, set the cover in [warranty] or add a [shipments] source.")
+        return results
+    with results.skipping("fleet", "warranty analysis"):
+        book = book_of(data, results)
+        results.summarise("fleet", units=book.units["count"] @ ~book.planned, claims=book.claimed.sum())
+        exposure = Exposure.of(book)
+        _describe(data, exposure, results)
+        fits = _fit(data, exposure, "fleet", results)
+        _cohorts(data, fits[0], results)
+
+        dated = data.dated[source_of(data)]
+        horizons = data.fleet.forecast.horizons or [
+            90 if dated and not data.fleet.has_returns else max(round(_DEFAULT_MONTHS * book.cover.month), 1)
+        ]
+        trials = trials_of(book, horizons)
+        if not trials:
+            results.skip("fleet", f"No score for the forecasts: it takes {MIN_FAILURES} claims before a cut-off.")
+        length = DAYS_IN.get(data.time_units[source_of(data)].rstrip("s")) if dated else None
+        lesson = record_trials(data, trials, list(FORECASTERS), "expected_claims", length, results)
+        _forecast(data, "fleet", fits, lesson, horizons, book.costs, results)
+        for scope, part in _parts(data, exposure):
+            with results.skipping(scope, "warranty forecast"):
+                _forecast(
+                    data, scope, _fit(data, part, scope, results, like=fits[0]), lesson, horizons, book.costs, results
+                )
+    if data.fleet.forecast.what_if and not data.fleet.has_returns:
+        results.skip("fleet", "No what-if forecast: the warranty model has no covariates. Compare groups with by.")
+    return results
+
+
+def _parts(data: CleanData, exposure: Exposure) -> list[tuple[str, Exposure]]:
+    """Groups and modes, with the fleet's delays, sales and usage. A group must hold units that never claimed."""
+    book, parts = exposure.book, []
+    for name in (
+        name
+        for name in data.fleet.by
+        if name in book.units and (name in data.shipments or not data.fleet.claimants_only)
+    ):
+        values = book.units[name]
+        parts += [
+            (f"{name}={value}", book.only((values == value).to_numpy())) for value in sorted(values.dropna().unique())
+        ]
+    modes = book.claims["mode"].fillna("(blank)")
+    sizes = book.claims["count"].groupby(modes).sum().sort_values(ascending=False, kind="stable")
+    parts += [
+        (f"mode={mode}", book.only(claims=(modes == mode).to_numpy()))
+        for mode in sizes.index[:MAX_MODES]
+        if len(sizes) > 1
+    ]
+    return [(scope, replace(exposure, book=part)) for scope, part in parts]
+
+
+def _describe(data: CleanData, exposure: Exposure, results: Results) -> None:
+    book, figures = exposure.book, {}
+    made = book.units[~book.planned]
+    if exposure.delay.mean:
+        figures |= {"reporting_delay": exposure.delay.mean, "reporting_delay_90": float(exposure.delay.quantile(0.9))}
+    if unknown := made["count"] @ made["start"].isna():
+        figures |= {
+            "units_without_start": unknown,
+            "sales_lag": exposure.sales.lag.mean,
+            "sales_lag_estimated": exposure.sales.estimated,
+        }
+    if np.isfinite(exposure.usage.limit):
+        figures["usage_per_year"] = 12 * book.cover.month * np.exp(exposure.usage.log_median)
+    if book.planned.any():
+        figures["units_planned"] = book.units["count"] @ book.planned
+    results.summarise("fleet", **figures)
+    if np.isinf(book.cover.age_limit):
+        results.skip("fleet", "No reserve, and cover is taken never to end: set months in [warranty].")
+    if costs_of(book.costs, data.fleet) is None:
+        results.skip("fleet", "No cost of claims: map cost in [events], or set failure_cost in [decisions].")
+    if not data.fleet.has_returns and book.claims["reported"].isna().all():
+        results.skip(
+            "fleet", "No allowance for late reports, so recent months may look too good: map reported in [events]."
+        )
+
+
+def _fit(
+    data: CleanData, exposure: Exposure, scope: str, results: Results, like: ClaimsFit | None = None
+) -> list[ClaimsFit]:
+    if like is not None and not scope.startswith("mode="):
+        cover = replace(exposure.book.cover, returned=like._rates.returned)
+        exposure = replace(exposure, book=replace(exposure.book, cover=cover))
+    fits, failed = fit_shapes(exposure, data.fleet.confidence)
+    results.add_fits(scope, fits, failed)
+    table = claims_per_thousand(fits[0], confidence=data.fleet.confidence)
+    if not len(exposure.book.costs) and (cost := data.fleet.decisions.cost("failure_cost", None)):
+        table = table.assign(**{f"cost{side}": cost * table[f"claims{side}"] for side in ("", "_lower", "_upper")})
+    table = table if scope == "fleet" else table[table["cohort"].isna()]
+    results.add(
+        "per_thousand",
+        table.drop(columns="cohort"),
+        scope=("cohort=" + table["cohort"].astype(str)).where(table["cohort"].notna(), scope),
+    )
+    return fits
+
+
+def _cohorts(data: CleanData, fit: ClaimsFit, results: Results) -> None:
+    if len(rates := cohort_rates(fit, data.fleet.confidence)) > 1:
+        rows = rates.assign(
+            scope="cohort=" + rates.index.astype(str), recommended=True, statistic=rates["observed"] - rates["expected"]
+        )
+        results.add(
+            "tests",
+            with_adjusted_p(rows.reset_index(drop=True)),
+            question="cohort",
+            test="poisson_excess",
+            p_method="poisson",
+        )
+
+
+def _forecast(
+    data: CleanData,
+    scope: str,
+    fits: list[ClaimsFit],
+    lesson: tuple[Choice, str],
+    horizons: list[float],
+    costs: np.ndarray,
+    results: Results,
+) -> None:
+    (choice, chosen), exposure, fitted = lesson, fits[0]._rates.exposure, ClaimForecast(fits)
+    book, calendar = exposure.book, calendar_for(data, source_of(data))
+    model = fitted if chosen == FITTED else FORECASTERS[chosen](exposure, min(horizons))
+    window = cache(partial(Window.of, exposure))
+
+    def predict(begin: np.ndarray, end: np.ndarray, reach: float, received: bool) -> tuple[Outlook, np.ndarray]:
+        span = window(float(begin[0]), float(end[0]), received and bool(exposure.delay.mean))
+        return choice.applied(chosen, reach, model.over(span)), fitted.extrapolated(span) & (model is fitted)
+
+    left = Window.of(exposure, 0, np.inf, received=False).closes.any(axis=1)[exposure.future.kind]
+    count = (book.units["count"] - fits[0]._rates.returned * book.claimed).clip(lower=0) * left
+    named = book.units.index.notna() & (book.units["count"] == 1).to_numpy() & (count > 0).to_numpy()
+    names = np.where(named, "unit=" + book.units.index.astype(str), None)
+    units = pd.DataFrame(
+        {"scope": names, "age": (book.now - book.units["start"]).to_numpy(), "count": count.round().to_numpy()}
+    )
+    recorder = Recorder(
+        data.fleet,
+        results,
+        scope,
+        model.name,
+        units,
+        costs_of(book.costs if len(book.costs) >= MIN_COSTS else costs, data.fleet),
+    )
+    for received, quantities in QUANTITIES.items():
+        own = replace(recorder, names=quantities)
+        own.horizons(partial(predict, received=received), horizons)
+        (own if received else replace(own, units=units.assign(scope=None))).months(
+            partial(predict, received=received), calendar
+        )
+    if scope == "fleet":
+        _by_cohort(recorder, exposure, {h: predict(np.zeros(1), np.full(1, h), h, True) for h in horizons})
+        factor, shock = choice.widening(chosen, min(horizons))
+        results.summarise(
+            scope, units_in_cover=count @ ~book.planned, unit_widening=factor, common_error=np.sqrt(shock)
+        )
+    if exposure.delay.mean:
+        results.summarise(scope, unreported=fitted.over(Window.unreported(exposure)).mean.sum())
+    if np.isfinite(book.cover.age_limit):
+        # No trial reaches this far, and a steady rate cannot follow age, so the fitted curve always serves.
+        rest = Window.of(exposure, 0, np.inf, received=True)
+        outlook = choice.applied(FITTED, max(horizons), fitted.over(rest)).scaled(1.0 * ~book.planned)
+        made = replace(recorder, names=REMAINING, model=fitted.name, units=units[~book.planned])
+        made.total(outlook, fitted.extrapolated(rest), np.nan)
+
+
+def _by_cohort(recorder: Recorder, exposure: Exposure, outlooks: dict[float, tuple[Outlook, np.ndarray]]) -> None:
+    place, labels = exposure.cohorts
+    for number, label in enumerate(labels):
+        rows = np.flatnonzero(place == number)
+        own = replace(recorder, scope=f"cohort={label}", units=recorder.units.iloc[rows], names=QUANTITIES[True])
+        for horizon, (outlook, beyond) in outlooks.items():
+            if outlook.mean[rows].sum() > 1e-9:
+                own.total(outlook.take(rows), beyond[rows], horizon)

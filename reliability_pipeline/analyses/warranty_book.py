@@ -1,0 +1,178 @@
+"""The clean tables as a book of units and claims."""
+
+import numpy as np
+import pandas as pd
+
+from ..config.values import DAYS_IN
+from ..phrases import counted
+from ..stats import FitError
+from ..stats.warranty.claims import MONTH, Claims, Cover
+from .clean_data import CleanData, group_label
+from .results import Results
+from .wear_log import days
+
+
+def source_of(data: CleanData) -> str:
+    return "shipments" if data.fleet.has_returns else "events"
+
+
+def book_of(data: CleanData, results: Results) -> Claims:
+    """`units` also has the `by` columns, and is indexed by each row's scope if it is a named unit. `claims` has `mode`."""
+    unit = data.time_units[source_of(data)]
+    month = MONTH / DAYS_IN.get(unit.lower().rstrip("s"), MONTH)
+    settings = data.fleet.warranty
+    limits = {"age_limit": settings.limit_in(unit), "usage_limit": settings.usage or np.inf, "month": month}
+    if data.fleet.has_returns:
+        return _of_returns(data, limits)
+    dated, by = data.dated["events"], [name for name in data.fleet.by if name in data.units or name in data.shipments]
+    units = _units(data) if dated else _aged_units(data, month)
+    if unknown := int((lost := units["start"].isna() & units["produced"].isna()).sum()):
+        remedy = "Give its start, or when it was produced" if dated else "Give its present age as end in [units]"
+        results.skip("fleet", f"Left out with their claims, for lack of dates: {counted(unknown, 'unit')}. {remedy}.")
+    units, shipping = units[~lost], 0.0
+    if len(data.shipments):
+        units, shipping = _with_shipments(data, units, by, results)
+    elif (
+        dated
+        and units["produced"].notna().any()
+        and (pd.to_datetime(units["produced"].dropna(), unit="D").dt.day == 1).all()
+    ):
+        shipping = MONTH
+    if units.empty:
+        raise FitError("no unit has a start")
+
+    failures = data.events[(data.events["kind"] == "failure") & data.events["unit"].isin(units.index)]
+    visits = failures.sort_values("failures", ascending=False, kind="stable").groupby(["unit", "time"])
+    claims = (
+        visits[["date", "mode"]]
+        .first()
+        .assign(
+            count=visits["failures"].sum(),
+            cost=visits["cost"].sum(min_count=1),
+            usage=visits["usage"].max(),
+            reported=days(visits["reported"].min()),
+        )
+        .reset_index()
+    )
+    place = units.index.get_indexer(claims["unit"])
+    time = days(claims["date"]) if dated else claims["time"] + units["start"].to_numpy()[place]
+    claims = claims.assign(unit=place, time=time, reported=claims["reported"].where(np.full(len(claims), dated)))
+    now = float(days(pd.Series([data.as_of]))[0]) if dated else 0.0
+    cover = Cover(sales_lag=settings.sales_lag, shipping=shipping, **limits)
+    return Claims(units.assign(**{name: units[name].map(group_label) for name in by}), claims, now, cover).known()
+
+
+def _cohorts(day: pd.Series) -> pd.Series:
+    return pd.to_datetime(day, unit="D").dt.strftime("%Y-%m")
+
+
+def _units(data: CleanData) -> pd.DataFrame:
+    units = data.units.set_index("unit")
+    begun, produced = days(units["start_date"]), days(units["produced"])
+    first = data.counting_process.groupby("unit")["start"].min().reindex(units.index).fillna(0)
+    end = (days(units["end_date"]) - begun).where(~units["in_service"])
+    start = begun.where(units["start_known"])
+    return units.assign(
+        count=1.0,
+        cohort=_cohorts(produced.fillna(start)),
+        produced=produced,
+        start=start,
+        entry=first,
+        end=end.fillna(np.inf),
+        pool=-1,
+    )
+
+
+def _aged_units(data: CleanData, month: float) -> pd.DataFrame:
+    """With ages alone, every unit's record is taken to end now."""
+    units = data.units.set_index("unit")
+    first = data.counting_process.groupby("unit")["start"].min().reindex(units.index).fillna(0)
+    cohort = (units["age"] // month).map("aged {:03.0f} months".format)
+    return units.assign(
+        count=1.0, cohort=cohort, produced=np.nan, start=-units["age"], entry=first, end=np.inf, pool=-1
+    )
+
+
+def _with_shipments(
+    data: CleanData, units: pd.DataFrame, by: list[str], results: Results
+) -> tuple[pd.DataFrame, float]:
+    """Add a row for the units of each shipment that have no name. Also returns the length of a period."""
+    shared = [name for name in by if name in data.shipments]
+    rows = data.shipments.assign(produced=days(data.shipments["first_date"]), last=days(data.shipments["last_date"]))
+    rows = rows.assign(**{name: rows[name].map(group_label) for name in shared})
+    keys = ["produced", *(name for name in shared if name in units)]
+    rows = rows.groupby(["produced", *shared], as_index=False).agg(
+        count=("count", "sum"), last=("last", "max"), planned=("planned", "max")
+    )
+    length = float((rows["last"] - rows["produced"] + 1).mean())
+
+    # A unit with a sale and no time of production is put back by the usual lag.
+    lag = (units["start"] - units["produced"]).median()
+    made = units["produced"].fillna(
+        (units["start"] - np.nan_to_num(lag, nan=data.fleet.warranty.sales_lag)).clip(lower=rows["produced"].min())
+    )
+    periods = rows[~rows["planned"]].drop_duplicates("produced")
+    period = np.searchsorted(periods["produced"], made, side="right") - 1
+    inside = (period >= 0) & (made <= np.append(periods["last"], 0)[period])
+    own = units.assign(
+        produced=np.where(inside, np.append(periods["produced"], 0)[period], np.nan),
+        **{name: units[name].map(group_label) for name in keys[1:]},
+    )
+    pool = (
+        own[keys]
+        .merge(rows[keys].reset_index(names="pool").drop_duplicates(keys), how="left", on=keys)["pool"]
+        .to_numpy()
+    )
+    if data.fleet.claimants_only:
+        if strays := int(np.isnan(pool).sum()):
+            example = units.index[np.isnan(pool)][0]
+            results.skip(
+                "fleet",
+                f"Left out with their claims, since they match no shipment: {counted(strays, 'unit')} (first: {example}).",
+            )
+        units, pool = units.assign(produced=own["produced"])[~np.isnan(pool)], pool[~np.isnan(pool)].astype(int)
+        claimed = data.events.groupby("unit")["failures"].sum().reindex(units.index).fillna(0)
+        if "count" in data.fleet.sources["events"].columns and (claimed.sum() > 3 * len(units)):
+            # Rows that total a cohort's claims: the "unit" stands for its whole shipment.
+            units = units.assign(count=rows["count"].to_numpy()[pool] / np.bincount(pool)[pool])
+        else:
+            units = units.assign(pool=len(units) + pool)
+    elif rows["planned"].any():
+        rows = rows.assign(produced=rows["produced"] + rows["planned"] * (length // 2))
+    named = pd.Series(units["count"].to_numpy()).groupby(pool).sum().reindex(range(len(rows)), fill_value=0).to_numpy()
+    if data.fleet.claimants_only and (named > rows["count"] + 1e-6).any():
+        raise FitError(
+            f"more units claimed than were shipped in {_cohorts(rows['produced'])[named > rows['count'] + 1e-6].iloc[0]}"
+        )
+    rest = rows.assign(
+        count=(rows["count"] - named).round(6).clip(lower=0),
+        cohort=_cohorts(rows["produced"]),
+        start=np.nan,
+        entry=0.0,
+        end=np.inf,
+        pool=-1,
+    )
+    return pd.concat([units, rest.set_axis([None] * len(rest))]), length * data.fleet.claimants_only
+
+
+def _of_returns(data: CleanData, limits: dict[str, float]) -> Claims:
+    """On a clock of periods, which shows 0 now."""
+    rows, returns = data.shipments, data.returns
+    first = rows["first_date"]
+    cohort = (
+        first.dt.strftime("%Y-%m" if limits["month"] <= 1 else "%Y-%m-%d")
+        if first.notna().all()
+        else rows["period"].map("{:03.0f}".format)
+    )
+    start = -rows["age"].fillna(-1)
+    units = rows.assign(
+        count=rows["count"].astype(float), cohort=cohort, produced=start, start=start, entry=0.0, end=np.inf, pool=-1
+    )
+    units = units.assign(**{name: units[name].map(group_label) for name in data.fleet.by if name in units})
+    place = pd.Index(rows["cohort"]).get_indexer(returns["cohort"])
+    time = start.to_numpy()[place] + (returns["time"] + returns["upper"]) / 2
+    claims = pd.DataFrame({"unit": place, "time": time, "count": returns["count"].astype(float)})
+    claims = claims.assign(reported=np.nan, cost=np.nan, usage=np.nan, mode=None)
+    early = float(rows["age"].fillna(0).iloc[0] % 1)
+    cover = Cover(returned=True, first_step=early or 1.0, **limits | {"age_limit": limits["age_limit"] + early})
+    return Claims(units.set_axis([None] * len(units)), claims, 0.0, cover)

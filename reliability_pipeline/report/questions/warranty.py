@@ -1,0 +1,199 @@
+"""What will the warranty cost, and are some cohorts worse?"""
+
+import pandas as pd
+
+from ...phrases import counted, exact, listing, number, scope_name
+from .. import figures, forecast_plots
+from ..blocks import TABLE_ROWS, Answer, Block, between, figure, method, opening, rest_in, table, with_limits
+from ..forecast_tables import delay_sentence, months_figure, spares_sentence, widening_sentence
+from ..model_tables import models_table
+from ..run_view import RunView
+from ..shared_tables import BEYOND_THE_DATA, about, expected_count, range_of, star_note, starred
+from . import track_record
+
+QUESTION = "How many claims are coming?"
+RESERVE = "What is still to be claimed?"
+COHORTS = "Are some cohorts worse?"
+_SHOWN_COHORTS = 18
+_AGES = (1, 3, 6, 12, 18, 24, 36, 48, 60)
+
+
+def _source(run: RunView) -> str:
+    return "shipments" if run.fleet.has_returns else "events"
+
+
+def answer(run: RunView) -> Answer | None:
+    if not run.fleet.under_warranty:
+        return None
+    source = _source(run)
+    if (totals := run.totals(source, "expected_claims")).empty:
+        reasons = run.rows("skipped", analysis="warranty", scope="fleet")["reason"]
+        return Answer(QUESTION, "The data cannot say.", "".join(reasons[reasons.str.match("No warranty")]), "unknown")
+    total, costs = totals.iloc[0], run.totals(source, "expected_claim_cost")
+    verdict = f"Expect {about(total, 'claim')} ({range_of(run, total)})."
+    detail = f"That is in the next {run.span(source, total['horizon'])}, from {counted(run.value('warranty', 'units_in_cover'), 'unit')} with cover left"
+    planned = run.value("warranty", "units_planned")
+    detail += f" and {exact(planned)} planned." if planned > 0 else "."
+    if len(costs):
+        detail += f" They should cost about {number(costs.iloc[0]['value'])} ({range_of(run, costs.iloc[0], number)})."
+    detail += spares_sentence(run, source, total) + f" {BEYOND_THE_DATA}" * bool(total["extrapolated"])
+    return Answer(
+        QUESTION,
+        verdict,
+        detail + track_record.caution(run, source),
+        "alert" if track_record.is_poor(run, source) else "neutral",
+    )
+
+
+def reserve_answer(run: RunView) -> Answer | None:
+    if (claims := run.row("predictions", quantity="remaining_claims")) is None:
+        return None
+    count = f"{about(claims, 'claim')} ({range_of(run, claims)})"
+    detail = "on the units already made, to the end of their cover." + f" {BEYOND_THE_DATA}" * bool(
+        claims["extrapolated"]
+    )
+    if (reserve := run.row("predictions", quantity="reserve")) is None:
+        return Answer(RESERVE, f"{count.capitalize()}.", f"That is {detail}")
+    return Answer(
+        RESERVE,
+        f"Reserve about {number(reserve['value'])} ({range_of(run, reserve, number)}).",
+        f"That is for {count} {detail}",
+    )
+
+
+def _forecast_table(run: RunView) -> list[Block]:
+    found = run.db.execute(
+        "FROM results.predictions WHERE analysis = 'warranty' AND NOT regexp_matches(scope, '^(unit|cohort)=')"
+    ).df()
+    found = found.fillna({"horizon": 0}).set_index(["quantity", "scope", "horizon"])
+    claims = found.loc["expected_claims"].reset_index()
+    parts = claims[(claims["scope"] != "fleet") & (claims["horizon"] == claims["horizon"].min())]
+    shown, rows = pd.concat([claims[claims["scope"] == "fleet"], parts.nlargest(TABLE_ROWS, "value")]), []
+    left = "reserve" if "reserve" in found.index else "remaining_claims"
+    columns = {
+        "Cost": "expected_claim_cost",
+        "Spares": "spares",
+        "Reserve" if left == "reserve" else "Claims left": left,
+    }
+    columns = {label: name for label, name in columns.items() if name in found.index}
+    for _, row in shown.iterrows():
+        cells = [
+            "Fleet" if row["scope"] == "fleet" else scope_name(row["scope"]),
+            run.span(_source(run), row["horizon"]),
+            starred(expected_count(row), row["extrapolated"]),
+        ]
+        for name in columns.values():
+            other = found.loc[name, row["scope"], 0 if name == left else row["horizon"]]
+            cells.append(
+                exact(other["value"]) if name == "spares" else starred(with_limits(other), other["extrapolated"])
+            )
+        rows.append(cells)
+    apart = "Groups and modes are fitted alone, so need not add up to the fleet." * bool(len(parts))
+    note = f"With {run.level} ranges. Spares are for failures as they happen. {star_note(found['extrapolated'])} {apart} {rest_in('predictions', len(parts))}"
+    return table("Forecast", ["", "Horizon", "Claims", *columns], rows, "wrr" + "r" * len(columns), note)
+
+
+def _unknowns(run: RunView) -> list[str]:
+    sentences = [delay_sentence(run, "warranty", "claims")]
+    if (unknown := run.value("warranty", "units_without_start")) > 0:
+        how = "the data show" if run.value("warranty", "sales_lag_estimated") else "is assumed"
+        sentences.append(
+            f"The start of {counted(unknown, 'unit')} is not on record, and is spread over a lag from production "
+            f"of {number(run.value('warranty', 'sales_lag'), 2)} days on average, as {how}."
+        )
+    if (usage := run.value("warranty", "usage_per_year")) > 0:
+        sentences.append(f"Claimants typically use {number(usage, 2)} a year, and heavy users leave cover early.")
+    return sentences
+
+
+def section(run: RunView, finding: Answer) -> list[Block]:
+    if run.totals(source := _source(run), "expected_claims").empty:
+        return []
+    note = run.rows("fits", analysis="warranty", scope="fleet", selected=True)["note"].iloc[0]
+    return [
+        *opening(finding),
+        *months_figure(run, source, {"expected_claims": "Claims", "expected_claim_cost": "Cost"}),
+        *_forecast_table(run),
+        *models_table(run, "warranty", "Models of the rate by age"),
+        method(
+            "The rate of claims follows age, and each cohort's own claims move its forecast up or down.",
+            *_unknowns(run),
+            f"Note: {note}." if pd.notna(note) else "",
+            "Ranges cover chance, the fit, differences between units and cohorts, and the spread of costs, at past prices.",
+            widening_sentence(run, "warranty"),
+        ),
+    ]
+
+
+def _flagged(run: RunView) -> pd.DataFrame:
+    tests = run.rows("tests", question="cohort")
+    return tests[(tests["p_adjusted"] < 1 - run.fleet.confidence) & (tests["effect_lower"] > 1)].sort_values(
+        "effect", ascending=False
+    )
+
+
+def cohorts_answer(run: RunView) -> Answer | None:
+    if run.rows("per_thousand", scope="fleet").empty:
+        return None
+    fleet, flagged = run.rows("per_thousand", scope="fleet"), _flagged(run)
+    last = fleet[fleet["months"] <= 12].iloc[-1] if fleet["months"].min() <= 12 else fleet.iloc[0]
+    usual = f"By {counted(last['months'], 'month')} in service there are {number(last['claims'])} claims for each 1,000 units ({between(last['claims_lower'], last['claims_upper'])})."
+    if flagged.empty:
+        return Answer(
+            COHORTS,
+            "None is clearly worse than the rest.",
+            usual,
+            "clear" if len(run.rows("tests", question="cohort")) else "unknown",
+        )
+    worst = flagged.iloc[0]
+    names = listing([scope.removeprefix("cohort=") for scope in flagged["scope"]], 4)
+    ratio = f"{number(worst['effect'], 2)} times the usual rate for its age ({between(worst['effect_lower'], worst['effect_upper'], lambda v: number(v, 2))})"
+    return Answer(COHORTS, f"Yes: {names}.", f"The worst has {ratio}. {usual}", "alert")
+
+
+def cohorts_section(run: RunView, finding: Answer) -> list[Block]:
+    rows = run.rows("per_thousand")
+    fleet, own = rows[rows["scope"] == "fleet"], rows[rows["scope"].str.startswith("cohort=")]
+    cohorts = {str(scope).removeprefix("cohort="): curve for scope, curve in own.groupby("scope")}
+    flagged = {scope.removeprefix("cohort=") for scope in _flagged(run)["scope"]}
+    columns = {"claims": "Claims per 1,000"} | ({"cost": "Cost per 1,000"} if fleet["cost"].notna().any() else {})
+    panels = [forecast_plots.per_thousand(cohorts, fleet, flagged, *column) for column in columns.items()]
+    caption = (
+        f"Each cohort, darker if later, and all together in black with a {run.level} interval."
+        + " Orange ones are clearly worse." * bool(flagged)
+    )
+    ages = list(
+        dict.fromkeys(
+            fleet["months"].iloc[(fleet["months"] - age).abs().argmin()]
+            for age in _AGES
+            if age <= fleet["months"].max() + 0.5
+        )
+    )[-7:]
+    ratios = run.rows("tests", question="cohort").set_index("scope")["effect"]
+    names = sorted({*list(cohorts)[-_SHOWN_COHORTS:], *sorted(flagged)[-6:]})
+    cells = [
+        [
+            name,
+            *curve.set_index("months")["claims"]
+            .reindex(ages)
+            .map(lambda value: "" if pd.isna(value) else number(value)),
+            number(ratios.get(f"cohort={name}", 1), 2),
+        ]
+        for name, curve in {**{name: cohorts[name] for name in names}, "All": fleet}.items()
+    ]
+    header = ["Cohort", *(f"{age:g} mo." for age in ages), "Against usual"]
+    return [
+        *opening(finding),
+        figure(figures.draw(*panels), caption),
+        *table(
+            "Claims per 1,000 units, by months in service",
+            header,
+            cells,
+            "w" + "r" * (len(header) - 1),
+            rest_in("per_thousand", len(cohorts), len(names)),
+        ),
+        method(
+            "Each age's claims are set against the units known to have reached it, with time for their reports to come in.",
+            "The ratio to the usual rate is shrunk toward 1, and the verdict allows for the number of cohorts.",
+        ),
+    ]

@@ -1,0 +1,130 @@
+"""When planned work pays: replacement at a set age, and overhaul at a set interval (Barlow and Hunter, 1960)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import integrate
+
+from .core.forecasts import quantiles
+from .life.aft import AftFit
+from .life.draws import best_fit, draw_models
+from .life.mix import Covariates, Mix
+from .recurrent.likelihood import LEVEL, TREND
+from .recurrent.rates import RateFit
+
+_DRAWS = 400
+_PATTERNS = 20
+_NEGLIGIBLE = 0.01  # of the cost
+
+
+def replacement_age(
+    fits: Sequence[AftFit],
+    planned_cost: float,
+    failure_cost: float,
+    *,
+    current: float | None = None,
+    at: Covariates = None,
+    count: str | None = None,
+    confidence: float = 0.95,
+    seed: int = 0,
+) -> pd.Series:
+    """The `age` at which to replace a working unit, so that the long-run cost for each unit of time is least.
+
+    `saving` is the share of `current_cost_rate` saved, against replacing at the `current` age or else at failure.
+    `advice` is "replace"; "keep", where no age would save anything; or "unclear", where the saving could be none.
+    Units have the covariates `at`, or by default those fitted. `attrs["curve"]` has the cost rate by age.
+    """
+    _check(planned_cost, failure_cost)
+    best = best_fit(fits)
+    oldest = float(best._likelihood.lives.last_seen.max())
+    ages = np.unique(
+        np.r_[
+            0,
+            oldest * np.geomspace(1e-3, 1e-1, 30),
+            np.linspace(0.1, 2, 96) * oldest,
+            oldest * np.geomspace(2, 1e4, 70),
+            current or 0,
+        ]
+    )
+    parts = [(best, best._maximum.point[:, None]), *draw_models(fits, _DRAWS, np.random.default_rng(seed)).parts]
+    mixes = [(Mix(fit, at, count, _PATTERNS), theta) for fit, theta in parts]
+    with np.errstate(over="ignore"):
+        survival = np.hstack(
+            [np.exp([0 * theta[0], *(mix.log_survival(theta, age) for age in ages[1:])]) for mix, theta in mixes]
+        )
+    service = integrate.cumulative_trapezoid(survival, ages, axis=0)
+    rates = (failure_cost - (failure_cost - planned_cost) * survival[1:]) / service
+    return _best(ages[1:], rates, current or ages[-1], oldest, 3 * oldest, "replace", confidence)
+
+
+def overhaul_interval(
+    fit: RateFit,
+    planned_cost: float,
+    failure_cost: float,
+    *,
+    current: float | None = None,
+    confidence: float = 0.95,
+    seed: int = 0,
+) -> pd.Series:
+    """As `replacement_age`, for a unit that repairs leave as it was and an overhaul makes as good as new.
+
+    The advice is "overhaul". It is set against the `current` interval, or else the oldest age on record.
+    """
+    _check(planned_cost, failure_cost)
+    RateFit.require(fit)
+    if not fit.is_plain:
+        raise ValueError("this takes a rate model without covariates, carryover or the effects of repairs")
+    baseline, solution = fit._likelihood.baseline, fit._solution
+    ages = np.unique(np.r_[baseline.oldest * np.geomspace(0.005, 1, 200), current or baseline.oldest])
+    drawn = np.random.default_rng(seed).multivariate_normal(solution.theta, solution.covariance, _DRAWS, method="eigh")
+    means = [
+        np.exp(theta[LEVEL]) * np.diff(baseline.cumulative(np.r_[0, ages], theta[TREND])).cumsum()
+        for theta in (solution.theta, *drawn)
+    ]
+    rates = (planned_cost + failure_cost * np.array(means).T) / ages[:, None]
+    return _best(ages, rates, current or baseline.oldest, baseline.oldest, ages[-1], "overhaul", confidence)
+
+
+def _check(planned_cost: float, failure_cost: float) -> None:
+    if not (0 < planned_cost < np.inf and 0 < failure_cost < np.inf):
+        raise ValueError("costs must be positive numbers")
+
+
+def _best(
+    ages: np.ndarray, rates: np.ndarray, current: float, oldest: float, reach: float, act: str, confidence: float
+) -> pd.Series:
+    """`rates` has a row for each age, and a column for the estimates and then for each draw.
+
+    An age from `reach` on is as good as never, and is given as infinite.
+    """
+    near = ages < reach
+    # Doing nothing wins unless some age is clearly cheaper, under each draw as under the estimates.
+    places = np.where(
+        rates[near].min(axis=0) < (1 - _NEGLIGIBLE) * rates[-1], rates[near].argmin(axis=0), len(ages) - 1
+    )
+    best, usual = np.where(places < len(ages) - 1, ages[places], np.inf), rates[np.searchsorted(ages, current)]
+    saving = 1 - rates[places[0]] / usual
+    lower, upper = quantiles(saving[1:], confidence)
+    curve = pd.DataFrame(
+        {
+            "time": ages,
+            "value": rates[:, 0],
+            **dict(zip(("lower", "upper"), quantiles(rates[:, 1:], confidence), strict=True)),
+        }
+    )
+    found = pd.Series(
+        {
+            "advice": "keep" if np.isinf(best[0]) else act if lower > 0 else "unclear",
+            "age": best[0],
+            **dict(zip(("age_lower", "age_upper"), quantiles(best[1:], confidence, counts=True), strict=True)),
+            "cost_rate": rates[places[0], 0],
+            "current_cost_rate": usual[0],
+            "saving": saving[0],
+            "saving_lower": lower,
+            "saving_upper": upper,
+            "extrapolated": bool(oldest < best[0] < np.inf),
+        }
+    )
+    found.attrs["curve"] = curve[ages <= reach].to_dict("list")
+    return found

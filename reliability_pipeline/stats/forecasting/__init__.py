@@ -1,0 +1,1 @@
+"""Forecasts of repeat failures that compete, and are scored, on the past."""

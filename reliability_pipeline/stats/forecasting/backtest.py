@@ -1,0 +1,75 @@
+"""The contest between forecasts of repeat failures."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Protocol
+
+import numpy as np
+import pandas as pd
+
+from ..core.counts import Outlook
+from ..core.errors import FitError
+from ..core.forecasts import checked_horizons
+from ..recurrent.baselines import Exposure
+from ..recurrent.choice import fit_rates
+from ..recurrent.forecast import RateForecast
+from ..recurrent.histories import Histories, checked
+from .log import Log
+from .naive import fleet_average, own_recent
+from .record import recent_record
+from .scoring import CUTOFFS, Trial, replay, summarise
+
+MIN_FAILURES = 10
+FITTED = "fitted_rate"
+
+
+class Forecaster(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    def over(self, future: Exposure) -> Outlook:
+        """`future` numbers the log's running units in order."""
+
+
+def fitted_rate(log: Log, horizon: float) -> RateForecast:
+    """The rate model with the lowest AIC."""
+    settled = log.settled
+    fits, failed = fit_rates(settled.histories, 0.95)
+    if not fits:
+        raise FitError(failed["hpp"])
+    return RateForecast.of(fits[0], log.units, settled.now[log.units], horizon)
+
+
+FORECASTERS: dict[str, Callable[[Log, float], Forecaster]] = {
+    FITTED: fitted_rate,
+    "recent_record": recent_record,
+    "fleet_average": fleet_average,
+    "own_recent": own_recent,
+}
+
+
+def trials_of(log: Log, horizons: Sequence[float]) -> list[Trial]:
+    trials = []
+    for horizon, back in ((h, h * k) for h in horizons for k in range(CUTOFFS, 0, -1)):
+        then = log.before(back)
+        if then.histories.events.sum() < MIN_FAILURES or not len(then.units):
+            continue
+        future, seen = log.sequel(then, horizon)
+        ran, outlooks = np.unique(future.unit), {}
+        for name, forecaster in FORECASTERS.items() if len(ran) else ():
+            with suppress(FitError):  # it then sits this trial out
+                outlooks[name] = forecaster(then, horizon).over(future).take(ran)
+        trials += [Trial(back, horizon, seen[ran], outlooks)] * bool(outlooks)
+    return trials
+
+
+def backtest_failures(histories: Histories, horizons: Sequence[float], *, confidence: float = 0.95) -> pd.DataFrame:
+    """Score four forecasts, each remade at up to ten earlier cut-offs, and the one "chosen" from still earlier ones.
+
+    Every history is cut the same distance from its end. `attrs["trials"]` of the result lists the single trials.
+    """
+    if not (trials := trials_of(Log.of(checked(histories)), checked_horizons(horizons))):
+        raise FitError(f"it takes {MIN_FAILURES} failures before a cut-off one horizon back")
+    scores = summarise(replayed := replay(trials, confidence))
+    scores.attrs["trials"] = replayed.to_dict("records")
+    return scores

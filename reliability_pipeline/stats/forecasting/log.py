@@ -1,0 +1,112 @@
+"""A log of failures as it stood at some moment: what was known, who was running, and what came next."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..core.delays import Delay
+from ..recurrent.baselines import Exposure
+from ..recurrent.histories import Histories
+
+
+@dataclass(frozen=True)
+class Log:
+    """Units are numbered as in `histories`. Each has the age `now`, and is forecast if it is `running`.
+
+    An `open_ended` unit is known only up to its last row in `rows` (`unit`, `age`), and counts as retired once it has
+    been silent for `retired_after`. `reports` has the `row` of the histories, `count` and `delay` of failures.
+    """
+
+    histories: Histories
+    now: np.ndarray
+    running: np.ndarray
+    open_ended: np.ndarray
+    rows: pd.DataFrame
+    retired_after: float = np.inf
+    reports: pd.DataFrame | None = None
+    year: float | None = None  # its length, if ages keep pace with the calendar
+
+    @classmethod
+    def of(cls, histories: Histories) -> "Log":
+        """Every unit runs on from the end of its history."""
+        failing, every = histories.events > 0, np.ones(len(histories.labels), dtype=bool)
+        rows = pd.DataFrame({"unit": histories.unit[failing], "age": histories.stop[failing]})
+        return cls(histories, histories.last_age, every, ~every, rows)
+
+    @cached_property
+    def units(self) -> np.ndarray:
+        return np.flatnonzero(self.running)
+
+    @cached_property
+    def last_row(self) -> np.ndarray:
+        last = np.zeros(len(self.now))
+        np.maximum.at(last, self.rows["unit"].to_numpy(), self.rows["age"].to_numpy())
+        return last
+
+    @cached_property
+    def delay(self) -> Delay:
+        if self.reports is None:
+            return Delay.fixed()
+        row, delay, count = (self.reports[name].to_numpy() for name in ("row", "delay", "count"))
+        return Delay.estimate(delay, self.now[self.histories.unit[row]] - self.histories.stop[row], count)
+
+    def _in_effect(self, unit: np.ndarray, age: np.ndarray) -> np.ndarray:
+        """Age on a clock that slows toward the present, as the share of failures that are reported falls."""
+        waited = self.now[unit] + 0.5  # those of today count as half a day old
+        return self.delay.seen(waited) - self.delay.seen(waited - age) + 1e-6 * age
+
+    @cached_property
+    def settled(self) -> "Log":
+        """On that clock, on which late reports do not lower the rate."""
+        if not self.delay.mean:
+            return self
+        old, rows = self.histories, self.rows
+        histories = replace(old, start=self._in_effect(old.unit, old.start), stop=self._in_effect(old.unit, old.stop))
+        rows = rows.assign(age=self._in_effect(rows["unit"].to_numpy(), rows["age"].to_numpy()))
+        now = self._in_effect(np.arange(len(self.now)), self.now)
+        return replace(self, histories=histories, now=now, rows=rows, reports=None)
+
+    def ahead(self, begin: np.ndarray | float, end: np.ndarray | float) -> Exposure:
+        """The running units' time between these waits."""
+        return Exposure(np.arange(len(self.units)), self.now[self.units] + begin, self.now[self.units] + end)
+
+    @property
+    def unreported(self) -> Exposure:
+        """The running units' time whose failures are yet to be reported, in effect."""
+        return self.ahead(self.settled.now[self.units] - self.now[self.units], 0)
+
+    def before(self, back: float) -> "Log":
+        now, histories, reports = self.now - back, self.histories, self.reports
+        rows = self.rows[self.rows["age"].to_numpy() <= now[self.rows["unit"].to_numpy()]]
+        then = replace(self, now=np.maximum(now, 0), rows=rows)
+        end = np.where(self.open_ended, then.last_row, now)
+        if reports is not None:
+            row = reports["row"].to_numpy()
+            late = histories.stop[row] + reports["delay"].to_numpy() > now[histories.unit[row]] + 0.5
+            histories = replace(
+                histories, events=histories.events - np.bincount(row, late * reports["count"], len(histories.stop))
+            )
+            kept = histories.start < end[histories.unit]
+            reports = reports.assign(row=np.cumsum(kept)[row] - 1)[
+                ~late & (histories.stop[row] <= end[histories.unit[row]])
+            ]
+        watched = np.where(self.open_ended, now - then.last_row <= self.retired_after, histories.last_age > now)
+        known = histories.between(np.zeros(len(now)), end)
+        return replace(then, histories=known, running=(now >= 0) & watched, reports=reports)
+
+    def sequel(self, then: "Log", horizon: float) -> tuple[Exposure, np.ndarray]:
+        """The time that the units running `then` went on to be observed, and their failures in it.
+
+        An open-ended unit counts for the whole horizon, as in a real forecast.
+        """
+        future = self.histories.between(then.now, np.where(then.running, then.now + horizon, 0))
+        # Where the time ends at a failure, that failure was bound to happen.
+        seen = future.per_unit(future.events - (future.ends_observation & ~self.open_ended[future.unit]))
+        ran, whole = future.take(~self.open_ended[future.unit]).windows, np.flatnonzero(then.running & self.open_ended)
+        unit, start = np.r_[ran.unit, whole], np.r_[ran.start, then.now[whole]]
+        stop = np.r_[ran.stop, then.now[whole] + horizon]
+        if self.delay.mean:
+            stop = start + self._in_effect(unit, stop) - self._in_effect(unit, start)
+        return Exposure(np.searchsorted(then.units, unit), start, stop), seen[then.units]

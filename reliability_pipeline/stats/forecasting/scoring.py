@@ -1,0 +1,155 @@
+"""Score forecasts made at earlier cut-offs, choose among them, and widen ranges that proved too narrow."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..core.counts import Outlook
+from ..core.intervals import few_samples
+from .naive import NAIVE
+
+CUTOFFS = 10
+CHOSEN = "chosen"
+_WARM_UP = 4
+_FACTORS = np.array([1, 1.25, 1.6, 2, 3, 5, 8])
+_CLEAR_GAIN = 2.0  # in log score
+_TRIALS_TO_CHOOSE = 2
+_DOUBTFUL = 0.25  # a chance of errors this large, below which they widen the range of a total
+_SCORED_UNITS = 20_000
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Forecasts for `horizon`, made `back` before the present. The first of `outlooks` is the default.
+
+    Row i of each stands for `size[i]` units, or one, and `seen[i]` is what happened to them.
+    """
+
+    back: float
+    horizon: float
+    seen: np.ndarray
+    outlooks: dict[str, Outlook]
+    size: np.ndarray | None = None
+
+    @cached_property
+    def log_scores(self) -> dict[str, np.ndarray]:
+        """Of each model, under each widening."""
+        rows = np.arange(0, len(self.seen), len(self.seen) // _SCORED_UNITS + 1)
+        return {
+            name: np.array([outlook.take(rows).widened(f).each.log_score(self.seen[rows]).sum() for f in _FACTORS])
+            for name, outlook in self.outlooks.items()
+        }
+
+
+@dataclass(frozen=True)
+class Choice:
+    """What some trials have shown."""
+
+    trials: Sequence[Trial]
+    confidence: float
+
+    def among(self, models: Sequence[str]) -> str:
+        """The best by log score. The first must be beaten clearly by another model, but need only lose to a naive one."""
+        tried = [name for name in models if sum(name in trial.outlooks for trial in self.trials) >= _TRIALS_TO_CHOOSE]
+        common = [trial for trial in self.trials if all(name in trial.outlooks for name in tried)]
+        if not (tried and common):
+            return models[0]
+
+        def score(name: str) -> float:
+            handicap = _CLEAR_GAIN * (name != models[0] and name not in NAIVE)
+            return np.min(sum(trial.log_scores[name] for trial in common)) + handicap
+
+        return min(tried, key=score)
+
+    def _like(self, model: str, horizon: float) -> list[Trial]:
+        """The model's trials at the horizon nearest to this one."""
+        own = [trial for trial in self.trials if model in trial.outlooks]
+        nearest = min((trial.horizon for trial in own), key=lambda h: abs(np.log(h / horizon)), default=0)
+        return [trial for trial in own if trial.horizon == nearest]
+
+    def widening(self, model: str, horizon: float) -> tuple[float, float]:
+        """The arguments of `Outlook.widened`."""
+        if not (trials := self._like(model, horizon)):
+            return 1.0, 0.0
+        scores = sum(trial.log_scores[model] for trial in trials)
+        factor = float(_FACTORS[np.argmin(scores)]) if np.min(scores) < np.take(scores, 0) - _CLEAR_GAIN else 1.0
+        totals = [(trial.seen.sum(), trial.outlooks[model].widened(factor).total) for trial in trials]
+        seen, mean, variance = np.array([(n, total.mean[0], total.variance[0]) for n, total in totals]).T
+        squares, count = (seen - mean) ** 2 / variance, len(trials)
+        if special.chdtrc(count, squares.sum()) > _DOUBTFUL:
+            return factor, 0.0
+        return factor, float(few_samples(count, self.confidence) * (squares.sum() - count) / (mean**2 / variance).sum())
+
+    def applied(self, model: str, horizon: float, outlook: Outlook) -> Outlook:
+        return outlook.widened(*self.widening(model, horizon))
+
+
+def replay(trials: Sequence[Trial], confidence: float) -> pd.DataFrame:
+    """A row for each trial and model, with the ranges and the choice that the trials finished by then would have given.
+
+    The earliest trials of a horizon serve for choosing alone, and are not `scored`.
+    """
+    rows = []
+    for trial in trials:
+        choice = Choice([t for t in trials if t.back - t.horizon >= trial.back * (1 - 1e-9)], confidence)
+        chosen, peers = choice.among(list(trial.outlooks)), [t.back for t in trials if t.horizon == trial.horizon]
+        scored = sum(back > trial.back for back in peers) >= min(_WARM_UP, len(peers) // 2)
+        for name, outlook in trial.outlooks.items():
+            labels = {"model": name, "cutoff": trial.back, "horizon": trial.horizon, "chosen": name == chosen}
+            rows.append(
+                labels | {"scored": scored} | _marks(trial, choice.applied(name, trial.horizon, outlook), confidence)
+            )
+    return pd.DataFrame(rows)
+
+
+def _marks(trial: Trial, outlook: Outlook, confidence: float) -> dict[str, float]:
+    seen, each = trial.seen, outlook.each
+    size = np.ones(len(seen)) if trial.size is None else trial.size
+    predicted, lower, upper = (float(value[0]) for value in outlook.total.count(confidence))
+    # Units with equal forecasts are picked at random.
+    _, tie = np.unique(-np.round(np.log(each.mean / np.maximum(size, 1e-9)), 9), return_inverse=True)
+    units, caught = (np.r_[0, np.cumsum(np.bincount(tie, values))] for values in (size, seen))
+    return {
+        "predicted": predicted,
+        "lower": lower,
+        "upper": upper,
+        "observed": seen.sum(),
+        "units": len(seen),
+        "unit_coverage": each.holds(seen, confidence).mean(),
+        "deviance": 2 * special.kl_div(seen, each.mean).mean(),
+        "log_score": each.log_score(seen).mean(),
+        "top_tenth": np.interp(units[-1] / 10, units, caught) / seen.sum()
+        if seen.any() and len(seen) >= 10
+        else np.nan,
+    }
+
+
+def summarise(replayed: pd.DataFrame) -> pd.DataFrame:
+    """For each horizon and model, and for whichever was "chosen" at the time, the marks over the scored trials."""
+    scored = replayed[replayed["scored"]]
+    rows = []
+    for (horizon, model), own in pd.concat([scored[scored["chosen"]].assign(model=CHOSEN), scored]).groupby(
+        ["horizon", "model"], sort=False
+    ):
+        miss, happened = own["predicted"] - own["observed"], own["observed"].sum() or np.nan
+        ranked = own.dropna(subset="top_tenth")
+        rows.append(
+            {
+                "horizon": horizon,
+                "model": model,
+                "trials": len(own),
+                "error": miss.abs().sum() / happened,
+                "bias": miss.sum() / happened,
+                "coverage": own["observed"].between(own["lower"], own["upper"]).mean(),
+                **{
+                    name: np.average(own[name], weights=own["units"])
+                    for name in ("unit_coverage", "deviance", "log_score")
+                },
+                "top_tenth": np.average(ranked["top_tenth"], weights=ranked["observed"]) if len(ranked) else np.nan,
+            }
+        )
+    return pd.DataFrame(rows)

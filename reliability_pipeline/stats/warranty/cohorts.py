@@ -1,0 +1,82 @@
+"""Claims and cost per 1,000 units, by months in service and cohort."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..core.intervals import critical_value, log_limits, tails
+from ..core.risk_sets import summing_matrix
+from .fit import ClaimsFit
+
+_ENOUGH = 0.2  # share of a cohort that must have been seen through a band of ages
+_ENOUGH_UNITS = 200
+
+
+def claims_per_thousand(fit: ClaimsFit, *, confidence: float = 0.95) -> pd.DataFrame:
+    """For each `cohort` (and, with none, for all): `claims` and `cost` per 1,000 units by each of its `months`.
+
+    Each band of ages adds its claims over the `units` that are in effect on record for it (Kalbfleisch, Lawless and
+    Robinson, 1991). `unadjusted` is the claims so far over all units made, which makes young cohorts look good.
+    The fit serves only to place claims whose age is unknown, and to say how far claims cluster on units.
+    """
+    ClaimsFit.require(fit)
+    model, exposure = fit._rates, fit._rates.exposure
+    book, (cohort, labels), width = exposure.book, exposure.cohorts, np.diff(exposure.edges)
+    placed = exposure.bands.multiply(model.rates(fit._maximum.point[:, None])[:, 0]).tocsr()
+    placed = placed.multiply(1 / placed.sum(axis=1)[:, None]).tocsr()
+    count = book.claims["count"].to_numpy()
+    cost = (
+        book.claims["cost"].fillna(book.claims["count"] * (book.costs.mean() if len(book.costs) else np.nan)).to_numpy()
+    )
+    summing = summing_matrix(cohort[book.claims["unit"]], len(labels))
+
+    def with_total(rows: np.ndarray) -> np.ndarray:
+        return np.vstack([rows, rows.sum(axis=0)])
+
+    claims, costs, squares = (
+        with_total((summing @ placed.multiply(each[:, None])).toarray()) for each in (count, cost, cost**2 / count)
+    )
+    units = with_total(
+        exposure.by_cohort(exposure.until(exposure.past, book.now, received=True, covered=False)) / width
+    )
+    made = with_total(np.bincount(cohort, book.units["count"] * ~book.planned, len(labels))[:, None])
+    enough = (units >= np.minimum(_ENOUGH * made, _ENOUGH_UNITS)) & (units > 0)
+    shown = np.logical_or.accumulate(enough[:, ::-1], axis=1)[:, ::-1]
+    months = exposure.edges[1:] / book.cover.month
+    shown &= (
+        (np.abs(months - months.round()) < 1e-3)
+        | bool(book.cover.first_step)
+        | (exposure.edges[1:] == book.cover.age_limit)
+    )
+
+    z, share, found = critical_value(confidence), np.where(units > 0, 1 / np.maximum(units, 1e-9), 0), {}
+    for name, sums, spread in (("claims", claims, claims), ("cost", costs, squares)):
+        value = np.cumsum(sums * share, axis=1)
+        # A unit's own effect moves all of its bands together.
+        variance = np.cumsum(spread * share**2, axis=1) + model.unit_variance * value * np.cumsum(
+            sums * share**2, axis=1
+        )
+        lower, upper = log_limits(value, np.sqrt(variance), z)
+        none = -np.log(tails(confidence)[0]) * share if name == "claims" else np.nan
+        found |= {
+            name: value,
+            f"{name}_lower": np.where(value > 0, lower, 0),
+            f"{name}_upper": np.where(value > 0, upper, none),
+        }
+    found["unadjusted"] = np.cumsum(claims, axis=1) / np.maximum(made, 1)
+    row, band = np.nonzero(shown)
+    columns = {name: 1_000 * values[row, band] for name, values in found.items()}
+    return pd.DataFrame(
+        {"cohort": np.append(labels, None)[row], "months": months[band].round(2), "units": units[row, band], **columns}
+    )
+
+
+def cohort_rates(fit: ClaimsFit, confidence: float) -> pd.DataFrame:
+    """Each cohort's rate against the usual at the same ages, shrunk toward 1, and a test that it is higher."""
+    model, theta = fit._rates, fit._maximum.point[:, None]
+    shape, rate = (part[:, 0] for part in model.cohort_effects(theta, fit._clustering))
+    seen, due = model.cohort_claims, (model.cohort_time @ model.rates(theta))[:, 0]
+    lower, upper = (special.gammaincinv(shape, tail) / rate for tail in tails(confidence))
+    p = np.where(seen > 0, special.gammainc(np.maximum(seen, 1) / fit._clustering, due / fit._clustering), 1)
+    table = {"observed": seen, "expected": due, "effect": shape / rate, "effect_lower": lower, "effect_upper": upper}
+    return pd.DataFrame(table | {"p_value": p}, model.exposure.cohorts[1])[due > 0]

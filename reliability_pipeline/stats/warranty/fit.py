@@ -1,0 +1,193 @@
+"""The rate of failures under cover by age, with gamma effects of cohorts and of units."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..core.errors import FitError
+from ..core.fit import Fit, aic, compete, estimates_table
+from ..core.intervals import critical_value
+from ..core.newton import RUNAWAY_STEP, Maximum, by_differences, maximize
+from ..core.special import log_rising
+from .claims import Claims, checked
+from .exposure import Exposure
+
+# The claims that each shape takes, and what it must win by in AIC.
+SHAPES = {"constant": (1, 2), "power_law": (10, 0), "flexible": (60, 4)}
+_KNOTS = [0.1, 0.4, 0.75]  # shares of the claims, by age
+_MIN_COHORTS = 3
+_PAIRS_TO_JUDGE = 8
+
+
+@dataclass(frozen=True)
+class ClaimRates:
+    """Parameters come in columns: the log level, the shape's own, and perhaps the spread between cohorts."""
+
+    exposure: Exposure
+    shape: str
+    returned: bool
+    unit_variance: float = 0.0
+
+    @cached_property
+    def cohort_time(self) -> np.ndarray:
+        time = self.exposure.by_cohort(self.exposure.reported)
+        return np.maximum(time - self.exposure.after_claims, 0) if self.returned else time
+
+    @cached_property
+    def cohort_claims(self) -> np.ndarray:
+        cohort, labels = self.exposure.cohorts
+        return np.bincount(cohort, self.exposure.book.claimed, len(labels))
+
+    @cached_property
+    def has_cohorts(self) -> bool:
+        return bool(self.cohort_time.any(axis=1).sum() >= _MIN_COHORTS and self.shape != "constant")
+
+    @cached_property
+    def typical_age(self) -> float:
+        return float(np.average(self.exposure.middles, weights=self.cohort_time.sum(axis=0)))
+
+    @cached_property
+    def usual(self) -> float:
+        return self.cohort_claims.sum() / self.cohort_time.sum()
+
+    @cached_property
+    def knots(self) -> np.ndarray:
+        if self.shape != "flexible":
+            return np.empty(0)
+        ages = np.repeat(self.exposure.ages.mean(axis=1), self.exposure.book.claims["count"].astype(int))
+        middles, reach = self.exposure.middles, self.exposure.middles[self.cohort_time.any(axis=0)][-2:].min()
+        knots = np.unique(middles[np.searchsorted(middles, np.quantile(ages, _KNOTS)).clip(1, len(middles) - 1)])
+        if not (knots < reach).any():
+            raise FitError("the ages on record are too few for a curve with bends")
+        return knots[knots < reach]
+
+    @property
+    def size(self) -> int:
+        return 1 + (self.shape != "constant") + len(self.knots) + self.has_cohorts
+
+    def rates(self, theta: np.ndarray) -> np.ndarray:
+        """A row for each band. The flexible shape is a power law whose exponent changes at each knot."""
+        edges = self.exposure.edges[:, None] / self.typical_age
+        power = np.exp(theta[1]) if self.shape != "constant" else 1 + 0 * theta[0]
+        bends = np.maximum(np.log(self.exposure.middles[:, None] / self.knots), 0) @ theta[2 : 2 + len(self.knots)]
+        return self.usual * np.exp(theta[0] + bends) * np.diff(edges**power, axis=0) / np.diff(edges, axis=0)
+
+    def precision(self, theta: np.ndarray) -> np.ndarray:
+        return 1 / (self.has_cohorts * theta[-1] ** 2 + 1e-14)
+
+    def unit_time(self, rates: np.ndarray) -> np.ndarray:
+        """The claims expected so far of one unit of each row, in an average cohort."""
+        return (self.exposure.reported @ rates)[self.exposure.past.kind]
+
+    @cached_property
+    def _placed(self) -> tuple:
+        """Claims whose ages are known count by band."""
+        bands, count = self.exposure.bands, self.exposure.book.claims["count"].to_numpy()
+        sure = np.diff(bands.indptr) == 1
+        by_band = np.bincount(bands.indices[bands.indptr[:-1][sure]], count[sure], bands.shape[1])
+        return by_band, bands[~sure], count[~sure]
+
+    def log_likelihood(self, theta: np.ndarray, clustering: float = 1.0) -> np.ndarray:
+        rates, k, seen = self.rates(theta), self.precision(theta), self.cohort_claims[:, None] / clustering
+        (by_band, vague, count), due = self._placed, self.cohort_time @ rates / clustering
+        placed = by_band[by_band > 0] @ np.log(rates[by_band > 0]) + count @ np.log(vague @ rates)
+        return placed / clustering + (log_rising(k, seen) - (k + seen) * np.log1p(due / k)).sum(axis=0)
+
+    def cohort_effects(self, theta: np.ndarray, clustering: float) -> tuple[np.ndarray, np.ndarray]:
+        """The gamma shape and rate of each, given its claims."""
+        k = self.precision(theta)
+        return k + self.cohort_claims[:, None] / clustering, k + self.cohort_time @ self.rates(theta) / clustering
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ClaimsFit(Fit):
+    """A fit, with what its forecasts need. `_clustering` is how many times Poisson a cohort's claims vary."""
+
+    _rates: ClaimRates
+    _maximum: Maximum
+    _clustering: float
+
+    @property
+    def _score(self) -> float:
+        return self.aic + SHAPES[self._rates.shape][1]
+
+
+def fit_claims(claims: Claims, shape: str = "power_law", *, confidence: float = 0.95) -> ClaimsFit:
+    """Fit the rate of failures by age, allowing for late reports, unknown sales and the limit on usage.
+
+    The `shape` is "constant"; "power_law", with the mean (t / `scale`)**`shape`, or that cumulative hazard for units
+    that are returned; or "flexible", whose exponent changes by each `bend`.
+    """
+    return fit_exposure(Exposure.of(checked(claims)), shape, confidence)
+
+
+def fit_shapes(exposure: Exposure, confidence: float) -> tuple[list[ClaimsFit], dict[str, str]]:
+    """The selected fit is first. A constant rate is a last resort."""
+    for shapes in (["power_law", "flexible"], ["constant"]):
+        fits, failed = compete({f"claims_{s}": lambda s=s: fit_exposure(exposure, s, confidence) for s in shapes})  # type: ignore[misc]
+        if fits:
+            return sorted(fits, key=lambda fit: fit._score), failed
+    raise FitError(failed["claims_constant"])
+
+
+def fit_exposure(exposure: Exposure, shape: str, confidence: float) -> ClaimsFit:
+    if shape not in SHAPES:
+        raise ValueError(f"shape must be one of {', '.join(SHAPES)}, not {shape!r}")
+    book = exposure.book
+    if (total := book.claimed.sum()) < SHAPES[shape][0]:
+        raise FitError(
+            f"it takes {SHAPES[shape][0]} claims, and there are {total:.0f}" if total else "there are no claims"
+        )
+    rates, clustering = ClaimRates(exposure, shape, bool(book.cover.returned)), 1.0
+    if not rates.cohort_time.any():
+        raise FitError("no unit has any time under cover")
+    best = _maximize(rates, clustering)
+    count, claimed = book.units["count"].to_numpy(), book.claimed
+    if not rates.returned and (count[claimed > 0] == 1).all():
+        # Pairs of claims on one unit, against those that chance would give.
+        effect = np.divide(*rates.cohort_effects(best.point[:, None], 1))[exposure.cohorts[0], 0]
+        due = effect * rates.unit_time(rates.rates(best.point[:, None]))[:, 0]
+        pairs, by_chance = claimed @ (claimed - 1), count @ due**2
+        if not pairs and by_chance > _PAIRS_TO_JUDGE and book.cover.returned is None:
+            rates = replace(rates, returned=True)
+        elif pairs > by_chance:
+            rates = replace(rates, unit_variance=pairs / by_chance - 1)
+            clustering += (pairs - by_chance) / total
+        best = _maximize(rates, clustering)
+    notes = ["no unit has a second claim, so each is taken to have one at most"] * (
+        rates.returned and not book.cover.returned
+    )
+    table = _estimates(rates, best, critical_value(confidence))
+    return ClaimsFit(f"claims_{shape}", table, best.value, aic(best.value, rates.size), notes, rates, best, clustering)
+
+
+def _maximize(rates: ClaimRates, clustering: float) -> Maximum:
+    start = np.r_[np.zeros(rates.size - rates.has_cohorts), [0.2] * rates.has_cohorts]
+    objective = by_differences(lambda theta: rates.log_likelihood(theta, clustering), columns=True)
+    best = maximize(objective, start, tolerance=1e-7, reach=1, bound=20, steps=50)
+    if np.abs(best.next_step).max() > 10 * RUNAWAY_STEP:
+        raise FitError("the likelihood has no maximum: these claims cannot fix the parameters")
+    return best.unsigned(np.r_[np.ones(rates.size - 1), -1 if rates.has_cohorts and best.point[-1] < 0 else 1])
+
+
+def _estimates(rates: ClaimRates, best: Maximum, z: float) -> pd.DataFrame:
+    def terms(theta: np.ndarray) -> dict[str, np.ndarray]:
+        level = rates.usual * np.exp(theta[:, 0])
+        if rates.shape == "constant":
+            return {"rate": level}
+        shape, age = np.exp(theta[:, 1]), rates.typical_age
+        found = {"shape": shape, "scale": age * np.exp(np.minimum(-np.log(level * age) / shape, 300))}
+        found |= {f"bend[{knot:.3g}]": theta[:, 2 + k] for k, knot in enumerate(rates.knots)}
+        return found | ({"cohort_variance": theta[:, -1] ** 2} if rates.has_cohorts else {})
+
+    table = estimates_table(*best.delta(terms), z, ["rate", "shape", "scale"])
+    if rates.has_cohorts:
+        margin = z * np.sqrt(best.covariance[-1, -1])
+        table.loc["cohort_variance", ["lower", "upper"]] = (
+            np.maximum(best.point[-1] + np.array([-margin, margin]), 0) ** 2
+        )
+    if rates.unit_variance:
+        table.loc["unit_variance"] = [rates.unit_variance, np.nan, np.nan, np.nan]
+    return table

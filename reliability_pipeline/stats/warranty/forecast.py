@@ -1,0 +1,194 @@
+"""Claims to come: from the fitted rates, and from the two naive forecasts."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..core.counts import Outlook, loadings
+from ..core.errors import FitError
+from ..core.forecasts import checked_horizons, forecast_rows
+from ..forecasting.backtest import FITTED, MIN_FAILURES
+from ..forecasting.naive import RECENT_HORIZONS, average_rates, own_rates
+from ..forecasting.scoring import CUTOFFS, Trial
+from .claims import Claims
+from .exposure import Exposure
+from .fit import ClaimsFit, fit_shapes
+
+_STEP = 1e-4
+_MAX_COHORT_DOUBT = 0.3  # of the spread between cohorts, as a standard error
+
+
+@dataclass(frozen=True)
+class Window:
+    """Each kind's time under cover from now to the start of a window, and to its end."""
+
+    opens: np.ndarray
+    closes: np.ndarray
+
+    @classmethod
+    def of(cls, exposure: Exposure, begin: float, end: float, received: bool) -> "Window":
+        """The failures that happen between these waits or, if `received`, the claims that come in."""
+        now, opens, closes = (
+            exposure.until(exposure.future, exposure.book.now + wait, received) for wait in (0, begin, end)
+        )
+        return cls(opens - now, closes - now)
+
+    @classmethod
+    def unreported(cls, exposure: Exposure) -> "Window":
+        happened, received = (exposure.until(exposure.future, exposure.book.now, told) for told in (False, True))
+        return cls(0 * happened, np.maximum(happened - received, 0))
+
+
+@dataclass(frozen=True)
+class ClaimForecast:
+    """From the first of some fits to one exposure. How far the others disagree adds to its doubt."""
+
+    fits: Sequence[ClaimsFit]
+
+    @property
+    def name(self) -> str:
+        return self.fits[0].model
+
+    @cached_property
+    def _beyond(self) -> np.ndarray:
+        """The bands that are past the ages on record."""
+        return np.cumsum(self.fits[0]._rates.cohort_time.sum(axis=0)[::-1])[::-1] == 0
+
+    def extrapolated(self, window: Window) -> np.ndarray:
+        """The units that would have over a quarter of their failures in it at ages not yet seen."""
+        rates = self.fits[0]._rates
+        due = (window.closes - window.opens) * rates.rates(self.fits[0]._maximum.point[:, None])[:, 0]
+        return (due @ self._beyond > due.sum(axis=1) / 4)[rates.exposure.future.kind]
+
+    def over(self, window: Window) -> Outlook:
+        fit = self.fits[0]
+        rates, best, book = fit._rates, fit._maximum, fit._rates.exposure.book
+        means, doubt, of_cohort = _means(
+            fit, best.point[:, None] + _STEP * np.eye(rates.size, rates.size + 1, 1), window
+        )
+        mean = means[:, 0]
+        weights = special.softmax([-other._score / 2 for other in self.fits])
+        others = [
+            np.sqrt(w) * (_means(other, other._maximum.point[:, None], window)[0][:, 0] - mean)
+            for other, w in zip(self.fits[1:], weights[1:], strict=True)
+        ]
+        shared = np.vstack([loadings(best.covariance, (means[:, 1:].T - mean) / _STEP), *others])
+        own = doubt * mean**2 / np.maximum(book.units["count"].to_numpy(), 1)
+        return Outlook(mean, own, shared, cluster=rates.exposure.cohorts[0], clustered=of_cohort * mean)
+
+
+def _means(fit: ClaimsFit, theta: np.ndarray, window: Window) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each row's mean for each column of `theta`; for the first, its unit's relative variance and its cohort's error."""
+    model, exposure = fit._rates, fit._rates.exposure
+    rates, cohort, claimed = model.rates(theta), exposure.cohorts[0], exposure.book.claimed[:, None]
+    shape, rate = model.cohort_effects(theta, fit._clustering)
+    effect, count = (shape / rate)[cohort], exposure.book.units["count"].to_numpy()[:, None]
+    opens, closes = (effect * (time @ rates)[exposure.future.kind] for time in (window.opens, window.closes))
+    # The spread between cohorts is itself unsure, most of all where it is estimated as 0.
+    unsure = model.has_cohorts * min(fit._maximum.covariance[-1, -1], _MAX_COHORT_DOUBT**2)
+    k = 1 / (1 / model.precision(theta)[0] + unsure)
+    of_cohort = 1 / np.sqrt(k + model.cohort_claims / fit._clustering)[cohort]
+    if model.returned:
+        return np.maximum(count - claimed, 0) * (np.exp(-opens) - np.exp(-closes)), 0 * of_cohort, of_cohort
+    v = model.unit_variance
+    kept = 1 / (1 + v * effect * model.unit_time(rates))
+    return count * (closes - opens) * (1 + v * claimed) * kept, v / (1 + v * claimed[:, 0]), of_cohort * kept[:, 0]
+
+
+@dataclass(frozen=True)
+class NaiveClaims:
+    """`rates` is each row's outlook for one unit of time under cover."""
+
+    name: str
+    exposure: Exposure
+    rates: Outlook
+
+    @classmethod
+    def fleet_average(cls, exposure: Exposure, horizon: float) -> "NaiveClaims":
+        time = _row_time(exposure, exposure.reported)
+        return cls(
+            "fleet_average", exposure, average_rates(exposure.book.claimed.sum(), max(time.sum(), 1e-9), len(time))
+        )
+
+    @classmethod
+    def own_recent(cls, exposure: Exposure, horizon: float) -> "NaiveClaims":
+        book, since = exposure.book, exposure.book.now - RECENT_HORIZONS * horizon
+        time = _row_time(exposure, exposure.reported - exposure.until(exposure.past, since, received=True))
+        recent = book.claims[book.claims[["time", "reported"]].max(axis=1) > since]
+        pool = book.units["pool"].to_numpy()
+        owner = np.where(pool >= 0, pool, np.arange(len(pool)))  # claimants alone would overstate a cohort's rate
+        seen, time = np.bincount(owner[recent["unit"]], recent["count"], len(pool)), np.bincount(owner, time, len(pool))
+        return cls(
+            "own_recent",
+            exposure,
+            own_rates(seen, time, cls.fleet_average(exposure, horizon).rates.mean[0]).take(owner),
+        )
+
+    def over(self, window: Window) -> Outlook:
+        book = self.exposure.book
+        count = np.maximum(book.units["count"].to_numpy() - bool(book.cover.returned) * book.claimed, 0)
+        return self.rates.scaled(count * (window.closes - window.opens).sum(axis=1)[self.exposure.future.kind])
+
+
+def _row_time(exposure: Exposure, kinds: np.ndarray) -> np.ndarray:
+    return kinds.sum(axis=1)[exposure.past.kind] * exposure.book.units["count"].to_numpy()
+
+
+FORECASTERS: dict[str, Callable[[Exposure, float], ClaimForecast | NaiveClaims]] = {
+    FITTED: lambda exposure, _: ClaimForecast(fit_shapes(exposure, 0.95)[0]),
+    "fleet_average": NaiveClaims.fleet_average,
+    "own_recent": NaiveClaims.own_recent,
+}
+
+
+def trials_of(book: Claims, horizons: Sequence[float]) -> list[Trial]:
+    """Of the claims that came in from the units already made."""
+    trials = []
+    for horizon, back in ((h, h * k) for h in horizons for k in range(CUTOFFS, 0, -1)):
+        then = book.before(back)
+        if then.claimed.sum() < MIN_FAILURES:
+            continue
+        with suppress(FitError):  # too little was known then
+            exposure, count = Exposure.of(then), then.units["count"].to_numpy()
+            window = Window.of(exposure, 0, horizon, received=True)
+            outlooks = {name: forecaster(exposure, horizon).over(window) for name, forecaster in FORECASTERS.items()}
+            rows = np.flatnonzero(outlooks[FITTED].mean > 1e-12)
+            outlooks = {name: outlook.take(rows) for name, outlook in outlooks.items()}
+            trials += [Trial(back, horizon, book.sequel(then, horizon)[rows], outlooks, count[rows])] * bool(len(rows))
+    return trials
+
+
+def forecast_claims(
+    fit: ClaimsFit, horizons: Sequence[float], *, confidence: float = 0.95, seed: int = 0
+) -> pd.DataFrame:
+    """Totals of the failures under cover and of the claims that will come in, with their cost if claims have one.
+
+    "remaining_claims" and their cost, the "reserve", are all that units already made have yet to claim.
+    """
+    ClaimsFit.require(fit)
+    forecast, exposure, rng = ClaimForecast([fit]), fit._rates.exposure, np.random.default_rng(seed)
+    wanted = [(names, h, received) for h in checked_horizons(horizons) for received, names in QUANTITIES.items()]
+    tables = []
+    for (count, cost), horizon, received in (
+        wanted + [(REMAINING, np.inf, True)] * np.isfinite(exposure.book.cover.age_limit).item()
+    ):
+        window = Window.of(exposure, 0, horizon, received)
+        outlook = forecast.over(window).scaled(1.0 * (np.isfinite(horizon) | ~exposure.book.planned))
+        beyond = outlook.mean @ forecast.extrapolated(window) > outlook.mean.sum() / 4
+        horizon = horizon if np.isfinite(horizon) else np.nan
+        tables.append(forecast_rows(count, horizon, outlook.total.count(confidence), beyond))
+        if len(exposure.book.costs) > 1 and exposure.book.costs.mean() > 0:
+            tables.append(
+                forecast_rows(cost, horizon, outlook.total.cost(exposure.book.costs, confidence, rng), beyond)
+            )
+    return pd.concat(tables, ignore_index=True).drop(columns=["unit", "age"])
+
+
+# The names of a count and its cost: of failures as they happen, and of claims as they are received.
+QUANTITIES = {False: ("expected_failures", "expected_cost"), True: ("expected_claims", "expected_claim_cost")}
+REMAINING = ("remaining_claims", "reserve")
