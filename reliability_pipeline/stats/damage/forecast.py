@@ -1,0 +1,121 @@
+"""Each unit's damage and remaining life, from simulated futures."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..core.errors import FitError
+from ..core.forecasts import checked_horizons, forecast_rows, quantiles, total_is_extrapolated
+from .model import DamageFit
+from .present import Present
+from .record import reaches
+
+DRAWS = 4_000
+_FEWEST_DRAWS = 200
+_ALL_PATHS = 2_000_000
+_BLOCK_PATHS = 50_000
+_LOOKED_AT_TWICE = 200
+_ENDLESS = 1e200
+
+
+def forecast_damage(
+    fit: DamageFit,
+    horizons: Sequence[float],
+    *,
+    limit: float | None = None,
+    ages: pd.Series | None = None,
+    draws: int = DRAWS,
+    confidence: float = 0.95,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """Forecasts for each unit, most urgent first, and (with `unit` empty) in total.
+
+    `damage_level` is a unit's median damage at the horizon, and `damage_added` the median that all add by then,
+    were none to stop. With a `limit`, or else the fit's bound, there are also `damage_life`, the median time to
+    reach it, `damage_limit_probability`, and the mean `damage_limit_count`. Units already at a limit are left out.
+
+    `ages`, indexed by unit, gives the current age of those in service, which have been idle since their records
+    end. By default all that have not ended go on from there. Each unit gets up to `draws` futures, and 200 at least.
+    """
+    spans = sorted(set(checked_horizons(horizons)))
+    units, age = in_service(fit, ages, limit)
+    rng, bounded = np.random.default_rng(seed), limit is not None or bool(fit.bounds)
+
+    def simulate(chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        present = Present(fit, limit, max(min(_ALL_PATHS // len(chosen), draws), _FEWEST_DRAWS), rng)
+        blocks = np.array_split(chosen, min(len(chosen) * present.size // _BLOCK_PATHS + 1, len(chosen)))
+        parts = [_figures(present, units[block], age[block], spans, bounded, confidence) for block in blocks]
+        return np.concatenate([each for each, _ in parts], axis=-1), np.sum([total for _, total in parts], axis=0)
+
+    def ranked(each: np.ndarray) -> np.ndarray:
+        levels, chances, life = each[: len(spans), 0], each[len(spans) : -1, 0], each[-1, 0]
+        return np.lexsort((life, -chances[0].round(2)) if bounded else (-levels[0],))
+
+    each, total = simulate(np.arange(len(units)))
+    if len(units) * draws > _ALL_PATHS:  # with few draws, luck would decide the head of the list
+        first = ranked(each)[:_LOOKED_AT_TWICE]
+        each[..., first] = simulate(first)[0]
+    order = ranked(each)
+    each, age, labels = each[..., order], age[order], fit._record.histories.labels[units[order]]
+
+    oldest, tables = fit._record.histories.stop.max(), []
+    for k, span in enumerate(spans):
+        beyond, (added, count) = age + span > oldest, total[:, k]
+        limits = [np.median(added), *quantiles(added, confidence)]
+        tables.append(forecast_rows("damage_added", span, limits, total_is_extrapolated(np.ones(len(age)), beyond)))
+        tables.append(forecast_rows("damage_level", span, list(each[k]), beyond, labels, age))
+        if bounded:
+            chance, limits = each[len(spans) + k], [count.mean(), *quantiles(count, confidence, counts=True)]
+            tables.append(forecast_rows("damage_limit_count", span, limits, total_is_extrapolated(chance[0], beyond)))
+            tables.append(forecast_rows("damage_limit_probability", span, list(chance), beyond, labels, age))
+    if bounded:
+        tables.append(forecast_rows("damage_life", np.nan, list(each[-1]), age + each[-1, 0] > oldest, labels, age))
+    return pd.concat(tables, ignore_index=True)
+
+
+def in_service(fit: DamageFit, ages: pd.Series | None, limit: float | None) -> tuple[np.ndarray, np.ndarray]:
+    """The places in the fit of the units to forecast, in order, and their ages."""
+    DamageFit.require(fit)
+    if limit is not None and not 0 < limit < np.inf:
+        raise ValueError(f"the limit must be a positive number, not {limit}")
+    record, labels = fit._record, pd.Index(fit._record.histories.labels)
+    age, going = record.histories.last_age, ~record.ended
+    if ages is not None:
+        if len(unknown := ages.index.difference(labels)):
+            raise ValueError(f"unit {unknown[0]!r} is not in the fit; give it a row there")
+        if not (ages >= age[labels.get_indexer(ages.index)] * (1 - 1e-9)).all() or np.isinf(ages).any():
+            raise ValueError("ages must be numbers, and not below the end of each unit's record")
+        age, going = ages.reindex(labels).to_numpy(dtype=float), going & labels.isin(ages.index)
+    if not going.any():
+        raise FitError("no unit is still in service")
+    if limit is not None and not (going := going & ~reaches(record.total, limit)).any():
+        raise FitError("every unit in service has already reached the limit")
+    return np.flatnonzero(going), age[going]
+
+
+def _figures(
+    present: Present, units: np.ndarray, age: np.ndarray, spans: list[float], bounded: bool, confidence: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each unit's levels, chances and life, with limits; and for each draw the damage added and the units lost."""
+    level = np.empty((len(spans) + 1, len(units), present.size))
+    life = np.full(level.shape[1:], _ENDLESS)
+    for start in present.starts(units):
+        now, damage = np.repeat(age, len(start.draws)), [start.damage]
+        for before, span in zip([0, *spans], spans, strict=False):
+            damage.append(damage[-1] + start.paths.added(now + before, now + span, present.rng))
+        level[..., start.draws] = np.reshape(damage, (len(damage), len(units), -1))
+        if bounded:
+            time = start.paths.time_to_add(now, start.bound - start.damage, present.rng)
+            life[:, start.draws] = np.minimum(time, _ENDLESS).reshape(len(units), -1)
+    lost = life <= np.array(spans)[:, None, None]
+    chances = np.full((len(spans), 3, len(units)), np.nan)
+    chances[:, 0] = lost.mean(axis=-1)
+    each = np.concatenate([[_middle(values, confidence) for values in level[1:]], chances, [_middle(life, confidence)]])
+    each[-1][each[-1] > _ENDLESS**0.5] = np.inf
+    return each, np.array([(level[1:] - level[0]).sum(axis=1), lost.sum(axis=1)])
+
+
+def _middle(draws: np.ndarray, confidence: float) -> np.ndarray:
+    draws = np.sort(draws)
+    return np.array([np.median(draws, axis=-1), *quantiles(draws, confidence)])

@@ -1,0 +1,146 @@
+"""The three parts of the model, which the likelihood keeps apart: when steps come, their size, and the bound."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from ..core.errors import FitError
+from ..core.fit import Fit
+from ..recurrent.likelihood import BASELINES
+from ..recurrent.rates import RateFit, fit_rate
+from .bound import BOUND_LAWS, BoundFit, Brackets, fit_bound
+from .doubt import Doubt, doubt_about
+from .endings import brackets, with_fatal_sizes
+from .laws import LAWS
+from .record import Record, read_record
+from .sizes import SizeFit, SizeLikelihood, fit_sizes
+
+AnyFit = TypeVar("AnyFit", bound=Fit)
+_LOG_LINEAR_HANDICAP = 4  # in AIC, since an exponential curve is the riskier one to project
+_MIN_WEIGHT = 0.02
+_IMPUTATIONS = 4  # rounds of stochastic EM
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class DamageFit(Fit):
+    """`rates`, `sizes` and `bounds` hold each part's fits, best first; `estimates` has the terms of the best.
+
+    `weights` gives each model's share of a forecast, and `failed` the reason for each that could not be fitted.
+    """
+
+    rates: list[RateFit]
+    sizes: list[SizeFit]
+    bounds: list[BoundFit]
+    weights: dict[str, float]
+    failed: dict[str, str]
+    _record: Record
+    _in_bound: np.ndarray  # the units from which the bound was fitted
+    _doubts: dict[str, Doubt] = field(default_factory=dict)
+
+    def doubt(self, part: RateFit | SizeFit) -> Doubt:
+        if part.model not in self._doubts:
+            self._doubts[part.model] = _rate_doubt(part) if isinstance(part, RateFit) else _size_doubt(part)
+        return self._doubts[part.model]
+
+
+def fit_damage(
+    frame: pd.DataFrame,
+    *,
+    damage: str = "damage",
+    formula: str = "1",
+    size_formula: str = "1",
+    fatal: str | None = None,
+    earlier: str | None = None,
+    unseen: str | None = None,
+    confidence: float = 0.95,
+) -> DamageFit:
+    """Fit the rate of steps of damage, their size and, given `fatal`, the damage at which a unit ends.
+
+    A row says that `unit` was watched on (`start`, `stop`] and took `damage` at the end: 0 for none, or NaN for
+    a step of unknown size. `fatal` marks the step that ended a unit. `earlier` is recorded damage from before
+    the row that is in no other. A unit is taken to have run unobserved in any gap before a row, from age 0 on,
+    unless `unseen` is false there. `formula` has covariates of the rate, and `size_formula` those of the size.
+    """
+    record, failed = read_record(frame, damage, fatal, earlier, unseen), dict[str, str]()
+    likelihood = SizeLikelihood(record, size_formula)
+    rate = partial(_fit_rate, record, formula, confidence)
+    rates = _ranked({f"rate_{family}": partial(rate, family) for family in BASELINES}, failed)
+    if not rates:
+        raise FitError(failed["rate_hpp"])
+    sizes, bounds, in_bound = _fit_sizes(likelihood, confidence, failed), list[BoundFit](), np.empty(0, dtype=int)
+    if fatal is not None:
+        known = brackets(record, rates[0], sizes[0])
+        bounds, in_bound = _fit_bounds(known, confidence, failed), known.units
+        if bounds and record.blank[record.last_row[in_bound[known.ended]]].any():
+            size, rng = sizes[0], np.random.default_rng(0)
+            for _ in range(_IMPUTATIONS):
+                likelihood = SizeLikelihood(with_fatal_sizes(record, known, size, bounds[0], rng), size_formula)
+                size = fit_sizes(likelihood, size.law, size.model.endswith("ageing"), near=size)
+            sizes = _fit_sizes(likelihood, confidence, failed)
+            bounds = _fit_bounds(brackets(record, rates[0], sizes[0]), confidence, failed)
+
+    best: list[Fit] = [rates[0], sizes[0], *bounds[:1]]
+    estimates = pd.concat([fit.estimates.rename(index=f"{fit.model.partition('_')[0]}:{{}}".format) for fit in best])
+    totals = sum(fit.log_likelihood for fit in best), sum(fit.aic for fit in best)
+    notes = [note for fit in best for note in fit.notes]
+    weights = _weights(rates) | _weights(sizes) | _weights(bounds)
+    return DamageFit(
+        "cumulative_damage", estimates, *totals, notes, rates, sizes, bounds, weights, failed, record, in_bound
+    )
+
+
+def _fit_rate(record: Record, formula: str, confidence: float, family: str) -> RateFit:
+    model = family + "_frailty" * (len(record.total) > 1)
+    fit = fit_rate(record.histories, model, formula=formula, confidence=confidence)
+    if fit._solution.runaway[1:].any():
+        raise FitError("a term of the rate has no finite estimate, as when one level has no damage; drop or merge it")
+    return replace(fit, model=f"rate_{family}")
+
+
+def _fit_sizes(likelihood: SizeLikelihood, confidence: float, failed: dict[str, str]) -> list[SizeFit]:
+    models = {f"size_{law}" + "_ageing" * ageing: (law, ageing) for law in LAWS for ageing in (False, True)}
+    fits = _ranked({name: partial(fit_sizes, likelihood, *how, confidence) for name, how in models.items()}, failed)
+    if not fits:
+        raise FitError(failed["size_gamma"])
+    return fits
+
+
+def _fit_bounds(known: Brackets, confidence: float, failed: dict[str, str]) -> list[BoundFit]:
+    return _ranked({f"bound_{law}": partial(fit_bound, known, law, confidence) for law in BOUND_LAWS}, failed)
+
+
+def _score(fit: Fit) -> float:
+    return round(fit.aic + _LOG_LINEAR_HANDICAP * fit.model.endswith("log_linear"), 6)
+
+
+def _ranked(candidates: Mapping[str, Callable[[], AnyFit]], failed: dict[str, str]) -> list[AnyFit]:
+    fits = []
+    for model, fit in candidates.items():
+        try:
+            fits.append(fit())
+            failed.pop(model, None)
+        except FitError as error:
+            failed[model] = str(error)
+    return sorted(fits, key=_score)
+
+
+def _weights(fits: Sequence[Fit]) -> dict[str, float]:
+    """Akaike weights, without the slightest."""
+    weights = np.exp([(_score(fits[0]) - _score(fit)) / 2 for fit in fits])
+    weights[weights < _MIN_WEIGHT * weights.sum()] = 0
+    return {fit.model: float(weight / weights.sum()) for fit, weight in zip(fits, weights, strict=True)}
+
+
+def _rate_doubt(fit: RateFit) -> Doubt:
+    objective = partial(fit._likelihood.derivatives, effects="gamma") if len(fit._likelihood.failures) > 1 else None
+    return doubt_about(objective, fit._solution.theta, fit._solution.covariance)
+
+
+def _size_doubt(fit: SizeFit) -> Doubt:
+    likelihood, best = fit._likelihood, fit._maximum
+    objective = partial(likelihood.derivatives, fit.law, np.r_[False, np.diag(best.covariance)[1:] > 0])
+    return doubt_about(objective if likelihood.tells_units_apart else None, best.point, best.covariance)

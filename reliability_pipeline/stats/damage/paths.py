@@ -1,0 +1,105 @@
+"""Simulated futures under known parameters, as flat arrays with an entry for each path."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from ..core.risk_sets import expand_ranges
+from ..recurrent.baselines import Baseline, LogLinear
+from .laws import Law
+
+FAR = 1_000  # times the oldest age on record; a life beyond that counts as endless
+_SINGLE_STEPS = 12  # in one stretch of time; more are drawn in that many batches
+_STRIDE = 3  # a batch goes about a third of the way to the bound
+_MAX_BATCHES = 1_000
+
+
+def cumulative(baseline: Baseline, age: np.ndarray, trend: np.ndarray) -> np.ndarray:
+    """The baseline's own method, for many trends at once."""
+    if isinstance(baseline, LogLinear):
+        return np.expm1(np.minimum(trend * baseline.scaled(age), 200)) / trend
+    return (age / baseline.oldest) ** np.exp(trend)
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Steps come at `rate` times the baseline. One is `scale` (1 + age / `age_scale`)**`power` times noise."""
+
+    baseline: Baseline
+    law: Law
+    age_scale: float
+    trend: np.ndarray
+    rate: np.ndarray
+    scale: np.ndarray
+    power: np.ndarray
+    shape: np.ndarray
+    mean: np.ndarray  # of the noise
+    spread: np.ndarray  # its variance over the square of its mean
+
+    def take(self, rows: np.ndarray) -> "Paths":
+        return replace(self, **{part.name: getattr(self, part.name)[rows] for part in fields(self)[3:]})
+
+    def clock(self, age: np.ndarray) -> np.ndarray:
+        return cumulative(self.baseline, age, self.trend)
+
+    def age_at(self, clock: np.ndarray) -> np.ndarray:
+        baseline = self.baseline
+        with np.errstate(over="ignore", divide="ignore"):  # a falling rate may never get there
+            if isinstance(baseline, LogLinear):
+                scaled = np.log1p(np.maximum(self.trend * clock, -1)) / self.trend
+                age = np.maximum(baseline.youngest + scaled * (baseline.oldest - baseline.youngest), 0)
+            else:
+                age = baseline.oldest * clock ** np.exp(-self.trend)
+        return np.minimum(age, FAR * baseline.oldest)
+
+    def scale_at(self, age: np.ndarray) -> np.ndarray:
+        return self.scale * (1 + age / self.age_scale) ** self.power
+
+    def noise(self, steps: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Summed over that many steps. Several get the gamma with their mean and variance: exact for gamma steps."""
+        total, one, several = np.zeros(len(steps)), np.flatnonzero(steps == 1), np.flatnonzero(steps > 1)
+        total[one] = self.law.noise(self.shape[one], rng)
+        spread = self.spread[several]
+        total[several] = rng.standard_gamma(steps[several] / spread) * spread * self.mean[several]
+        return total
+
+    def added(self, start: np.ndarray, stop: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """The damage taken between two ages."""
+        begun = self.clock(start)
+        mass = np.maximum(self.clock(stop) - begun, 0)
+        steps = rng.poisson(np.minimum(self.rate * mass, 1e12))
+        batches = np.minimum(steps, _SINGLE_STEPS)
+        path, nth = expand_ranges(np.zeros_like(batches), batches)
+        each, steps, batches = self.take(path), steps[path], batches[path]
+        place = np.where(steps > batches, (nth + 0.5) / batches, rng.random(len(path)))
+        scale = each.scale_at(each.age_at(begun[path] + place * mass[path]))
+        in_batch = (nth + 1) * steps // batches - nth * steps // batches
+        return np.bincount(path, scale * each.noise(in_batch, rng), len(mass))
+
+    def time_to_add(self, age: np.ndarray, damage: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """How long each path takes, from this age, to add that much."""
+        end = np.where(damage > 0, np.inf, age)
+        going = np.flatnonzero(damage > 0)
+        paths, left = self.take(going), damage[going]
+        clock, scale = paths.clock(age[going]), paths.scale_at(age[going])
+        for _ in range(_MAX_BATCHES):
+            if not len(going):
+                break
+            steps = np.round(left / np.maximum(_STRIDE * scale * paths.mean, 1e-12 * left)).clip(min=1)
+            wait = rng.standard_gamma(steps) / paths.rate
+            middle = paths.age_at(clock + wait * (steps + 1) / (2 * steps))
+            scale = paths.scale_at(middle)
+            gain = scale * paths.noise(steps, rng)
+            in_time = middle < FAR * self.baseline.oldest
+            done = np.flatnonzero((gain >= left) & in_time)
+            share = np.ceil(steps[done] * left[done] / gain[done]) / steps[done]
+            end[going[done]] = paths.take(done).age_at(clock[done] + share * wait[done])
+            on = np.flatnonzero((gain < left) & in_time)
+            going, paths, left, clock, scale = (
+                going[on],
+                paths.take(on),
+                (left - gain)[on],
+                (clock + wait)[on],
+                scale[on],
+            )
+        return np.maximum(end - age, 0)
