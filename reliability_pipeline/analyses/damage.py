@@ -109,14 +109,13 @@ def _fit(scope: str, rows: pd.DataFrame, formulas: tuple[str, str], data: CleanD
         fit = fit_with(*(formulas := ("1", "1")))
         results.skip(scope, f"Left out: the formulas of [damage], since {error}.")
     # The whole is the selected model. Its parts follow, each with its weight in the forecast.
+    parts = Results(None)
+    parts.add_fits(scope, fit.rates, {}, formulas[0])
+    parts.add_fits(scope, fit.sizes, {}, formulas[1])
+    parts.add_fits(scope, fit.bounds, fit.failed)
     results.add_fits(scope, [fit], {})
-    for name, parts, formula in zip(
-        ("rate", "size", "bound"), (fit.rates, fit.sizes, fit.bounds), (*formulas, "1"), strict=True
-    ):
-        own = Results(None)
-        own.add_fits(scope, parts, {model: why for model, why in fit.failed.items() if model.startswith(name)}, formula)
-        results.add("fits", own.table("fits"), selected=False)
-        results.add("estimates", own.table("estimates"))
+    results.add("fits", parts.table("fits"), selected=False)
+    results.add("estimates", parts.table("estimates"))
     weights = pd.DataFrame({"model": list(fit.weights), "estimate": list(fit.weights.values())})
     results.add("estimates", weights, scope=scope, term="(weight)")
     if rows["`fatal"].any() and not fit.bounds and not data.fleet.damage.limit:

@@ -56,6 +56,12 @@ def damage_rows(data: CleanData, of: str, results: Results) -> DamageRows:
     lives["age"] = np.fmax(units["age"].to_numpy() - born[opens], rows.groupby("unit")["stop"].max())
     lives["total"] = (kept["`damage"].fillna(0) + kept["`earlier"]).groupby(kept["unit"]).sum()
     lives["running"] = is_last & units["in_service"].to_numpy() & ~(over | after).groupby(rows["unit"]).any()
+    if (lingering := after.groupby(rows["unit"]).any() & is_last & units["in_service"].to_numpy()).any():
+        results.skip(
+            "fleet",
+            f"Ended here, but in service for the other analyses: {counted(lingering.sum(), 'unit')} "
+            f"(first: {units.index[lingering][0]}). Give each an end in [units].",
+        )
     if len(unlogged := data.units[data.units["in_service"] & ~data.units["unit"].isin(histories.labels)]):
         named = f"{counted(len(unlogged), 'unit')} (first: {unlogged['unit'].iloc[0]})"
         results.skip("fleet", f"Left out for having no time at risk yet: {named}.")
@@ -84,7 +90,7 @@ def _observed(data: CleanData, events: pd.DataFrame, known: pd.DataFrame) -> pd.
 
 
 def _with_endings(events: pd.DataFrame, known: pd.DataFrame, histories: Histories, dated: bool) -> pd.DataFrame:
-    """With a row that `stops` each unit that [lifetimes] says has ended. Past its record, it says nothing of the bound."""
+    """With a row that `stops` each unit that ended in [lifetimes]. Off the record, that says nothing of the bound."""
     ended = known[known["ended"]].rename_axis("unit").reset_index()
     if ended.empty:
         return events.assign(stops=False)

@@ -9,6 +9,8 @@ from matplotlib.ticker import MaxNLocator
 from .blocks import shortened
 from .figures import BLUE, GREY, ORANGE, Panel, age_label, thinned
 
+_PAPER = {"facecolor": "white", "alpha": 0.75, "lw": 0, "pad": 0.5}
+
 Bound = tuple[str, float] | None  # its label and level
 
 
@@ -24,6 +26,7 @@ def paths(recorded: pd.DataFrame, new: tuple[pd.DataFrame, pd.DataFrame], bound:
         _fan(axes, *new)
         _bound(axes, bound)
         axes.set(xlabel=age_label(unit), ylabel=shortened(label, 35), xlim=0, ylim=(0, top or 1))
+        _few_ticks(axes, 5)
 
     return panel
 
@@ -39,7 +42,7 @@ def future(
         axes.set(xlabel=age_label(unit), ylabel=shortened(label, 35), xlim=0)
         axes.set_ylim(0, 1.1 * max(top, bound[1] if bound else 0) or 1)
         axes.set_title(shortened(name, 30), fontsize=8)
-        axes.xaxis.set_major_locator(MaxNLocator(4))
+        _few_ticks(axes, 4)
 
     return panel
 
@@ -53,9 +56,14 @@ def step_sizes(curves: Mapping[str, pd.DataFrame], unit: str, label: str) -> Pan
             axes.plot(mean["time"], curves[f"fitted_{name}"]["value"], color=colour, lw=0.9, ls="--")
         top = 1.6 * max(curve["value"].max() for curve in curves.values())
         axes.set(xlabel=age_label(unit), ylabel=f"{shortened(label, 22)} per event", xlim=0, ylim=(0, top))
+        _few_ticks(axes, 5)
         axes.legend(loc="upper left", ncols=2)
 
     return panel
+
+
+def _few_ticks(axes: Axes, most: int) -> None:
+    axes.xaxis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10]))
 
 
 def _steps(axes: Axes, path: pd.DataFrame, colour: str, width: float) -> None:
@@ -71,4 +79,6 @@ def _fan(axes: Axes, fan: pd.DataFrame, band: pd.DataFrame) -> None:
 def _bound(axes: Axes, bound: Bound) -> None:
     if bound:
         axes.axhline(bound[1], color="#333333", lw=0.9, ls="--")
-        axes.annotate(bound[0], (0, bound[1]), (4, 3), axes.get_yaxis_transform(), "offset points")
+        axes.annotate(
+            bound[0], (0, bound[1]), (4, 3), axes.get_yaxis_transform(), "offset points", bbox=_PAPER, zorder=5
+        )

@@ -27,6 +27,10 @@ def predictions(run: RunView, quantity: str, **equal: object) -> pd.DataFrame:
     return run.rows("predictions", analysis="damage", quantity=quantity, **equal).set_index("scope")
 
 
+def goal(run: RunView) -> str:
+    return "reach the limit" if run.fleet.damage.limit else "end"
+
+
 def life_left(life: pd.Series) -> str:
     if life["value"] == float("inf"):
         return "too far off to say"
@@ -39,10 +43,8 @@ def units_table(run: RunView, noun: str) -> list[Block]:
     worst, unit = levels.head(TABLE_ROWS), run.time_unit("events")
     columns = {
         "Unit": [scope_name(scope) for scope in worst.index],
-        f"Age ({unit})": [exact(round(age, 2)) for age in worst["age"]],
-        f"{noun.capitalize()} on record": [
-            number(run.value("damage", "damage_so_far", scope)) for scope in worst.index
-        ],
+        "Age": [exact(round(age, 2)) for age in worst["age"]],
+        noun.capitalize(): [number(run.value("damage", "damage_so_far", scope)) for scope in worst.index],
     }
     shown = []
     for span in spans[:_HORIZONS]:
@@ -52,14 +54,18 @@ def units_table(run: RunView, noun: str) -> list[Block]:
             for _, row in rows.loc[worst.index].iterrows()
         ]
         within = run.span("events", span)
-        columns[f"Chance within {within}" if len(lives) else f"After {within} ({run.level} range)"] = cells
+        columns[f"In {within}" if len(lives) else f"After {within} ({run.level} range)"] = cells
         shown.append(rows.loc[worst.index, "extrapolated"])
     if len(lives):
         cells = [starred(life_left(row), row["extrapolated"]) for _, row in lives.loc[worst.index].iterrows()]
-        columns[f"Median {unit} left ({run.level} range)"] = cells
+        columns[f"Life left ({run.level} range)"] = cells
         shown.append(lives.loc[worst.index, "extrapolated"])
     note = f"{star_note(pd.concat(shown))} {rest_in('predictions', len(levels))}".strip()
-    title = "Units likeliest to get there next" if len(lives) else f"Units heading for most {noun}"
+    title = (
+        f"Units likeliest to {goal(run)}: the chance, and median {unit} left"
+        if len(lives)
+        else f"Units heading for most {noun}; ages are in {unit}"
+    )
     return table(title, list(columns), zip(*columns.values(), strict=True), "w" + "r" * (len(columns) - 1), note)
 
 
@@ -79,7 +85,7 @@ def totals_table(run: RunView, noun: str) -> list[Block]:
         lost = starred(expected_count(count.iloc[0]), count["extrapolated"].iloc[0]) if len(count) else "–"
         rows.append(cells + [lost] * bool(len(counts)))
     header = ["", "Units", "Horizon", f"{noun.capitalize()} added ({run.level} range)"]
-    header += [f"Units that get there ({run.level} range)"] * bool(len(counts))
+    header += [f"Units that {goal(run)} ({run.level} range)"] * bool(len(counts))
     notes = [
         star_note(pd.concat([shown["extrapolated"], counts["extrapolated"]])),
         f"The {noun} added is the median, were all to keep running.",

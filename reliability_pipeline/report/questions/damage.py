@@ -27,7 +27,11 @@ def _fitted_bound(run: RunView) -> pd.Series | None:
 def _question(run: RunView, noun: str) -> str:
     if limit := run.fleet.damage.limit:
         return f"When will a unit's {noun} add up to the limit of {exact(limit)}?"
-    return f"How much {noun} is coming?" if _fitted_bound(run) is None else f"When will {noun} add up to a unit's end?"
+    return (
+        f"How much {noun} is coming?"
+        if _fitted_bound(run) is None
+        else f"When will the {noun} that adds up end a unit?"
+    )
 
 
 def _left(run: RunView, life: pd.Series) -> str:
@@ -72,7 +76,7 @@ def _cautions(run: RunView, noun: str) -> str:
     text, bound, ended = "", _fitted_bound(run), run.value("damage", "units_ended")
     if bound is not None:
         level = f"{number(bound['estimate'])} ({between(bound['lower'], bound['upper'])})"
-        text += f" Going by the {counted(ended, 'unit')} that ended, half end by a {noun} of {level}."
+        text += f" So far {exact(ended)} have ended; half of all units end by the time their {noun} is {level}."
     if run.fleet.damage.limit and ended:
         text += " The forecast is of the limit alone; a unit may end before it."
     if incomplete := run.value("damage", "units_incomplete"):
@@ -144,7 +148,7 @@ def _method(run: RunView, noun: str) -> Block:
     formulas = run.rows("fits", analysis="damage", scope="fleet")["formula"].dropna()
     conditions = [name for name in columns_of(" + ".join(formulas)) if (name,) in changing]
     return method(
-        f"Events come at random and each adds a random {noun}; a unit's own record moves both its rate and its sizes.",
+        "Events come at random and each adds a random amount; a unit's own record moves both its rate and its sizes.",
         "Futures are simulated, and ranges cover chance and the uncertainty of the fit.",
         "Each unit has its own bound, known only to lie above what it has survived."
         if _fitted_bound(run) is not None and not run.fleet.damage.limit

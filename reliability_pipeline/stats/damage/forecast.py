@@ -12,10 +12,10 @@ from .present import Present
 from .record import reaches
 
 DRAWS = 4_000
-_FEWEST_DRAWS = 200
+_FEWEST_DRAWS = 120
 _ALL_PATHS = 2_000_000
 _BLOCK_PATHS = 50_000
-_LOOKED_AT_TWICE = 200
+_LOOKED_AT_TWICE = 300
 _ENDLESS = 1e200
 
 
@@ -36,7 +36,7 @@ def forecast_damage(
     reach it, `damage_limit_probability`, and the mean `damage_limit_count`. Units already at a limit are left out.
 
     `ages`, indexed by unit, gives the current age of those in service, which have been idle since their records
-    end. By default all that have not ended go on from there. Each unit gets up to `draws` futures, and 200 at least.
+    end. By default all that have not ended go on from there. Each unit gets up to `draws` futures, and 120 at least.
     """
     spans = sorted(set(checked_horizons(horizons)))
     units, age = in_service(fit, ages, limit)
@@ -50,7 +50,7 @@ def forecast_damage(
 
     def ranked(each: np.ndarray) -> np.ndarray:
         levels, chances, life = each[: len(spans), 0], each[len(spans) : -1, 0], each[-1, 0]
-        return np.lexsort((life, -chances[0].round(2)) if bounded else (-levels[0],))
+        return np.lexsort((life, -chances[0]) if bounded else (-levels[0],))
 
     each, total = simulate(np.arange(len(units)))
     if len(units) * draws > _ALL_PATHS:  # with few draws, luck would decide the head of the list

@@ -105,7 +105,9 @@ def _fit_sizes(likelihood: SizeLikelihood, confidence: float, failed: dict[str, 
     models = {f"size_{law}" + "_ageing" * ageing: (law, ageing) for law in LAWS for ageing in (False, True)}
     fits = _ranked({name: partial(fit_sizes, likelihood, *how, confidence) for name, how in models.items()}, failed)
     if not fits:
-        raise FitError(failed["size_gamma"])
+        raise FitError(
+            "no distribution fits the amounts, as when each unit always has the same one; record their sizes"
+        )
     return fits
 
 

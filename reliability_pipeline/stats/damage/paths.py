@@ -18,7 +18,7 @@ def cumulative(baseline: Baseline, age: np.ndarray, trend: np.ndarray) -> np.nda
     """The baseline's own method, for many trends at once."""
     if isinstance(baseline, LogLinear):
         return np.expm1(np.minimum(trend * baseline.scaled(age), 200)) / trend
-    return (age / baseline.oldest) ** np.exp(trend)
+    return (age / baseline.oldest) ** np.exp(trend.clip(max=4))
 
 
 @dataclass(frozen=True)
@@ -49,11 +49,14 @@ class Paths:
                 scaled = np.log1p(np.maximum(self.trend * clock, -1)) / self.trend
                 age = np.maximum(baseline.youngest + scaled * (baseline.oldest - baseline.youngest), 0)
             else:
-                age = baseline.oldest * clock ** np.exp(-self.trend)
+                age = baseline.oldest * clock ** np.exp(-self.trend.clip(max=4))
         return np.minimum(age, FAR * baseline.oldest)
 
     def scale_at(self, age: np.ndarray) -> np.ndarray:
         return self.scale * (1 + age / self.age_scale) ** self.power
+
+    def scale_on(self, clock: np.ndarray) -> np.ndarray:
+        return self.scale_at(self.age_at(clock)) if self.power.any() else self.scale
 
     def noise(self, steps: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Summed over that many steps. Several get the gamma with their mean and variance: exact for gamma steps."""
@@ -71,35 +74,34 @@ class Paths:
         batches = np.minimum(steps, _SINGLE_STEPS)
         path, nth = expand_ranges(np.zeros_like(batches), batches)
         each, steps, batches = self.take(path), steps[path], batches[path]
-        place = np.where(steps > batches, (nth + 0.5) / batches, rng.random(len(path)))
-        scale = each.scale_at(each.age_at(begun[path] + place * mass[path]))
-        in_batch = (nth + 1) * steps // batches - nth * steps // batches
-        return np.bincount(path, scale * each.noise(in_batch, rng), len(mass))
+        first, last = nth * steps // batches, (nth + 1) * steps // batches
+        place = np.where(steps > batches, (first + last) / (2 * steps), rng.random(len(path)))
+        scale = each.scale_on(begun[path] + place * mass[path])
+        return np.bincount(path, scale * each.noise(last - first, rng), len(mass))
 
     def time_to_add(self, age: np.ndarray, damage: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """How long each path takes, from this age, to add that much."""
         end = np.where(damage > 0, np.inf, age)
         going = np.flatnonzero(damage > 0)
         paths, left = self.take(going), damage[going]
-        clock, scale = paths.clock(age[going]), paths.scale_at(age[going])
+        clock, far = paths.clock(age[going]), paths.clock(np.full(len(going), FAR * self.baseline.oldest))
         for _ in range(_MAX_BATCHES):
             if not len(going):
                 break
-            steps = np.round(left / np.maximum(_STRIDE * scale * paths.mean, 1e-12 * left)).clip(min=1)
+            steps = paths.stride(left, clock)
+            if paths.power.any():  # steps may have grown by the end of the batch
+                steps = np.minimum(steps, paths.stride(left, clock + steps / paths.rate))
             wait = rng.standard_gamma(steps) / paths.rate
-            middle = paths.age_at(clock + wait * (steps + 1) / (2 * steps))
-            scale = paths.scale_at(middle)
-            gain = scale * paths.noise(steps, rng)
-            in_time = middle < FAR * self.baseline.oldest
-            done = np.flatnonzero((gain >= left) & in_time)
+            # Two points with the mean and variance of the steps' places stand for them all.
+            middle, side = clock + wait * (steps + 1) / (2 * steps), wait * np.sqrt((1 - steps**-2) / 12)
+            gain = (paths.scale_on(middle - side) + paths.scale_on(middle + side)) / 2 * paths.noise(steps, rng)
+            done = np.flatnonzero(gain >= left)
             share = np.ceil(steps[done] * left[done] / gain[done]) / steps[done]
             end[going[done]] = paths.take(done).age_at(clock[done] + share * wait[done])
-            on = np.flatnonzero((gain < left) & in_time)
-            going, paths, left, clock, scale = (
-                going[on],
-                paths.take(on),
-                (left - gain)[on],
-                (clock + wait)[on],
-                scale[on],
-            )
-        return np.maximum(end - age, 0)
+            on = np.flatnonzero((gain < left) & (clock + wait < far))
+            going, paths, left, clock, far = going[on], paths.take(on), (left - gain)[on], (clock + wait)[on], far[on]
+        return np.where(end < FAR * self.baseline.oldest, np.maximum(end - age, 0), np.inf)
+
+    def stride(self, left: np.ndarray, clock: np.ndarray) -> np.ndarray:
+        """How many steps to take at once."""
+        return np.round(left / np.maximum(_STRIDE * self.scale_on(clock) * self.mean, 1e-12 * left)).clip(min=1)
