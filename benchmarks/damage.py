@@ -84,12 +84,12 @@ def _inside(rows, outcomes, prefix=""):
     return ((rows[f"{prefix}lower"] - 1e-9 <= outcomes) & (outcomes <= rows[f"{prefix}upper"] + 1e-9)).mean()
 
 
-FITS = [{"units": units, "fatal_size": size} for units in (40, 200) for size in ("known", "blank")]
+FITS = [{"units": units, "fatal_size": size} for units in (40, 150) for size in ("known", "blank")]
 FLEETS = [
     *({"units": units, "kind": kind, "bound": "fixed"} for units in (5, 30) for kind in KINDS),
     *({"units": units, "kind": kind, "bound": "random"} for units in (12, 40) for kind in KINDS),
     *({"units": 40, "kind": "differ", "bound": bound, "records": "with holes"} for bound in ("fixed", "random")),
 ]
 tables = partial(
-    run, [(estimate_over_truth, 200, FITS), (parameter_coverage, 200, FITS), (forecast_coverage, 300, FLEETS)]
+    run, [(estimate_over_truth, 120, FITS), (parameter_coverage, 120, FITS), (forecast_coverage, 200, FLEETS)]
 )

@@ -10,6 +10,7 @@ from .clean_data import CleanData
 from .results import Results
 
 _UNPLANNED = ("failure", "incident", "other")
+_GOING_ON = 0.2  # share of the failed units, past which their failures were not their ends
 
 
 def measure(fleet: Fleet) -> str | None:
@@ -30,7 +31,7 @@ def marked_events(data: CleanData, of: str, results: Results) -> pd.DataFrame:
     wanted = {mode.casefold(): mode for mode in data.fleet.damage.fatal}
     if absent := [repr(wanted[mode]) for mode in sorted(wanted.keys() - set(modes.unique()))]:
         known = listing(sorted(events["mode"].dropna().unique()), 8) or "none, so map mode in [events]"
-        results.skip("fleet", f"No event has the mode {listing(absent)} of [damage] fatal. There is: {known}.")
+        results.skip("fleet", f"Left out of [damage] fatal, since no event has it: {listing(absent)}. Modes: {known}.")
     fatal = modes.isin(wanted)
     counts = kind.isin([*_UNPLANNED, "start"]) | fatal
     if (planned := ~counts & (amount.fillna(0) != 0)).any():
@@ -44,7 +45,7 @@ def marked_events(data: CleanData, of: str, results: Results) -> pd.DataFrame:
     return events.assign(amount=amount.where(counts), blank=expected & amount.isna(), fatal=fatal, renews=renews)
 
 
-def known_lives(data: CleanData, results: Results) -> pd.DataFrame:
+def known_lives(data: CleanData, events: pd.DataFrame, results: Results) -> pd.DataFrame:
     """By unit, the `time` to which [lifetimes] follows it, whether it then `ended`, and whether that was `fatal`.
 
     It is empty where the lives cannot be set against the log, and `results` is told why.
@@ -56,6 +57,8 @@ def known_lives(data: CleanData, results: Results) -> pd.DataFrame:
     reason = data.apart_from_lives("events")
     if matched["unit"].duplicated().any() or (matched["count"] != 1).any():
         reason = "a unit has several lives there; give each its own id"
+    elif not reason and _go_on(matched[matched["kind"] == "failure"], events, data.dated["events"]):
+        reason = "many take more damage afterwards; list in [damage] fatal the modes that end a unit"
     if reason:
         results.skip("fleet", f"Left out: the failures in [lifetimes], whose units count as running, since {reason}.")
         return none
@@ -66,5 +69,12 @@ def known_lives(data: CleanData, results: Results) -> pd.DataFrame:
         results.skip("fleet", "No bound from [lifetimes]: it takes exact ages of failure, and some are intervals.")
         fatal &= False
     if absent := len(lives) - len(matched):
-        results.skip("fleet", f"Left out for having no time in [events]: {counted(absent, 'row')} of [lifetimes].")
+        rows = f"{counted(absent, 'row')} of [lifetimes]"
+        results.skip("fleet", f"Left out for having no time in [events]: {rows}. List those in [units], with an end.")
     return pd.DataFrame({"time": matched["time"], "ended": ended, "fatal": fatal}).set_axis(matched["unit"])
+
+
+def _go_on(failed: pd.DataFrame, events: pd.DataFrame, dated: bool) -> bool:
+    later = events[events["time"] > events["unit"].map(failed.set_index("unit")["time"]) + 0.5 * dated]
+    damaged, renewed = (set(later.loc[rows, "unit"]) for rows in (later["amount"] > 0, later["renews"]))
+    return len(damaged - renewed) > _GOING_ON * len(failed)

@@ -24,7 +24,8 @@ class DamageRows:
 
 def damage_rows(data: CleanData, of: str, results: Results) -> DamageRows:
     """The columns that are added begin with a backquote, which keeps them apart from the covariates."""
-    events, known = marked_events(data, of, results), known_lives(data, results)
+    events = marked_events(data, of, results)
+    known = known_lives(data, events, results)
     frame = _observed(data, events, known)
     histories = Histories.from_frame(frame)
     events = _with_endings(events, known, histories, data.dated["events"])

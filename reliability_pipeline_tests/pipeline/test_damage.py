@@ -79,7 +79,12 @@ def test_what_each_kind_of_row_does(tmp_path):
     assert not rows[0].set_index("start")["`unseen"][5]
     assert rows[1][["stop", "`fatal"]].values.tolist() == [[2, True]]
     assert rows[3].set_index("start")["`unseen"][[5, 9]].tolist() == [False, True]
-    for words in ("damage of 9 on 1 row", "1 negative amount, of −2", "ended: 1 event (first: unit B)", "mode 'Melt'"):
+    for words in (
+        "damage of 9 on 1 row",
+        "1 negative amount, of −2",
+        "ended: 1 event (first: unit B)",
+        "no event has it: 'Melt'",
+    ):
         assert words in said
 
 
@@ -106,7 +111,11 @@ def test_lifetimes_and_fatal_modes_give_the_same_bound_and_forecast(tmp_path, r)
     lives = UNITS.assign(time=UNITS["end"], kind=np.where(UNITS["fatal"], "failure", "censored"))
     source = '[lifetimes]\npath = "lives.csv"\ncolumns = { unit = "unit" }\n'
     shuffled = EVENTS.sample(frac=1, random_state=0)
-    by_life = analyse(tmp_path / "b", LOG + LISTED + source, shuffled, lives=lives[["unit", "time", "kind"]])
+    files = {"events": shuffled, "units": UNITS.drop(columns="fatal"), "lives": lives[["unit", "time", "kind"]]}
+    data = clean_data(write_fleet(tmp_path / "b", LOG + LISTED + source, **files))
+    by_life, early = damage.analyse(data), Results("events")
+    log = damage_rows(replace(data, lifetimes=data.lifetimes.assign(time=0.5)), "damage", early)
+    assert log.lives["running"].all() and "take more damage afterwards" in reasons(early)
     assert_frame_equal(by_mode.table("predictions"), by_life.table("predictions"))
     bound = by_mode.table("estimates").query("model == 'bound_weibull'")["estimate"][:2]
     assert_allclose(bound, r["damage"]["bound_weibull"]["estimate"], rtol=1e-5)
