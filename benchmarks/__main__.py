@@ -6,7 +6,7 @@ Run `python -m benchmarks [part ...] [--share 0.1]` from the top folder.
 import argparse
 from concurrent.futures import ProcessPoolExecutor
 
-from . import forecasts, life, wear
+from . import damage, forecasts, life, warranty, wear
 from .recurrent import false_alarms, other_methods, thesis
 
 PARTS = {
@@ -16,6 +16,8 @@ PARTS = {
     "other_methods": other_methods.tables,
     "life": life.tables,
     "wear": wear.tables,
+    "damage": damage.tables,
+    "warranty": warranty.tables,
     "forecasts": forecasts.tables,
 }
 

@@ -23,6 +23,9 @@ def _row(study, setting, seed, replicates):
             outcomes.append(study(rng, **setting))
         except FitError:
             continue
-    shares = (100 * pd.DataFrame(outcomes).astype(float).mean()).map("{:.1f}".format)
+    means = pd.DataFrame(outcomes).astype(float).mean()
+    for name in [key.removesuffix(" seen") for key in means.index if key.endswith(" seen")]:
+        means[f"{name} bias"] = means.pop(f"{name} forecast") / means.pop(f"{name} seen") - 1
+    shares = (100 * means).map("{:.1f}".format)
     name = ", ".join(f"{key.replace('_', ' ')} {value}" for key, value in setting.items())
     return {"setting": name, **shares, "refused": replicates - len(outcomes)}

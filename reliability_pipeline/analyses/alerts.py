@@ -28,6 +28,7 @@ class Evidence:
 
     tests: pd.DataFrame
     predictions: pd.DataFrame
+    summary: pd.DataFrame
     wear: pd.DataFrame
     sources: pd.DataFrame
     notes: pd.DataFrame
@@ -39,6 +40,7 @@ def raise_alerts(evidence: Evidence, as_of: date, fleet: Fleet) -> Results:
     rows = [
         *_from_tests(evidence.tests, 1 - fleet.confidence, time_unit, fleet.trend.rises),
         *_from_wear(evidence, time_unit),
+        *_from_damage(evidence, time_unit),
         *_from_input(evidence),
     ]
     alerts = pd.DataFrame(rows, columns=["source", "scope", "kind", "message"], dtype=object)
@@ -80,6 +82,16 @@ def _from_wear(evidence: Evidence, time_unit: pd.Series) -> list[tuple]:
         message = f"Wear is likely to reach the limit within {within} ({percent(row.value)})."
         rows.append(("readings", row.scope, "wear", message))
     return rows
+
+
+def _from_damage(evidence: Evidence, time_unit: pd.Series) -> list[tuple]:
+    past = evidence.summary[evidence.summary["figure"] == "damage_past_limit"]
+    rows = [(r.scope, f"The total has reached the limit, at {number(r.value)}.") for r in past.itertuples()]
+    chances = evidence.predictions.query("quantity == 'damage_limit_probability'")
+    for row in chances[(chances["horizon"] == chances["horizon"].min()) & (chances["value"] >= _LIKELY)].itertuples():
+        within = duration(row.horizon, time_unit["events"])
+        rows.append((row.scope, f"The total is likely to reach its bound within {within} ({percent(row.value)})."))
+    return [("events", scope, "damage", message) for scope, message in rows]
 
 
 def _from_input(evidence: Evidence) -> list[tuple]:

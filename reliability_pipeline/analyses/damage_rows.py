@@ -60,7 +60,7 @@ def damage_rows(data: CleanData, of: str, results: Results) -> DamageRows:
     if (lingering := after.groupby(rows["unit"]).any() & is_last & units["in_service"].to_numpy()).any():
         results.skip(
             "fleet",
-            f"Ended here, but in service for the other analyses: {counted(lingering.sum(), 'unit')} "
+            f"Ended here, but counted as running in the rates: {counted(lingering.sum(), 'unit')} "
             f"(first: {units.index[lingering][0]}). Give each an end in [units].",
         )
     if len(unlogged := data.units[data.units["in_service"] & ~data.units["unit"].isin(histories.labels)]):

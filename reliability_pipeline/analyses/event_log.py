@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ..config.sources import kind_key
 from ..stats import Histories
 from ..stats.forecasting.log import Log
 from .clean_data import CleanData
@@ -29,13 +30,24 @@ def event_log(data: CleanData, scope: EventScope) -> Log:
     return Log(
         histories,
         np.fmax(now.to_numpy(dtype=float), histories.last_age),
-        (units["in_service"] & units["age"].notna()).to_numpy(),
+        (units["in_service"] & units["age"].notna()).to_numpy() & ~units.index.isin(_destroyed(data)),
         units["end_date"].isna().to_numpy() & (data.retired_after is not None),
         events.loc[~events["kind"].isin(["start", "end"]), ["unit", "time"]].rename(columns={"time": "age"}),
         data.retired_after or np.inf,
         _reports(events, histories) if data.dated["events"] else None,
         YEAR if data.dated["events"] else None,
     )
+
+
+def _destroyed(data: CleanData) -> list[str]:
+    """The units whose last row of note is of a mode in `[damage] fatal`."""
+    if not (fatal := [kind_key(mode) for mode in data.fleet.damage.fatal]):
+        return []
+    rows = data.events.assign(fatal=data.events["mode"].fillna("").map(kind_key).isin(fatal))
+    rows = rows[rows["fatal"] | (rows["kind"] == "replacement") & rows["mode"].isna()].drop_duplicates(
+        "unit", keep="last"
+    )
+    return list(rows.loc[rows["fatal"], "unit"])
 
 
 def _reports(events: pd.DataFrame, histories: Histories) -> pd.DataFrame | None:

@@ -28,7 +28,11 @@ class Results:
         return rows if self.source is None else rows.assign(source=self.source)
 
     def summarise(self, scope: str, **figures: float) -> None:
-        self.add("summary", pd.DataFrame({"figure": list(figures), "value": list(figures.values())}), scope=scope)
+        self.add(
+            "summary",
+            pd.DataFrame({"figure": list(figures), "value": np.array(list(figures.values()), dtype=float)}),
+            scope=scope,
+        )
 
     def add_term_tests(self, scope: str, question: str, tests: pd.DataFrame) -> None:
         """The whole formula's best test is recommended, or else the clearest term's, adjusted for their number."""

@@ -49,6 +49,8 @@ def analyse(data: CleanData) -> Results:
 
 def event_columns(data: CleanData, rows: pd.DataFrame) -> tuple[list[str], list[str]]:
     """The plausible covariates that describe units, and those that mirror the outcome."""
+    if data.fleet.under_warranty and not data.units["start_known"].all() and data.dated["events"]:
+        return [], []  # where even sales are known only for some, other columns are filled in by hindsight too
     others = [*data.conditions, *data.fleet.cox.design_columns]
     candidates = [name for name in data.covariates_of(rows) if name not in others]
     by_unit = rows.groupby("unit")

@@ -106,7 +106,7 @@ class SurvivorForecasts:
         return forecast[~((forecast["horizon"] == horizon) & (naive | overruled & forecast["unit"].isna()))]
 
     def add_modes(self, models: list[LifeModel]) -> None:
-        """The fleet's failures, shared out by each survivor's hazard in each mode."""
+        """From each mode's own hazard, on the survivors that no mode has yet taken."""
         if self.fleet is None or self.chosen != FITTED:
             return
         (whole, survivors), fleet = self.fleet, self.data.fleet

@@ -54,7 +54,7 @@ def book_of(data: CleanData, results: Results) -> Claims:
         )
         .reset_index()
     )
-    place = units.index.get_indexer(claims["unit"])
+    place = units.index.dropna().get_indexer(claims["unit"])  # those with no name come last
     time = days(claims["date"]) if dated else claims["time"] + units["start"].to_numpy()[place]
     claims = claims.assign(unit=place, time=time, reported=claims["reported"].where(np.full(len(claims), dated)))
     now = float(days(pd.Series([data.as_of]))[0]) if dated else 0.0

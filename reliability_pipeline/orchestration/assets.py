@@ -10,6 +10,7 @@ from ..analyses import (
     comparisons,
     components,
     cumulative,
+    damage,
     forecast,
     incident,
     life,
@@ -85,7 +86,7 @@ def _analyse(analysis: str, analyse: Callable[[CleanData], Results], workspace: 
 def _alert(workspace: Workspace) -> Done:
     db = workspace.db
     load_history(db, workspace.folder.warehouse, workspace.folder.scratch)
-    tables = ("results.tests", "results.predictions", "results.wear", "clean.sources", "clean.notes")
+    tables = ("results.tests", "results.predictions", "results.summary", "results.wear", "clean.sources", "clean.notes")
     evidence = Evidence(earlier=previous_run(db, "alerts"), **{name.split(".")[1]: read(db, name) for name in tables})
     done = _store(workspace, "alerts", raise_alerts(evidence, workspace.clean.as_of, workspace.fleet))
     record_run(db)
@@ -183,6 +184,7 @@ ANALYSES = [
             "Cox regression of the risk of failure on covariates.",
         ),
         ("wear", wear, "Fitting wear models", "Models of the readings, and each unit's time to the threshold."),
+        ("damage", damage, "Summing damage", "The damage that events add up to, and each unit's time to its bound."),
     )
 ]
 

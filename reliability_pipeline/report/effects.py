@@ -50,7 +50,7 @@ def _are_clear(run: RunView, fit: pd.Series, terms: pd.DataFrame) -> pd.Series:
 
 def ratio(value: float) -> str:
     """With enough digits to tell it from 1."""
-    return number(value, 3 + int(np.clip(-np.log10(abs(value - 1) + 1e-12) - 1, 0, 6)))
+    return number(value, 3 + int(np.clip(-np.log10(abs(np.nan_to_num(value) - 1) + 1e-12) - 1, 0, 6)))
 
 
 def columns(terms: pd.DataFrame) -> list[str]:

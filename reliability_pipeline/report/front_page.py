@@ -8,7 +8,7 @@ import pandas as pd
 from ..phrases import amount, counted, exact, number, scope_name
 from .blocks import Answer, shortened
 from .quality import accounting
-from .questions import forecast, life, survivors, wear
+from .questions import damage, forecast, life, survivors, wear
 from .run_view import RunView
 
 _WATCHED_UNITS = 6
@@ -86,6 +86,7 @@ def _watch_list(run: RunView) -> list[tuple[str, str]]:
         for module, source in ((wear, "readings"), (forecast, "events"), (survivors, "lifetimes"))
         if source in run.fleet.sources and (source != "events" or (run.logs_failures and not run.fleet.under_warranty))
     ]
+    modules = [damage] * bool(damage.watch_list(run, 1)) + modules
     rows = [row for module in modules for row in module.watch_list(run, _WATCHED_UNITS // len(modules))]
     return [(shortened(unit, 30), why) for unit, why in rows]
 

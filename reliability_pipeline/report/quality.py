@@ -24,6 +24,7 @@ _ANALYSES = {
     "incident": "Incidents",
     "risk_factors": "Risk factors",
     "wear": "Wear",
+    "damage": "Cumulative damage",
 }
 
 
@@ -86,7 +87,9 @@ def section(run: RunView) -> list[Block]:
 def _skipped(run: RunView) -> list[Block]:
     skipped = run.rows("skipped")
     if run.fleet.events and not run.logs_failures:
-        skipped = skipped[(skipped["source"] != "events") | skipped["analysis"].isin(["incident", "warranty"])]
+        skipped = skipped[
+            (skipped["source"] != "events") | skipped["analysis"].isin(["incident", "warranty", "damage"])
+        ]
     rows = []
     for reason, same in skipped.sort_values("scope", key=lambda s: s != "fleet", kind="stable").groupby(
         "reason", sort=False

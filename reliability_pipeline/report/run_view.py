@@ -93,7 +93,8 @@ class RunView:
     def unit_forecasts(self, source: str) -> pd.DataFrame:
         """One row for each unit, with (quantity, column) pairs as columns, at the shortest horizon."""
         rows = self.db.execute(
-            """FROM results.predictions WHERE source = $1 AND regexp_matches(scope, '^(unit|row)=')
+            """FROM results.predictions WHERE source = $1 AND analysis <> 'damage'
+            AND regexp_matches(scope, '^(unit|row)=')
             QUALIFY horizon IS NULL OR horizon = min(horizon) OVER (PARTITION BY quantity)""",
             [source],
         ).df()

@@ -1,6 +1,10 @@
 """Reliability statistics on data frames. Importing this loads neither Dagster nor DuckDB."""
 
 from .core.errors import FitError, FormulaError
+from .damage.fans import damage_fan
+from .damage.forecast import forecast_damage
+from .damage.model import fit_damage
+from .damage.smooth import step_sizes
 from .decisions import overhaul_interval, replacement_age
 from .degradation.causes import forecast_causes, life_gained
 from .degradation.checks import mean_wear
@@ -63,11 +67,13 @@ __all__ = [
     "cox_residuals",
     "cox_survival",
     "cumulative_incidence",
+    "damage_fan",
     "effect_shapes",
     "find_resets",
     "fit_aft",
     "fit_claims",
     "fit_cox",
+    "fit_damage",
     "fit_incident",
     "fit_rate",
     "fit_repair",
@@ -75,6 +81,7 @@ __all__ = [
     "fit_wear_hazard",
     "forecast_causes",
     "forecast_claims",
+    "forecast_damage",
     "forecast_failures",
     "forecast_life",
     "forecast_wear",
@@ -95,6 +102,7 @@ __all__ = [
     "replacement_age",
     "rescaled_gaps",
     "smoothed_hazard",
+    "step_sizes",
     "term_tests",
     "trend_tests",
     "turnbull",

@@ -38,15 +38,7 @@ def replacement_age(
     _check(planned_cost, failure_cost)
     best = best_fit(fits)
     oldest = float(best._likelihood.lives.last_seen.max())
-    ages = np.unique(
-        np.r_[
-            0,
-            oldest * np.geomspace(1e-3, 1e-1, 30),
-            np.linspace(0.1, 2, 96) * oldest,
-            oldest * np.geomspace(2, 1e4, 70),
-            current or 0,
-        ]
-    )
+    ages = np.unique(np.r_[0, oldest * np.geomspace(1e-3, 3, 320), oldest * np.geomspace(3, 1e4, 60), current or 0])
     parts = [(best, best._maximum.point[:, None]), *draw_models(fits, _DRAWS, np.random.default_rng(seed)).parts]
     mixes = [(Mix(fit, at, count, _PATTERNS), theta) for fit, theta in parts]
     with np.errstate(over="ignore"):

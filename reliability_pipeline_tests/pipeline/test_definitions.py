@@ -17,9 +17,9 @@ def test_the_code_location_loads_with_the_public_asset_keys(monkeypatch):
     specs = defs.resolve_all_asset_specs()
     assert {spec.key.to_user_string() for spec in specs} == {
         *("raw_records", "typed_records", "validated_records", "clean_tables"),
-        *("cumulative", "trend", "carryover", "repeat_failures", "backtest", "life", "risk_factors", "wear"),
+        *("cumulative", "trend", "carryover", "repeat_failures", "forecast", "life", "risk_factors", "wear"),
         *("unit_rates", "comparisons", "rate_factors", "repairs", "preventive", "components", "incident"),
-        *("alerts", "report"),
+        *("damage", "warranty", "alerts", "report"),
     }
     assert all(spec.description for spec in specs)
     assert set(specs[0].partitions_def.get_partition_keys()) == {

@@ -44,6 +44,12 @@ def answer(run: RunView) -> Answer | None:
         detail = (
             f"That compares units at the same ages ({run.level} interval: {limits}; {p_phrase(test['p_adjusted'])})."
         )
+        if not test["effect"] > 0:  # one side has none
+            share = "none of" if test["effect"] == 0 else "all"
+            verdict, detail = (
+                f"Yes: {name} has {share} the {noun}.",
+                f"That is no chance ({p_phrase(test['p_adjusted'])}).",
+            )
         if others := [scope_name(scope) for scope in tests.index[1:][tests["worse"].iloc[1:]]]:
             detail += f" Also worse than the rest: {listing(others, 4)}."
         return Answer(question, verdict, detail, "alert" if test["worse"] else "neutral", brief=True)

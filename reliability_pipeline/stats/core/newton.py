@@ -41,8 +41,9 @@ class Maximum:
         return root
 
     def unsigned(self, signs: np.ndarray) -> "Maximum":
-        """After its last step, and with the signs of some parameters changed."""
+        """After its last step, and with the signs of some parameters changed. What is all but 0 is 0."""
         point = (self.point + self.next_step) * signs
+        point[np.abs(point) < 1e-8] = 0
         return Maximum(point, self.value, self.covariance * np.outer(signs, signs), 0 * point)
 
     def delta(self, terms: Callable[[np.ndarray], dict[str, np.ndarray]]) -> tuple[list[str], np.ndarray, np.ndarray]:

@@ -12,6 +12,7 @@ from .model import MeanWear
 from .process import NORMALS
 
 Fits = WearFit | Sequence[WearFit]
+_HUGE = 1e80
 _CHUNK_VALUES = 1_000_000
 
 
@@ -32,7 +33,9 @@ class Course:
 
     def dose(self, age: np.ndarray, path: np.ndarray | None = None) -> np.ndarray:
         path = np.arange(len(age)) if path is None else path
-        return self._mean.at(self._thetas, self._clock.at(path, age))[:, None] - self._reached[..., path]
+        with np.errstate(over="ignore"):  # a steep draw, far ahead
+            mean = np.minimum(self._mean.at(self._thetas, self._clock.at(path, age)), _HUGE)
+        return mean[:, None] - self._reached[..., path]
 
     def ahead(self, age: np.ndarray) -> np.ndarray:
         return np.maximum(self.dose(age), 0)

@@ -55,7 +55,7 @@ class MeanWear:
         return self.size * np.exp(along(thetas, clock)[0]) * self.curve.shape(thetas[:, self.bends], clock)
 
     def at_readings(self, thetas: np.ndarray) -> np.ndarray:
-        return self.at(thetas, self.clock_at_readings(thetas))
+        return np.minimum(self.at(thetas, self.clock_at_readings(thetas)), 1e20 * self.size)  # a wild draw stays finite
 
     def clock_for(self, thetas: np.ndarray, mean: np.ndarray) -> np.ndarray:
         return self.curve.inverse(thetas[:, self.bends], mean / (self.size * np.exp(along(thetas, mean)[0])))

@@ -19,6 +19,7 @@ _FACTORS = np.array([1, 1.25, 1.6, 2, 3, 5, 8])
 _CLEAR_GAIN = 2.0  # in log score
 _TRIALS_TO_CHOOSE = 2
 _DOUBTFUL = 0.25  # a chance of errors this large, below which they widen the range of a total
+_PLAIN = 0.02  # and below which the range rests on them alone, few as they are
 _SCORED_UNITS = 20_000
 
 
@@ -80,9 +81,10 @@ class Choice:
         totals = [(trial.seen.sum(), trial.outlooks[model].widened(factor).total) for trial in trials]
         seen, mean, variance = np.array([(n, total.mean[0], total.variance[0]) for n, total in totals]).T
         squares, count = (seen - mean) ** 2 / variance, len(trials)
-        if special.chdtrc(count, squares.sum()) > _DOUBTFUL:
+        if (chance := special.chdtrc(count, squares.sum())) > _DOUBTFUL:
             return factor, 0.0
-        return factor, float(few_samples(count, self.confidence) * (squares.sum() - count) / (mean**2 / variance).sum())
+        few = few_samples(count, self.confidence) if chance < _PLAIN else 1.0
+        return factor, float(few * (squares.sum() - count) / (mean**2 / variance).sum())
 
     def applied(self, model: str, horizon: float, outlook: Outlook) -> Outlook:
         return outlook.widened(*self.widening(model, horizon))

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ..core.errors import FitError
 from ..core.intervals import critical_value, log_limits
@@ -13,6 +14,7 @@ from ..core.risk_sets import running_total, summing_matrix
 from .accrual import Accrual, brownian_p, farthest
 from .histories import Histories, checked
 
+_FEW_EXPECTED = 5
 _FEW_UNITS = 100  # costs are skewed, so the normal limit comes late
 
 
@@ -72,6 +74,16 @@ def compare(accrual: Accrual, member: np.ndarray, confidence: float, seed: int) 
         "volf": (distance, brownian_p(distance), "asymptotic"),
     }
     table = pd.DataFrame(rows.values(), pd.Index(rows, name="test"), ["statistic", "p_value", "p_method"])
+    # A side that is due only a few failures has too little spread to judge by, and Poisson's tail is then a floor.
+    failing = (
+        accrual.by_time(1.0 * member[accrual.unit]) @ shared,
+        accrual.by_time(1.0 * ~member[accrual.unit]) @ shared,
+    )
+    for seen, part in zip(failing, (share, 1 - share), strict=True):
+        if (due := (part * accrual.by_time(np.ones(len(accrual.unit)))) @ shared) < _FEW_EXPECTED and seen < due:
+            table.loc[["volf_robust", "lawless_nadeau"], "p_value"] = table["p_value"].clip(
+                lower=special.pdtr(seen, due)
+            )
     ratio = _ratio(accrual, member, share, np.array([other_mean, own_mean]), sizes, confidence)
     return table.assign(observed=own @ shared, expected=(inside * mean) @ shared, **ratio)
 
@@ -127,7 +139,7 @@ def _ratio(
     """Mantel and Haenszel's ratio, with a variance from the differences between units of the same group."""
     others, own = means @ (accrual.at_risk * share * (1 - share))
     if not (own > 0 and others > 0):
-        return {"ratio": 0.0 if own == 0 and others > 0 else np.nan, "lower": np.nan, "upper": np.nan}
+        return {"ratio": 0.0 if own <= 0 < others else np.nan, "lower": np.nan, "upper": np.nan}
     if min(sizes) < 2:
         return {"ratio": own / others, "lower": np.nan, "upper": np.nan}
     influence = _residuals(accrual, member, np.array([share / others, (1 - share) / own]), means)[:, -1]
