@@ -15,8 +15,8 @@ from .notes import Notes
 _STEPS = (
     ("days", 1, 1, 0),
     ("weeks", 7, 7, 0),
-    ("months", 28, 31, 1),
-    ("quarters", 89, 92, 3),
+    ("months", 24, 62, 1),
+    ("quarters", 85, 95, 3),
     ("years", 365, 366, 12),
 )
 _AGE_HEADER = r"^\D*(\d+)\D*$"  # such as "3", "Month 3" or "3 MIS"
@@ -34,7 +34,7 @@ def stage_periods(db: Connection, fleet: Fleet, dated: bool, notes: Notes) -> st
     times = np.unique(np.r_[rows["period"], columns["day"].dropna()])
     name, calendar = fleet.time_unit or "periods", None
     if dated:
-        name, calendar = _calendar(times, fleet.sources["shipments"].path)
+        name, calendar = _calendar(times, np.unique(rows["period"]))
 
     def numbered(time: pd.Series) -> np.ndarray:
         return (
@@ -64,9 +64,9 @@ def stage_periods(db: Connection, fleet: Fleet, dated: bool, notes: Notes) -> st
     return name
 
 
-def _calendar(days: np.ndarray, path: str) -> tuple[str, np.ndarray]:
+def _calendar(days: np.ndarray, shipped: np.ndarray) -> tuple[str, np.ndarray]:
     """What a period is called, and the first day of each from the first on."""
-    step = np.diff(days).min() if len(days) > 1 else 30
+    step = np.diff(shipped if len(shipped) > 1 else days).min() if len(days) > 1 else 30
     name, least, _, months = next((kind for kind in _STEPS if kind[1] <= step <= kind[2]), _STEPS[0])
     if not months:
         return name, np.arange(days[0], days[-1] + (days[-1] - days[0]) + 2_000 * least, least)
@@ -109,10 +109,6 @@ def _cells(db: Connection, columns: pd.DataFrame) -> pd.DataFrame:
     return cells.astype({"header": object}).merge(
         columns.astype({"header": object, "day": float, "age": float}), on="header"
     )
-
-
-def return_headers(db: Connection) -> list[str]:
-    return scalar(db, "SELECT list(DISTINCT header) FROM staged.returns") or []
 
 
 def _of_cells(check: str, fault: str, reason: str) -> Rule:

@@ -43,6 +43,7 @@ from .recurrent.rates import fit_rate
 from .recurrent.repair import fit_repair
 from .recurrent.residuals import rate_by_age, rescaled_gaps
 from .recurrent.trend import trend_tests
+from .recurrent.what_if import what_if
 from .terms import term_tests
 from .warranty.claims import Claims
 from .warranty.cohorts import claims_per_thousand
@@ -109,4 +110,5 @@ __all__ = [
     "unit_rates",
     "wear_life",
     "weibayes",
+    "what_if",
 ]

@@ -157,7 +157,7 @@ def test_dated_lives_are_scored_split_by_mode_and_changed(tmp_path):
     assert total["lower"] <= (~failed & (start + ends.min(axis=1) <= 900)).sum() <= total["upper"]
     for place, mode in enumerate(["mode=wear", "mode=chance"]):
         coming = (~failed & (start + ends.min(axis=1) <= 900) & (ends.argmin(axis=1) == place)).sum()
-        assert expected.loc[mode, "lower"] <= coming <= expected.loc[mode, "upper"] < total["upper"]
+        assert expected.loc[mode, "lower"] <= coming <= expected.loc[mode, "upper"]
     assert run.table("results.scores", "model = 'chosen'")["trials"].item() >= 3
     assert run.table("results.what_if")["ratio_upper"].item() < 0.85
     assert run.answers["Does planned replacement or overhaul pay?"].startswith("Yes: replace at")

@@ -13,6 +13,7 @@ from reliability_pipeline.stats import (
     fit_rate,
     overhaul_interval,
     replacement_age,
+    what_if,
 )
 from reliability_pipeline.stats.core.counts import Counts, Outlook
 from reliability_pipeline.stats.forecasting.log import Log
@@ -131,3 +132,14 @@ def test_the_overhaul_interval_has_its_closed_form():
     assert found["advice"] == "overhaul"
     assert_allclose(found["age"], scale * (2 / (shape - 1)) ** (1 / shape), rtol=0.02)
     assert overhaul_interval(fitted(0.9), 2, 1)["advice"] == "keep"
+
+
+def test_a_what_if_worked_on_paper():
+    """Constant rates of 4 and 1 in 10: with both units easy, 2 failures are due in place of 5."""
+    rows = history_rows({"A": [1, 2, 7, 9], "B": [3]}, {"A": 10, "B": 10})
+    fit = fit_rate(
+        Histories.from_frame(rows.assign(duty=rows["unit"].map({"A": "hard", "B": "easy"}))), "hpp", formula="duty"
+    )
+    found = what_if(fit, {"duty": "easy"}, 10)
+    assert_allclose(found[["value", "unchanged", "ratio"]], [2, 5, 0.4], rtol=1e-6)
+    assert found["ratio_lower"] < 0.4 < 1 < found["ratio_upper"]

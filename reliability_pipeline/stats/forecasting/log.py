@@ -10,6 +10,8 @@ from ..core.delays import Delay
 from ..recurrent.baselines import Exposure
 from ..recurrent.histories import Histories
 
+_PIECES = np.array([0.25, 0.5, 0.75, 0.93, 1])  # shares of the delays, at which recent rows are cut
+
 
 @dataclass(frozen=True)
 class Log:
@@ -52,21 +54,23 @@ class Log:
         row, delay, count = (self.reports[name].to_numpy() for name in ("row", "delay", "count"))
         return Delay.estimate(delay, self.now[self.histories.unit[row]] - self.histories.stop[row], count)
 
-    def _in_effect(self, unit: np.ndarray, age: np.ndarray) -> np.ndarray:
-        """Age on a clock that slows toward the present, as the share of failures that are reported falls."""
+    def _on_record(self, unit: np.ndarray, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
+        """The length of each interval, times the share of its failures that are reported by now."""
         waited = self.now[unit] + 0.5  # those of today count as half a day old
-        return self.delay.seen(waited) - self.delay.seen(waited - age) + 1e-6 * age
+        return self.delay.seen(waited - start) - self.delay.seen(waited - stop)
 
     @cached_property
     def settled(self) -> "Log":
-        """On that clock, on which late reports do not lower the rate."""
+        """With recent rows shortened to the time that is in effect on record, so that late reports lower no rate."""
         if not self.delay.mean:
             return self
-        old, rows = self.histories, self.rows
-        histories = replace(old, start=self._in_effect(old.unit, old.start), stop=self._in_effect(old.unit, old.stop))
-        rows = rows.assign(age=self._in_effect(rows["unit"].to_numpy(), rows["age"].to_numpy()))
-        now = self._in_effect(np.arange(len(self.now)), self.now)
-        return replace(self, histories=histories, now=now, rows=rows, reports=None)
+        waits, every = np.unique(self.delay.quantile(_PIECES)), np.arange(len(self.now))
+        rows = self.histories.cut(every.repeat(len(waits)), (self.now[:, None] - waits).ravel())
+        length = np.maximum(self._on_record(rows.unit, rows.start, rows.stop), 1e-6 * (rows.stop - rows.start))
+        shorter = length < (rows.stop - rows.start) * (1 - 1e-9)
+        return replace(
+            self, histories=replace(rows, start=np.where(shorter, rows.stop - length, rows.start)), reports=None
+        )
 
     def ahead(self, begin: np.ndarray | float, end: np.ndarray | float) -> Exposure:
         """The running units' time between these waits."""
@@ -75,7 +79,9 @@ class Log:
     @property
     def unreported(self) -> Exposure:
         """The running units' time whose failures are yet to be reported, in effect."""
-        return self.ahead(self.settled.now[self.units] - self.now[self.units], 0)
+        return self.ahead(
+            self._on_record(self.units, 0 * self.now[self.units], self.now[self.units]) - self.now[self.units], 0
+        )
 
     def before(self, back: float) -> "Log":
         now, histories, reports = self.now - back, self.histories, self.reports
@@ -108,5 +114,5 @@ class Log:
         unit, start = np.r_[ran.unit, whole], np.r_[ran.start, then.now[whole]]
         stop = np.r_[ran.stop, then.now[whole] + horizon]
         if self.delay.mean:
-            stop = start + self._in_effect(unit, stop) - self._in_effect(unit, start)
+            stop = start + self._on_record(unit, start, stop)
         return Exposure(np.searchsorted(then.units, unit), start, stop), seen[then.units]

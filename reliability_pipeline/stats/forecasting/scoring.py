@@ -54,15 +54,19 @@ class Choice:
     confidence: float
 
     def among(self, models: Sequence[str]) -> str:
-        """The best by log score. The first must be beaten clearly by another model, but need only lose to a naive one."""
+        """The best by log score, where the first has a lead: what it would gain were it right, up to a clear gain.
+
+        So chance alone does not overturn a trend that the data show, and a model that adds nothing yields to a naive one.
+        """
         tried = [name for name in models if sum(name in trial.outlooks for trial in self.trials) >= _TRIALS_TO_CHOOSE]
         common = [trial for trial in self.trials if all(name in trial.outlooks for name in tried)]
         if not (tried and common):
             return models[0]
 
         def score(name: str) -> float:
-            handicap = _CLEAR_GAIN * (name != models[0] and name not in NAIVE)
-            return np.min(sum(trial.log_scores[name] for trial in common)) + handicap
+            apart = [special.kl_div(t.outlooks[tried[0]].each.mean, t.outlooks[name].each.mean).sum() for t in common]
+            lead = min(sum(apart), _CLEAR_GAIN) - 1e-6 * (name in NAIVE)
+            return np.min(sum(trial.log_scores[name] for trial in common)) + lead
 
         return min(tried, key=score)
 

@@ -7,8 +7,10 @@ import pandas as pd
 
 from ..core.counts import Outlook, loadings
 from ..core.errors import FitError
+from ..core.forecasts import checked_horizons
 from ..core.intervals import critical_value, log_limits
-from .likelihood import FIRST_COVARIATE
+from .baselines import Exposure
+from .likelihood import FIRST_COVARIATE, LEVEL, LOG_UNIT_VARIANCE, TREND
 from .rates import RateFit
 
 
@@ -29,3 +31,39 @@ def under_change(
     ratio, error = np.array([changed.mean.sum(), np.linalg.norm(shared.sum(axis=1))]) / outlook.mean.sum()
     lower, upper = log_limits(ratio, error, critical_value(confidence))
     return changed.doubting(shared), (float(ratio), float(lower), float(upper))
+
+
+def what_if(fit: RateFit, change: Mapping[str, object], horizon: float, *, confidence: float = 0.95) -> pd.Series:
+    """The failures of all units over the next `horizon`, were the covariates in `change` set to those values.
+
+    `fit` has a formula, and no carryover or preventive term. Each unit goes on from its last row, with its own effect.
+    Gives `value` with limits for the count, the `unchanged` mean, and their `ratio` with its limits.
+    """
+    RateFit.require(fit)
+    likelihood, solution, [horizon] = fit._likelihood, fit._solution, checked_horizons([horizon])
+    histories, theta = likelihood.histories, solution.theta
+    if (
+        fit._design is None
+        or likelihood.size != FIRST_COVARIATE + len(fit._design.names)
+        or histories.owners is not None
+    ):
+        raise ValueError("this takes a rate model with a formula, and no other terms")
+    last = np.flatnonzero(np.roll(histories.opens_unit, -1))
+    unit, age, x = histories.unit[last], histories.stop[last], likelihood.x[last]
+    base, slope, _ = Exposure(np.arange(len(age)), age, age + horizon).integrals(
+        likelihood.baseline, theta[TREND], len(age)
+    )
+    mean = (
+        base
+        * np.exp(theta[LEVEL] + x @ theta[FIRST_COVARIATE:])
+        * likelihood.unit_effects(theta, solution.effects)[unit]
+    )
+    k = np.exp(-theta[LOG_UNIT_VARIANCE]) if solution.effects == "gamma" else 1e100
+    kept = k / (k + likelihood.expected(theta)[unit])  # how far the unit's rate still rests on the fit
+    gradient = np.vstack([0 * mean, slope / base, kept, x.T * kept]) * mean
+    usual = Outlook(mean, mean**2 / (k + likelihood.failures[unit]), loadings(solution.covariance, gradient))
+    changed, ratio = under_change(fit, usual, histories.frame.iloc[histories.source_row[last]], change, confidence)
+    count = [float(part[0]) for part in changed.total.count(confidence)]
+    return pd.Series(
+        [*count, mean.sum(), *ratio], ["value", "lower", "upper", "unchanged", "ratio", "ratio_lower", "ratio_upper"]
+    )
