@@ -68,7 +68,8 @@ class CleanData:
             time_units=time_units,
             retired_after=scalar(db, "SELECT max(retired_after) FROM clean.sources"),
             events=db.execute(
-                'SELECT unit, "time", "date", kind, failures, cost, damage, usage, mode, reported, back_in_service FROM clean.events'
+                'SELECT unit, "time", "date", kind, failures, cost, damage, usage, mode, reported, '
+                "back_in_service FROM clean.events"
             ).df(),
             condition_rows=read(db, "clean.conditions"),
             **tables,

@@ -83,7 +83,8 @@ def _parts(data: CleanData, exposure: Exposure) -> list[tuple[str, Exposure]]:
 
 
 def _describe(data: CleanData, exposure: Exposure, results: Results) -> None:
-    book, figures = exposure.book, {}
+    book = exposure.book
+    figures: dict[str, float] = {}
     made = book.units[~book.planned]
     if exposure.delay.mean:
         figures |= {"reporting_delay": exposure.delay.mean, "reporting_delay_90": float(exposure.delay.quantile(0.9))}
@@ -160,7 +161,7 @@ def _forecast(
         span = window(float(begin[0]), float(end[0]), received and bool(exposure.delay.mean))
         return choice.applied(chosen, reach, model.over(span)), fitted.extrapolated(span) & (model is fitted)
 
-    left = Window.of(exposure, 0, np.inf, received=False).closes.any(axis=1)[exposure.future.kind]
+    left = Window.of(exposure, 0, np.inf, received=False).closes.sum(axis=1)[exposure.future.kind] > 0
     count = (book.units["count"] - fits[0]._rates.returned * book.claimed).clip(lower=0) * left
     named = book.units.index.notna() & (book.units["count"] == 1).to_numpy() & (count > 0).to_numpy()
     names = np.where(named, "unit=" + book.units.index.astype(str), None)

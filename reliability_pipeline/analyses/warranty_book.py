@@ -1,5 +1,7 @@
 """The clean tables as a book of units and claims."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -17,11 +19,15 @@ def source_of(data: CleanData) -> str:
 
 
 def book_of(data: CleanData, results: Results) -> Claims:
-    """`units` also has the `by` columns, and is indexed by each row's scope if it is a named unit. `claims` has `mode`."""
+    """`units` also has the `by` columns, and is indexed by name where it has one. `claims` also has `mode`."""
     unit = data.time_units[source_of(data)]
     month = MONTH / DAYS_IN.get(unit.lower().rstrip("s"), MONTH)
     settings = data.fleet.warranty
-    limits = {"age_limit": settings.limit_in(unit), "usage_limit": settings.usage or np.inf, "month": month}
+    limits: dict[str, Any] = {
+        "age_limit": settings.limit_in(unit),
+        "usage_limit": settings.usage or np.inf,
+        "month": month,
+    }
     if data.fleet.has_returns:
         return _of_returns(data, limits)
     dated, by = data.dated["events"], [name for name in data.fleet.by if name in data.units or name in data.shipments]
@@ -128,7 +134,8 @@ def _with_shipments(
             example = units.index[np.isnan(pool)][0]
             results.skip(
                 "fleet",
-                f"Left out with their claims, since they match no shipment: {counted(strays, 'unit')} (first: {example}).",
+                "Left out with their claims, since they match no shipment: "
+                f"{counted(strays, 'unit')} (first: {example}).",
             )
         units, pool = units.assign(produced=own["produced"])[~np.isnan(pool)], pool[~np.isnan(pool)].astype(int)
         claimed = data.events.groupby("unit")["failures"].sum().reindex(units.index).fillna(0)
@@ -142,7 +149,8 @@ def _with_shipments(
     named = pd.Series(units["count"].to_numpy()).groupby(pool).sum().reindex(range(len(rows)), fill_value=0).to_numpy()
     if data.fleet.claimants_only and (named > rows["count"] + 1e-6).any():
         raise FitError(
-            f"more units claimed than were shipped in {_cohorts(rows['produced'])[named > rows['count'] + 1e-6].iloc[0]}"
+            "more units claimed than were shipped in "
+            f"{_cohorts(rows['produced'])[named > rows['count'] + 1e-6].iloc[0]}"
         )
     rest = rows.assign(
         count=(rows["count"] - named).round(6).clip(lower=0),
@@ -155,7 +163,7 @@ def _with_shipments(
     return pd.concat([units, rest.set_axis([None] * len(rest))]), length * data.fleet.claimants_only
 
 
-def _of_returns(data: CleanData, limits: dict[str, float]) -> Claims:
+def _of_returns(data: CleanData, limits: dict[str, Any]) -> Claims:
     """On a clock of periods, which shows 0 now."""
     rows, returns = data.shipments, data.returns
     first = rows["first_date"]

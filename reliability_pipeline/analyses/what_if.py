@@ -42,7 +42,7 @@ def _record(
 def rate_changes(
     data: CleanData, scope: EventScope, units: pd.Index, predict: Predict, horizons: Sequence[float], results: Results
 ) -> None:
-    """Each unit's forecast is multiplied by its change in rate, under a regression that allows for the other columns."""
+    """Each unit's forecast is multiplied by its change in rate, allowing for the other columns."""
     for change in (each for each in data.fleet.forecast.what_if if set(each) <= set(scope.rows)):
         with results.skipping("fleet", f"forecast for {describe(change)}"):
             formula = rate_formula(scope, data)

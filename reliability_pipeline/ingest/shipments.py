@@ -112,7 +112,10 @@ def _cells(db: Connection, columns: pd.DataFrame) -> pd.DataFrame:
 
 
 def _of_cells(check: str, fault: str, reason: str) -> Rule:
-    found = f"(SELECT min(header || ': ' || text) FROM staged.returns AS r WHERE r.source_row = shipments.source_row AND ({fault}))"
+    found = (
+        "(SELECT min(header || ': ' || text) FROM staged.returns AS r WHERE r.source_row = "
+        f"shipments.source_row AND ({fault}))"
+    )
     return Rule(check, found, "ExpectColumnValuesToBeNull", reason, found)
 
 
@@ -148,8 +151,8 @@ def build_shipments(db: Connection, fleet: Fleet, as_of: float) -> None:
     db.execute(
         f"""INSERT INTO clean.shipments BY NAME
         SELECT s.source_row AS cohort, number AS period, staged.as_date(begins) AS first_date,
-            staged.as_date(ends) AS last_date, s."count", coalesce({planned}, true) AS planned, s.source_file, s.source_line,
-            $last - number AS age {named}
+            staged.as_date(ends) AS last_date, s."count", coalesce({planned}, true) AS planned,
+            s.source_file, s.source_line, $last - number AS age {named}
         FROM staged.shipments AS s JOIN staged.periods USING (source_row) JOIN raw.shipments AS raw USING (source_row)
         WHERE status = 'used' AND $as_of IS NOT NULL ORDER BY number, s.source_row""",
         {"as_of": as_of, "last": last},

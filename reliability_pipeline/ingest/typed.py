@@ -73,18 +73,15 @@ def type_sources(db: Connection, fleet: Fleet) -> dict[str, str]:
 
 def _clocks(db: Connection, fleet: Fleet) -> dict[str, bool]:
     """Which sources hold dates. The others hold ages."""
-    found = {}
+    found: dict[str, bool | None] = {}
     for name, source in fleet.sources.items():
         mapped, _ = raw_headers(db, name, source)
         columns = ["time"] if "time" in mapped else [c for c in mapped if source.COLUMNS[c] == "time"]
         sample = Sample(db, name, [mapped[column] for column in columns])
         if name == "shipments":
-            found[name] = bool(
-                scalar(
-                    db,
-                    f"SELECT count(staged.as_period({quoted(mapped['period'])}, 'dmy')) + count(staged.as_period({quoted(mapped['period'])}, 'mdy')) FROM raw.shipments",
-                )
-            )
+            period = quoted(mapped["period"])
+            dates = f"coalesce(staged.as_period({period}, 'dmy'), staged.as_period({period}, 'mdy'))"
+            found[name] = bool(scalar(db, f"SELECT count({dates}) FROM raw.shipments"))
             continue
         found[name] = True if name == "units" and "produced" in mapped else holds_dates(sample)
         if found[name] is False and not fleet.time_unit and (day := spreadsheet_day(sample)) is not None:

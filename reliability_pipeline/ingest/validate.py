@@ -42,7 +42,8 @@ def validate_sources(db: Connection, fleet: Fleet, as_of: date | None) -> list[O
         guess = ", false AS start_guessed" * (name == "units")
         db.execute(
             f"CREATE OR REPLACE TABLE staged.{name} AS "
-            f"SELECT *{guess}, {status} AS status, NULL::VARCHAR AS rule, NULL::VARCHAR AS reason FROM staged.typed_{name}"
+            f"SELECT *{guess}, {status} AS status, NULL::VARCHAR AS rule, NULL::VARCHAR "
+            f"AS reason FROM staged.typed_{name}"
         )
     for name, source in fleet.sources.items():
         shares_clock = dated.get("units") == dated[name]

@@ -34,13 +34,19 @@ def calendar_sentence(run: RunView, source: str) -> str:
     if (rows := run.totals(source, "calendar_failures")).empty:
         return ""
     first = rows.iloc[0]
-    return f" At the meters' recent pace, the next {exact(first['horizon'])} days bring {about(first, 'failure')} ({range_of(run, first)})."
+    return (
+        f" At the meters' recent pace, the next {exact(first['horizon'])} days bring {about(first, 'failure')} "
+        f"({range_of(run, first)})."
+    )
 
 
 def delay_sentence(run: RunView, analysis: str, noun: str) -> str:
     if pd.isna(delay := run.value(analysis, "reporting_delay")):
         return ""
-    return f"Reports take {number(delay, 2)} days on average, which is allowed for: about {amount(run.value(analysis, 'unreported'))} {noun} have happened and are not yet on record."
+    return (
+        f"Reports take {number(delay, 2)} days on average, which is allowed for: about "
+        f"{amount(run.value(analysis, 'unreported'))} {noun} have happened and are not yet on record."
+    )
 
 
 def widening_sentence(run: RunView, analysis: str) -> str:

@@ -23,7 +23,7 @@ def total(results, quantity, scope="fleet"):
 
 
 def chart(rng, months=14, shipped=900, early=False):
-    """Weibull lives of shape 1.5 and scale 50 months. A return k months on failed in (k - 1, k], or half a month later."""
+    """Weibull lives of shape 1.5 and scale 50 months. With `early`, units ship in mid-month."""
     periods = pd.period_range("2024-01", periods=months + 1, freq="M").astype(str)
     table = pd.DataFrame({"period": periods[:months], "count": shipped})
     for row in range(months):

@@ -21,7 +21,7 @@ from ..sold_fleets import COVER, USAGE_LIMIT, SoldFleet, dates
 
 
 def test_a_delay_worked_on_paper():
-    """Going down from the longest: of those that could have been 2, one in 2 + 1 is; of those that could be 1, 2 in 3 + 1."""
+    """Of the delays that could have been 2, one in 2 + 1 is. Of the rest that could have been 1, two in 3 + 1 are."""
     delay = Delay.estimate(np.array([0.0, 0, 1, 1, 2]), np.array([0.0, 1, 1, 2, 2]))
     assert_allclose(delay.share, [2 / 3 * 2 / 4, 2 / 3, 1])
     assert_allclose([delay.mean, delay.seen(np.array(5.0))], [1, 4])

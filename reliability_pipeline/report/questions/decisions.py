@@ -33,7 +33,10 @@ def _advice(run: RunView, row: pd.Series) -> tuple[str, str]:
         return verdict, "The risk of failure does not rise with age, or not by enough to pay for the work."
     age = f"{number(row['age'], 2)} {run.time_unit(row['source'])}"
     action = f"overhaul every {age}{of}" if _is_overhaul(row) else f"replace at {age}{of}"
-    saving = f"{_share(row['saving'])} ({between(row['saving_lower'], row['saving_upper'], _share)}) against {_against(run, row)}"
+    saving = (
+        f"{_share(row['saving'])} "
+        f"({between(row['saving_lower'], row['saving_upper'], _share)}) against {_against(run, row)}"
+    )
     beyond = " That age is past any on record." * bool(row["extrapolated"])
     if row["advice"] == "unclear":
         return "No change is clearly better.", f"The best guess is to {action}, which would save {saving}.{beyond}"
@@ -95,7 +98,8 @@ def section(run: RunView, finding: Answer) -> list[Block]:
             "Planned work", header, cells, "wlrrr", f"With {run.level} intervals. {rest_in('decisions', len(rows))}"
         ),
         method(
-            "The age is the one with the least cost in the long run. Its saving is worked out under each model that the data allow.",
+            "The age is the one with the least cost in the long run. Its saving is worked out under each model "
+            "that the data allow.",
             "A replacement or overhaul is taken to make the unit as good as new, and a repair to leave it as it was.",
         ),
     ]
@@ -123,7 +127,10 @@ def what_if_answer(run: RunView) -> Answer | None:
             "unknown",
         )
     best = rows.iloc[0]
-    detail = f"That is {expected_count(best)} in place of {amount(best['unchanged'])}, within {run.span(best['source'], best['horizon'])}."
+    detail = (
+        f"That is {expected_count(best)} in place of {amount(best['unchanged'])}, within "
+        f"{run.span(best['source'], best['horizon'])}."
+    )
     detail += " No unit has run under such conditions." * bool(best["extrapolated"])
     return Answer(
         WHAT_IF, f"With {best['change']}, expect {_effect(best)}.", f"{detail} It holds only if the link is a cause."
@@ -139,7 +146,8 @@ def what_if_section(run: RunView, finding: Answer) -> list[Block]:
             run.span(row["source"], row["horizon"]),
             amount(row["unchanged"]),
             expected_count(row),
-            f"{number(row['ratio'], 2)} ({between(row['ratio_lower'], row['ratio_upper'], lambda value: number(value, 2))})",
+            f"{number(row['ratio'], 2)} "
+            f"({between(row['ratio_lower'], row['ratio_upper'], lambda value: number(value, 2))})",
         ]
         for _, row in rows.head(2 * TABLE_ROWS).iterrows()
     ]
@@ -154,6 +162,7 @@ def what_if_section(run: RunView, finding: Answer) -> list[Block]:
             note,
         ),
         method(
-            "Each unit keeps its age and its own record; only the named columns change. Units that lack a covariate are left out."
+            "Each unit keeps its age and its own record; only the named columns change. Units that lack a "
+            "covariate are left out."
         ),
     ]

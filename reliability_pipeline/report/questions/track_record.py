@@ -96,7 +96,10 @@ def _blocks(run: RunView, source: str) -> list[Block]:
     dated = trials["cutoff_date"].notna().all()
     made = trials["cutoff_date"].dt.strftime("%Y-%m-%d") if dated else trials["cutoff"].map(exact)
     when = "Cut-off date" if dated else f"Cut-off ({run.time_unit(source)} before the end)"
-    caption = f"Forecasts{run.origin(source)} for {run.span(source, trials['horizon'].iloc[0])}, from what was known at each cut-off."
+    caption = (
+        f"Forecasts{run.origin(source)} for {run.span(source, trials['horizon'].iloc[0])}, "
+        "from what was known at each cut-off."
+    )
     rows = [
         [
             run.span(source, s.horizon) * (s.model == CHOSEN),

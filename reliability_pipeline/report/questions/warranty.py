@@ -31,7 +31,10 @@ def answer(run: RunView) -> Answer | None:
         return Answer(QUESTION, "The data cannot say.", "".join(reasons[reasons.str.match("No warranty")]), "unknown")
     total, costs = totals.iloc[0], run.totals(source, "expected_claim_cost")
     verdict = f"Expect {about(total, 'claim')} ({range_of(run, total)})."
-    detail = f"That is in the next {run.span(source, total['horizon'])}, from {counted(run.value('warranty', 'units_in_cover'), 'unit')} with cover left"
+    detail = (
+        f"That is in the next {run.span(source, total['horizon'])}, from "
+        f"{counted(run.value('warranty', 'units_in_cover'), 'unit')} with cover left"
+    )
     planned = run.value("warranty", "units_planned")
     detail += f" and {exact(planned)} planned." if planned > 0 else "."
     if len(costs):
@@ -89,7 +92,10 @@ def _forecast_table(run: RunView) -> list[Block]:
             )
         rows.append(cells)
     apart = "Groups and modes are fitted alone, so need not add up to the fleet." * bool(len(parts))
-    note = f"With {run.level} ranges. Spares are for failures as they happen. {star_note(found['extrapolated'])} {apart} {rest_in('predictions', len(parts))}"
+    note = (
+        f"With {run.level} ranges. Spares are for failures as they happen. {star_note(found['extrapolated'])} {apart} "
+        f"{rest_in('predictions', len(parts))}"
+    )
     return table("Forecast", ["", "Horizon", "Claims", *columns], rows, "wrr" + "r" * len(columns), note)
 
 
@@ -119,7 +125,8 @@ def section(run: RunView, finding: Answer) -> list[Block]:
             "The rate of claims follows age, and each cohort's own claims move its forecast up or down.",
             *_unknowns(run),
             f"Note: {note}." if pd.notna(note) else "",
-            "Ranges cover chance, the fit, differences between units and cohorts, and the spread of costs, at past prices.",
+            "Ranges cover chance, the fit, differences between units and cohorts, and the "
+            "spread of costs, at past prices.",
             widening_sentence(run, "warranty"),
         ),
     ]
@@ -137,7 +144,10 @@ def cohorts_answer(run: RunView) -> Answer | None:
         return None
     fleet, flagged = run.rows("per_thousand", scope="fleet"), _flagged(run)
     last = fleet[fleet["months"] <= 12].iloc[-1] if fleet["months"].min() <= 12 else fleet.iloc[0]
-    usual = f"By {counted(last['months'], 'month')} in service there are {number(last['claims'])} claims for each 1,000 units ({between(last['claims_lower'], last['claims_upper'])})."
+    usual = (
+        f"By {counted(last['months'], 'month')} in service there are {number(last['claims'])} claims for each 1,000 "
+        f"units ({between(last['claims_lower'], last['claims_upper'])})."
+    )
     if flagged.empty:
         return Answer(
             COHORTS,
@@ -147,7 +157,10 @@ def cohorts_answer(run: RunView) -> Answer | None:
         )
     worst = flagged.iloc[0]
     names = listing([scope.removeprefix("cohort=") for scope in flagged["scope"]], 4)
-    ratio = f"{number(worst['effect'], 2)} times the usual rate for its age ({between(worst['effect_lower'], worst['effect_upper'], lambda v: number(v, 2))})"
+    ratio = (
+        f"{number(worst['effect'], 2)} times the usual rate for its age "
+        f"({between(worst['effect_lower'], worst['effect_upper'], lambda v: number(v, 2))})"
+    )
     return Answer(COHORTS, f"Yes: {names}.", f"The worst has {ratio}. {usual}", "alert")
 
 
@@ -193,7 +206,8 @@ def cohorts_section(run: RunView, finding: Answer) -> list[Block]:
             rest_in("per_thousand", len(cohorts), len(names)),
         ),
         method(
-            "Each age's claims are set against the units known to have reached it, with time for their reports to come in.",
+            "Each age's claims are set against the units known to have reached it, with "
+            "time for their reports to come in.",
             "The ratio to the usual rate is shrunk toward 1, and the verdict allows for the number of cohorts.",
         ),
     ]

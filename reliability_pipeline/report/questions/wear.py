@@ -12,7 +12,7 @@ QUESTION = "When will wear reach the limit?"
 
 
 def _ranked(run: RunView, most: int, apart: str = "state = 'past'") -> pd.DataFrame:
-    """The first units on each side of `apart`, each by the measure nearest its limit, with its life and inspection by any measure."""
+    """The first units on each side of `apart`, by the measure nearest its limit, with their lives by any measure."""
     rows = run.db.execute(
         f"""FROM (SELECT w.* REPLACE (
             life.value AS remaining_life, life.lower AS lower, life.upper AS upper, safe.value AS next_inspection,

@@ -115,4 +115,4 @@ class Log:
         stop = np.r_[ran.stop, then.now[whole] + horizon]
         if self.delay.mean:
             stop = start + self._on_record(unit, start, stop)
-        return Exposure(np.searchsorted(then.units, unit), start, stop), seen[then.units]
+        return Exposure(np.cumsum(then.running)[unit] - 1, start, stop), seen[then.units]

@@ -10,9 +10,10 @@ from .log import Log
 from .naive import PRIOR_FAILURES, SteadyRates
 
 _MEMORIES = np.array([0.25, 1, 4, 16])  # horizons, over which a past failure fades to 1/e
-_EXPECTED = np.array([0, 0.05, 0.15, 0.3, 0.3, 0, 0, 0, 0, 0])  # the coefficients that the ridge pulls toward
-_RIDGE = np.array([1e-6, *[30] * 9])
-_FEWEST_PERIODS, _MOST_PERIODS, _ENOUGH_ROWS = 6, 24, 2_000
+_EXPECTED = [0, 0.05, 0.15, 0.3, 0.3]  # what the ridge pulls the first coefficients toward; the rest, toward 0
+_RIDGE = 30
+_FAILURES_FOR_PRODUCTS = 3_000
+_FEWEST_PERIODS, _MOST_PERIODS, _ENOUGH_ROWS = 8, 24, 2_000
 _MAX_UNITS = 20_000
 _MIN_FAILURES = 30
 _SEASON_PRIOR = 2  # failures
@@ -36,19 +37,24 @@ def recent_record(log: Log, horizon: float) -> SteadyRates:
     if seen.sum() < _MIN_FAILURES or len(np.unique(period)) < 2:
         raise FitError(f"it takes {_MIN_FAILURES} failures, in two earlier periods as long as the horizon")
 
-    def objective(beta: np.ndarray) -> Derivatives:
-        mean, pull = due * np.exp(x @ beta), _RIDGE * (beta - _EXPECTED)
-        value = seen @ (x @ beta) - mean.sum() - pull @ (beta - _EXPECTED) / 2
-        return value, x.T @ (seen - mean) - pull, weighted_gram(x, mean) + np.diag(_RIDGE)
+    now = _features(log, horizon, usual).clip(x.min(axis=0), x.max(axis=0))
+    if seen.sum() >= _FAILURES_FOR_PRODUCTS:
+        centre, (i, j) = x.mean(axis=0), np.triu_indices(x.shape[1])
+        x, now = (np.hstack([rows, (rows - centre)[:, i[i > 0]] * (rows - centre)[:, j[i > 0]]]) for rows in (x, now))
+    expected, ridge = np.pad(_EXPECTED, (0, x.shape[1] - len(_EXPECTED))), np.r_[1e-6, np.full(x.shape[1] - 1, _RIDGE)]
 
-    best = maximize(objective, _EXPECTED, tolerance=1e-6, reach=1)
+    def objective(beta: np.ndarray) -> Derivatives:
+        mean, pull = due * np.exp(x @ beta), ridge * (beta - expected)
+        value = seen @ (x @ beta) - mean.sum() - pull @ (beta - expected) / 2
+        return value, x.T @ (seen - mean) - pull, weighted_gram(x, mean) + np.diag(ridge)
+
+    best = maximize(objective, expected, tolerance=1e-6, reach=1)
     fitted = due * np.exp(x @ best.point)
     dispersion, doubt = _variation(seen, fitted)
     level, shock = _level(
         *(np.bincount(period, part) for part in (seen, fitted, dispersion * fitted + doubt * fitted**2))
     )
-    now = _features(log, horizon, usual).clip(x.min(axis=0), x.max(axis=0))
-    rate = usual * level * np.exp(now @ best.point)
+    rate = usual * level * np.exp(np.minimum(now @ best.point, (x @ best.point).max()))
     shared = loadings(best.covariance * (dispersion + doubt * (fitted @ fitted) / fitted.sum()), now.T * rate)
     return SteadyRates("recent_record", Outlook(rate, doubt * rate**2, shared, dispersion).widened(1, shock))
 
@@ -69,10 +75,17 @@ def _features(log: Log, horizon: float, usual: float) -> np.ndarray:
         rate(histories.unit[failing], histories.stop[failing], histories.events[failing], memory)
         for memory in _MEMORIES * horizon
     ]
-    columns.append(rate(row_unit, log.rows["age"].to_numpy(), 1, 2 * horizon) - columns[3])
+    columns += [rate(row_unit, log.rows["age"].to_numpy(), 1, _MEMORIES[k] * horizon) - columns[k + 1] for k in (1, 2)]
     # How many failures the unit's own rate would have brought since its last row of any kind.
     missed = np.log1p((log.now - log.last_row) * usual * np.exp(columns[4]))
-    return np.column_stack([*columns, missed, missed**2, np.log1p(log.now / horizon), _season(log, horizon)])[log.units]
+    return np.column_stack(
+        [
+            *columns,
+            missed,
+            *np.log1p(np.array([3 * (log.now - log.last_row), log.now]) / horizon),
+            _season(log, horizon),
+        ]
+    )[log.units]
 
 
 def _season(log: Log, horizon: float) -> np.ndarray:
@@ -80,11 +93,11 @@ def _season(log: Log, horizon: float) -> np.ndarray:
     histories, units = log.histories, len(log.now)
     if log.year is None or horizon > log.year / 2:
         return np.zeros(units)
-    width, windows = max(horizon, log.year / 6), histories.windows
+    year, width, windows = log.year, max(horizon, log.year / 6), histories.windows
     opens = log.now + (horizon - width) / 2
 
     def in_season(age: np.ndarray) -> np.ndarray:
-        years, part = np.divmod(age - opens[windows.unit], log.year)
+        years, part = np.divmod(age - opens[windows.unit], year)
         return years * width + np.minimum(part, width)
 
     time = np.bincount(windows.unit, windows.stop - windows.start, units)

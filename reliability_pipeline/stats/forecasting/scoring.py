@@ -56,7 +56,7 @@ class Choice:
     def among(self, models: Sequence[str]) -> str:
         """The best by log score, where the first has a lead: what it would gain were it right, up to a clear gain.
 
-        So chance alone does not overturn a trend that the data show, and a model that adds nothing yields to a naive one.
+        So chance alone does not overturn a clear trend, and a model that adds nothing yields to a naive one.
         """
         tried = [name for name in models if sum(name in trial.outlooks for trial in self.trials) >= _TRIALS_TO_CHOOSE]
         common = [trial for trial in self.trials if all(name in trial.outlooks for name in tried)]

@@ -49,7 +49,8 @@ def claims_per_thousand(fit: ClaimsFit, *, confidence: float = 0.95) -> pd.DataF
         | (exposure.edges[1:] == book.cover.age_limit)
     )
 
-    z, share, found = critical_value(confidence), np.where(units > 0, 1 / np.maximum(units, 1e-9), 0), {}
+    found: dict[str, np.ndarray] = {}
+    z, share = critical_value(confidence), np.where(units > 0, 1 / np.maximum(units, 1e-9), 0)
     for name, sums, spread in (("claims", claims, claims), ("cost", costs, squares)):
         value = np.cumsum(sums * share, axis=1)
         # A unit's own effect moves all of its bands together.
@@ -67,7 +68,12 @@ def claims_per_thousand(fit: ClaimsFit, *, confidence: float = 0.95) -> pd.DataF
     row, band = np.nonzero(shown)
     columns = {name: 1_000 * values[row, band] for name, values in found.items()}
     return pd.DataFrame(
-        {"cohort": np.append(labels, None)[row], "months": months[band].round(2), "units": units[row, band], **columns}
+        {
+            "cohort": np.array([*labels, None])[row],
+            "months": months[band].round(2),
+            "units": units[row, band],
+            **columns,
+        }
     )
 
 

@@ -1,7 +1,7 @@
 """The rate of failures under cover by age, with gamma effects of cohorts and of units."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -126,7 +126,7 @@ def fit_claims(claims: Claims, shape: str = "power_law", *, confidence: float = 
 def fit_shapes(exposure: Exposure, confidence: float) -> tuple[list[ClaimsFit], dict[str, str]]:
     """The selected fit is first. A constant rate is a last resort."""
     for shapes in (["power_law", "flexible"], ["constant"]):
-        fits, failed = compete({f"claims_{s}": lambda s=s: fit_exposure(exposure, s, confidence) for s in shapes})  # type: ignore[misc]
+        fits, failed = compete({f"claims_{s}": partial(fit_exposure, exposure, s, confidence) for s in shapes})
         if fits:
             return sorted(fits, key=lambda fit: fit._score), failed
     raise FitError(failed["claims_constant"])

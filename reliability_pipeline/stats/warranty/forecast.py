@@ -83,7 +83,7 @@ class ClaimForecast:
 
 
 def _means(fit: ClaimsFit, theta: np.ndarray, window: Window) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each row's mean for each column of `theta`; for the first, its unit's relative variance and its cohort's error."""
+    """Each row's mean for each column of `theta`; for the first, the relative variance and the cohort's error."""
     model, exposure = fit._rates, fit._rates.exposure
     rates, cohort, claimed = model.rates(theta), exposure.cohorts[0], exposure.book.claimed[:, None]
     shape, rate = model.cohort_effects(theta, fit._clustering)
