@@ -1,5 +1,6 @@
 """How many repeat failures are coming, on which units and at what cost, and how did such forecasts do before?"""
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -35,15 +36,31 @@ def analyse(data: CleanData) -> Results:
     for horizon in set(ahead) - {trial.horizon for trial in trials}:
         needed = f"it takes {MIN_FAILURES} failures before a cut-off that far back"
         results.skip("fleet", f"No score for the horizon {horizon:g}: {needed}.")
-    choice, chosen = record_trials(
-        data, trials, list(FORECASTERS), "expected_failures", data.dated["events"] or None, results
-    )
+    build, models = _builder(log), list(FORECASTERS)
+    # A model that won its trials may lack the recent failures to be fitted today.
+    while (best := Choice(trials, data.fleet.confidence).among(models)) != FITTED and not build(best, min(ahead)):
+        models.remove(best)
+    choice, chosen = record_trials(data, trials, models, "expected_failures", data.dated["events"] or None, results)
     _note_gaps(data, everyone, calendar, results)
     for scope in [*data.event_scopes, *(data.modes[0] if data.modes[1] > 1 else [])]:
         with results.skipping(scope.name, "forecast"):
             own = log if scope is everyone else event_log(data, scope)
-            _forecast(data, scope, own, (choice, chosen), calendar, results)
+            lesson = choice, chosen, build if scope is everyone else _builder(own)
+            _forecast(data, scope, own, lesson, calendar, results)
     return results
+
+
+def _builder(log: Log) -> Callable[[str, float], Forecaster | None]:
+    @cache
+    def build(name: str, horizon: float) -> Forecaster | None:
+        try:
+            return FORECASTERS[name](log, horizon)
+        except FitError:
+            if name == FITTED:
+                raise
+            return None
+
+    return build
 
 
 def _note_gaps(data: CleanData, scope: EventScope, calendar: Calendar | None, results: Results) -> None:
@@ -61,21 +78,18 @@ def _forecast(
     data: CleanData,
     scope: EventScope,
     log: Log,
-    lesson: tuple[Choice, str],
+    lesson: tuple[Choice, str, Callable],
     calendar: Calendar | None,
     results: Results,
 ) -> None:
     if not len(log.units):
         raise FitError("no unit is still in service")
-    (choice, chosen), ahead = lesson, sorted(horizons(data))
+    (choice, chosen, build), ahead = lesson, sorted(horizons(data))
 
-    @cache
     def forecaster(horizon: float) -> tuple[str, Forecaster]:
         """A group that is too small for the chosen model falls back on the fitted rate."""
-        try:
-            return chosen, FORECASTERS[chosen](log, horizon)
-        except FitError:
-            return FITTED, FORECASTERS[FITTED](log, horizon)
+        name = chosen if build(chosen, horizon) else FITTED
+        return name, build(name, horizon)
 
     def predict(begin: np.ndarray, end: np.ndarray, reach: float) -> tuple[Outlook, np.ndarray]:
         name, model = forecaster(next((horizon for horizon in ahead if horizon >= reach), ahead[-1]))

@@ -13,6 +13,8 @@ from .clean_data import CleanData, group_label
 from .results import Results
 from .wear_log import days
 
+_MOST_PLACED = 0.1  # the share of claimants with a guessed shipment, above which cohorts blur into each other
+
 
 def source_of(data: CleanData) -> str:
     return "shipments" if data.fleet.has_returns else "events"
@@ -119,7 +121,8 @@ def _with_shipments(
     )
     periods = rows[~rows["planned"]].drop_duplicates("produced")
     period = np.searchsorted(periods["produced"], made, side="right") - 1
-    inside = (period >= 0) & (made <= np.append(periods["last"], 0)[period])
+    placed = units["produced"].isna() & (period >= 0)
+    inside = placed | (period >= 0) & (made <= np.append(periods["last"], 0)[period])
     own = units.assign(
         produced=np.where(inside, np.append(periods["produced"], 0)[period], np.nan),
         **{name: units[name].map(group_label) for name in keys[1:]},
@@ -137,7 +140,8 @@ def _with_shipments(
                 "Left out with their claims, since they match no shipment: "
                 f"{counted(strays, 'unit')} (first: {example}).",
             )
-        units, pool = units.assign(produced=own["produced"])[~np.isnan(pool)], pool[~np.isnan(pool)].astype(int)
+        units = units.assign(produced=own["produced"], placed=placed, cohort=_cohorts(own["produced"]))
+        units, pool = units[~np.isnan(pool)], pool[~np.isnan(pool)].astype(int)
         claimed = data.events.groupby("unit")["failures"].sum().reindex(units.index).fillna(0)
         if "count" in data.fleet.sources["events"].columns and (claimed.sum() > 3 * len(units)):
             # Rows that total a cohort's claims: the "unit" stands for its whole shipment.
@@ -160,7 +164,11 @@ def _with_shipments(
         end=np.inf,
         pool=-1,
     )
-    return pd.concat([units, rest.set_axis([None] * len(rest))]), length * data.fleet.claimants_only
+    units = pd.concat([units, rest.set_axis([None] * len(rest))])
+    if data.fleet.claimants_only and placed.mean() > _MOST_PLACED:
+        results.skip("fleet", "Cohorts are not compared, since a sale does not show the shipment. Map produced too.")
+        units = units.assign(cohort="all")
+    return units, length * data.fleet.claimants_only
 
 
 def _of_returns(data: CleanData, limits: dict[str, Any]) -> Claims:

@@ -37,7 +37,8 @@ def apply_cover(db: Connection, fleet: Fleet, dated: bool, as_of: float, notes: 
 def _learn_from_claims(db: Connection) -> None:
     db.execute(
         f"""INSERT INTO staged.units BY NAME SELECT unit, 'used' AS status, false AS start_guessed FROM {_CLAIMANTS}
-        WHERE coalesce(produced, sold) IS NOT NULL AND unit NOT IN (SELECT unit FROM staged.units WHERE unit IS NOT NULL)"""
+        WHERE coalesce(produced, sold) IS NOT NULL
+        AND unit NOT IN (SELECT unit FROM staged.units WHERE unit IS NOT NULL)"""
     )
     db.execute(
         f"""UPDATE staged.units AS u SET produced = coalesce(u.produced, c.produced), start = coalesce(u.start, c.sold)

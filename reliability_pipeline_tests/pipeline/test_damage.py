@@ -165,5 +165,5 @@ def test_the_report_answers_and_leaves_the_failure_forecast_alone(tmp_path):
     assert f"Likeliest is {chances.loc[chances['value'].idxmax(), 'scope'].removeprefix('unit=')}" in answer
     counts = run.table("results.predictions", "quantity = 'damage_limit_count'").set_index("scope")["value"]
     assert counts["fleet"] == pytest.approx(chances["value"].sum())
-    assert "the 30 units in service" in run.answers["How many failures are coming?"]
+    assert f"the {len(totals)} units in service" in run.answers["How many failures are coming?"]
     assert "stay inside the paler band" in " ".join(run.pages())

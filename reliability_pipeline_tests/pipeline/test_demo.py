@@ -94,6 +94,8 @@ def test_every_prediction_is_complete_and_stands_once(demo):
         "failure_probability",
         "remaining_life",
         "expected_cost",
+        "next_inspection",
+        "spares",
     }
 
 

@@ -67,8 +67,8 @@ def aged_log(rng, units, rate=1, **truth):
 
 
 def test_where_no_model_beats_a_naive_forecast_that_is_used_and_said(tmp_path):
-    """The rate drops to a fifth, too lately and in too few failures for a model to learn it."""
-    log = pd.DataFrame({"unit": "A", "time": [*range(10, 600, 6), *range(600, 1_000, 90)], "kind": "failure"})
+    """The rate drops to a tenth at a stroke, which no trend follows. Too few failures are recent for the regression."""
+    log = pd.DataFrame({"unit": "A", "time": [*range(10, 600, 6), *range(600, 1_000, 60)], "kind": "failure"})
     settings = 'events = { path = "log.csv" }\nforecast = { horizons = 20 }'
     run = Run(write_fleet(tmp_path, settings, log=log), tmp_path / "out")
     assert "No model beat a naive forecast" in run.answers["How many failures are coming?"]
@@ -148,16 +148,19 @@ def test_dated_lives_are_scored_split_by_mode_and_changed(tmp_path):
         lifetimes = { path = "lives.csv", columns = { unit = "unit", mode = "mode" } }
         life = { formula = "hot", distributions = "weibull" }
         forecast = { horizons = 100, months = 2, what_if = { hot = 0 } }
-        decisions = { planned_cost = 1, failure_cost = 8 }
+        decisions = { planned_cost = 1, failure_cost = 20 }
     """
     units = pd.DataFrame({"unit": range(count), "start": dates(start)})
     run = Run(write_fleet(tmp_path, UNITS + settings, units=units, lives=lives), tmp_path / "out")
     expected = run.table("results.predictions", "quantity = 'expected_failures'").set_index("scope")
     total = expected.loc["fleet"]
     assert total["lower"] <= (~failed & (start + ends.min(axis=1) <= 900)).sum() <= total["upper"]
+    used = ((800 - start[~failed, None]) + np.arange(101)) * 2.0 ** hot[~failed, None]
+    hazards = np.array([(used / 900) ** 2.5, used / 2_000])
+    alive = np.exp(hazards.sum(axis=0)[:, :1] - hazards.sum(axis=0)[:, :-1])
+    due = (np.diff(hazards) * alive).sum(axis=(1, 2))
     for place, mode in enumerate(["mode=wear", "mode=chance"]):
-        coming = (~failed & (start + ends.min(axis=1) <= 900) & (ends.argmin(axis=1) == place)).sum()
-        assert expected.loc[mode, "lower"] <= coming <= expected.loc[mode, "upper"]
+        assert_allclose(expected.loc[mode, "value"], due[place], rtol=0.25)  # two standard errors, from 60 failures
     assert run.table("results.scores", "model = 'chosen'")["trials"].item() >= 3
     assert run.table("results.what_if")["ratio_upper"].item() < 0.85
     assert run.answers["Does planned replacement or overhaul pay?"].startswith("Yes: replace at")

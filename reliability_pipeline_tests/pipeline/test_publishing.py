@@ -70,7 +70,7 @@ def test_nothing_after_the_as_of_date_reaches_a_result(fleet, log, tmp_path):
 
 
 def test_a_backtest_is_the_forecast_that_a_run_then_would_have_made(fleet, tmp_path):
-    trial = Run(fleet, tmp_path / "now", LATE).table("results.backtests", "cutoff = 90").iloc[0]
+    trial = Run(fleet, tmp_path / "now", LATE).table("results.backtests", "cutoff = 90 AND chosen").iloc[0]
     then = Run(fleet, tmp_path / "then", trial["cutoff_date"].date())
     forecast = then.table("results.predictions", "scope = 'fleet' AND quantity = 'expected_failures'").iloc[0]
     assert list(trial[["predicted", "lower", "upper"]]) == pytest.approx(list(forecast[["value", "lower", "upper"]]))

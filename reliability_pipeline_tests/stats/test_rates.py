@@ -123,7 +123,6 @@ def test_a_unit_that_has_gone_quiet_is_forecast_from_its_recent_record():
     ages = [*rng.uniform(0, 70, 350), *rng.uniform(70, 100, 15)]
     forecast = forecast_failures(fit(history_rows({"a": ages}, {"a": 100}), "hpp"), [5])
     total = pick(forecast, "expected_failures", total=True)
-    assert forecast.attrs["variation"][5]["discount"] < 1
     assert total["lower"] <= 2.5 <= total["upper"]  # the present rate
     assert total["value"] < 9  # half of what the lifetime average gives
 

@@ -36,6 +36,7 @@ class Claims:
 
     A row of `units` is `count` like units: `cohort`, `produced`, `start`, and the ages of `entry` and `end`. One that
     is known only through its claims names the row of the rest of its cohort as its `pool`; others have -1.
+    One that is `placed` was given its cohort by the usual lag from production to sale, and so says nothing of that lag.
     A row of `claims` has the `unit`'s position, `time`, `reported`, `count`, `cost` and `usage`.
     """
 

@@ -33,6 +33,8 @@ class Sales:
             waited=book.now - book.units["produced"], shown=first.reindex(range(len(book.units))).to_numpy()
         )
         units = units[(units["waited"] >= 0) & (units["count"] > 0)]
+        if "placed" in units:
+            units = units[units["placed"].ne(True)]
         sold, quiet = units[units["start"].notna()], units[units["shown"].isna()]
         by_claims = sold.loc[sold["shown"].isna(), "count"].sum() < sold["count"].sum() / 2
         longest = sold["waited"] - by_claims * (sold["shown"] - sold["start"]).fillna(0)
