@@ -3,14 +3,17 @@
 import csv
 import re
 import unicodedata
+from collections.abc import Collection
 from dataclasses import dataclass
 from difflib import get_close_matches
+from statistics import median_high
 
 from ..errors import InputError
 
 WHITESPACE = "whitespace"
 _DELIMITERS = (",", ";", "\t", "|", WHITESPACE)
 _HEADER_WITHIN_LINES = 30
+SAMPLE_ROWS = 300
 _SAMPLE_CHARACTERS = 100_000
 
 
@@ -34,40 +37,60 @@ def tab_separated(text: str) -> str:
     return re.sub(r'("[^"\n]*")|[ \t]+', lambda match: match[1] or "\t", text)
 
 
-def find_layout(text: str, name: str, source: str, wanted: dict[str, str]) -> Layout:
-    """`wanted` maps our column names to their headers."""
+def find_layout(text: str, wanted: Collection[str]) -> Layout | None:
+    """The header is the line with most of the `wanted` headers. None if there is no text."""
     sample = text[:_SAMPLE_CHARACTERS]
-    keys = {header_key(header) for header in wanted.values()}
     candidates = []
     for delimiter in _DELIMITERS:
-        lines = (tab_separated(sample) if delimiter == WHITESPACE else sample).split("\n")[:300]
+        lines = (tab_separated(sample) if delimiter == WHITESPACE else sample).split("\n")[:SAMPLE_ROWS]
         rows = [_fields(line, "\t" if delimiter == WHITESPACE else delimiter) for line in lines]
-        for index, fields in enumerate(rows[:_HEADER_WITHIN_LINES]):
-            if any(fields):
-                found = len(keys & {header_key(field) for field in fields})
-                below = [len(row) == len(fields) for row in rows[index + 1 :] if any(row)]
-                regular = round(sum(below) / len(below), 1) if below else 0.0
-                # Splitting at blanks is a last resort, since it cuts up any text.
-                merit = (found, len(fields) > 1, regular - 0.15 * (delimiter == WHITESPACE), -index)
-                candidates.append((merit, Layout(delimiter, index + 1, fields)))
-    if not candidates:
-        raise InputError(f"{name} is empty. Export it again, or correct the path in [{source}].")
-    layout = max(candidates, key=lambda candidate: candidate[0])[1]
+        if (index := header_index(rows, wanted)) is not None:
+            fields = rows[index]
+            below = [len(row) - (len(row) > len(fields) and not row[-1]) for row in rows[index + 1 :] if any(row)]
+            regular = round(below.count(len(fields)) / len(below), 1) if below else 0.0
+            is_split = not any(";" in field or "\t" in field for field in fields)
+            # Splitting at blanks is a last resort, since it cuts up any text.
+            regular -= 0.45 * (delimiter == WHITESPACE) + 0.3 * (not is_split)
+            merit = (matches(fields, wanted), len(fields) > 1, regular, -index)
+            candidates.append((merit, Layout(delimiter, index + 1, fields)))
+    return max(candidates, key=lambda candidate: candidate[0])[1] if candidates else None
 
-    present = [header_key(header) for header in layout.headers]
+
+def header_index(rows: list[list[str]], wanted: Collection[str]) -> int | None:
+    """Of the first rows, the one with most of the `wanted` headers, or else the first that is as full as the data."""
+    written = [row for row in rows if any(row)]
+    if not written:
+        return None
+    width = median_high(map(len, written))
+    usual = median_high(sum(map(bool, row)) for row in written)
+
+    def merit(index: int) -> tuple[int, bool, bool, int]:
+        row = rows[index]
+        filled = sum(map(bool, row)) + (not row[0] and any(row[2:]))  # a column of row numbers has no header
+        return matches(row, wanted), filled >= min(usual, max(2, 0.75 * usual)), 0 <= width - len(row) <= 1, -index
+
+    return max((index for index, row in enumerate(rows[:_HEADER_WITHIN_LINES]) if any(row)), key=merit, default=None)
+
+
+def matches(headers: list[str], wanted: Collection[str]) -> int:
+    """How many of the wanted headers are among these."""
+    return len(set(map(header_key, wanted)) & set(map(header_key, headers))) if wanted else 0
+
+
+def require_headers(headers: list[str], place: str, source: str, wanted: dict[str, str]) -> None:
+    """`wanted` maps our column names to their headers."""
+    present = [header_key(header) for header in headers]
     for ours, theirs in wanted.items():
-        place = f"{name}, line {layout.header_line}"
         if header_key(theirs) not in present:
             close = get_close_matches(header_key(theirs), present, n=1)
-            hint = f"Did you mean {layout.headers[present.index(close[0])]!r}? " if close else ""
+            hint = f"Did you mean {headers[present.index(close[0])]!r}? " if close else ""
             setting = "measures" if ours.startswith("measures") else f"{ours} under columns"
-            listed = ", ".join(header[:40] for header in layout.headers[:30])
+            listed = ", ".join(header[:40] for header in headers[:30])
             raise InputError(
                 f"{place}: there is no column {theirs!r}. {hint}Set {setting} in [{source}] to one of: {listed}."
             )
         if present.count(header_key(theirs)) > 1:
             raise InputError(f"{place}: two columns are headed {theirs!r}. Rename one of them.")
-    return layout
 
 
 def _fields(line: str, delimiter: str) -> list[str]:

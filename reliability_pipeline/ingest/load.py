@@ -13,10 +13,11 @@ from ..errors import InputError
 from ..warehouse.store import Connection, column_names, registered
 from .decode import GUESSED_ENCODING, decode
 from .delimited import read_cells
-from .layout import find_layout, header_key
+from .layout import find_layout, header_key, require_headers
 from .notes import Notes
 
 ORIGIN_COLUMNS = ("source_row", "source_file", "source_line", "source_fault")
+_LOCK_FILES = ("~$", ".~lock.")  # beside a workbook that is open
 _NO_VALUE = ("NA", "N/A", "#N/A", "NAN", "NULL", "\\N", "-", "–", "—")  # as in parsing.sql
 
 
@@ -48,11 +49,23 @@ def raw_headers(db: Connection, name: str, source: Source) -> tuple[dict[str, st
     return mapped, [header for header in present.values() if header not in mapped.values()]
 
 
-def _files(fleet: Fleet, name: str, source: Source) -> list[Path]:
+def source_files(fleet: Fleet, source: Source) -> list[Path]:
+    """The files that a source matches now, in name order; none for a database."""
+    if source.path is None:
+        return []
     folder = fleet.file.parent
-    pattern = source.path if not (folder / source.path).is_file() else glob.escape(source.path)
-    matches = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207 (Path.glob refuses absolute paths)
-    files = sorted(folder / match for match in matches if (folder / match).is_file())
+    try:
+        if (folder / source.path).is_file():
+            return [folder / source.path]
+        matches = glob.glob(source.path, root_dir=folder, recursive=True)  # noqa: PTH207 (Path.glob refuses absolute paths)
+        files = sorted(folder / match for match in matches if (folder / match).is_file())
+    except (OSError, ValueError):
+        return []
+    return [file for file in files if not file.name.startswith(_LOCK_FILES)]
+
+
+def _files(fleet: Fleet, name: str, source: Source) -> list[Path]:
+    folder, files = fleet.file.parent, source_files(fleet, source)
     if not files:
         raise InputError(
             f"{fleet.file}: [{name}] path {source.path!r} matches no file. "
@@ -69,7 +82,9 @@ def _read_file(db: Connection, fleet: Fleet, name: str, path: Path, spelling: di
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check that it can be read.") from None
     text, encoding = decode(content, shown, source.encoding)
-    layout = find_layout(text, shown, name, source.file_headers)
+    if not (layout := find_layout(text, source.file_headers.values())):
+        raise InputError(f"{shown} is empty. Export it again, or correct the path in [{name}].")
+    require_headers(layout.headers, f"{shown}, line {layout.header_line}", name, source.file_headers)
     cells = read_cells(text, layout, shown)
     rows = len(cells.line)
 
