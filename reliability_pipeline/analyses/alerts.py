@@ -3,12 +3,16 @@
 from dataclasses import dataclass
 from datetime import date
 
+import numpy as np
 import pandas as pd
 
 from ..config import Fleet
-from ..phrases import duration, number, p_phrase, percent
+from ..phrases import amount, duration, exact, number, p_phrase, percent
+from .feeds import stalled_message
+from .overruns import QUESTION
 from .results import Results
 
+_KEY = ["source", "scope", "kind"]
 _LIKELY = 0.5
 _NOTABLE_REJECTED_SHARE = 0.01
 # What a clear excess means for each question; {} is the test's setting.
@@ -32,6 +36,8 @@ class Evidence:
     wear: pd.DataFrame
     sources: pd.DataFrame
     notes: pd.DataFrame
+    feeds: pd.DataFrame
+    falls: dict[str, str]  # in the quality of each source
     earlier: pd.DataFrame
 
 
@@ -39,16 +45,36 @@ def raise_alerts(evidence: Evidence, as_of: date, fleet: Fleet) -> Results:
     time_unit = evidence.sources.set_index("source")["time_unit"]
     rows = [
         *_from_tests(evidence.tests, 1 - fleet.confidence, time_unit, fleet.trend.rises),
+        *_from_overruns(evidence.tests, fleet, time_unit),
         *_from_wear(evidence, time_unit),
         *_from_damage(evidence, time_unit),
         *_from_input(evidence),
     ]
-    alerts = pd.DataFrame(rows, columns=["source", "scope", "kind", "message"], dtype=object)
-    earlier = evidence.earlier.astype({"scope": object, "kind": object})[["scope", "kind", "since"]]
-    alerts = alerts.merge(earlier, how="left", on=["scope", "kind"])
+    alerts = pd.DataFrame(rows, columns=[*_KEY, "message"], dtype=object).drop_duplicates(_KEY)
+    earlier = evidence.earlier[evidence.earlier["status"] != "cleared"].astype(dict.fromkeys(_KEY, object))
+    alerts = alerts.merge(earlier[[*_KEY, "since"]], how="left", on=_KEY)
+    alerts["status"] = np.where(alerts["since"].isna(), "new", "continuing")
+    gone = earlier[~earlier.set_index(_KEY).index.isin(alerts.set_index(_KEY).index)]
     results = Results(source=None)
     results.add("alerts", alerts.assign(since=alerts["since"].fillna(pd.Timestamp(as_of))))
+    results.add("alerts", gone[[*_KEY, "message", "since"]], status="cleared")
     return results
+
+
+def _from_overruns(tests: pd.DataFrame, fleet: Fleet, time_unit: pd.Series) -> list[tuple]:
+    noun = "Claims" if fleet.under_warranty else "Failures"
+    return [
+        (
+            test.source,
+            test.scope,
+            QUESTION,
+            f"{noun} are above the forecast: {exact(test.observed)} in the last "
+            f"{duration(float(f'{test.setting:.3g}'), time_unit[test.source])}, against {amount(test.expected)}.",
+        )
+        for test in tests[
+            (tests["question"] == QUESTION) & (tests["p_adjusted"] < fleet.alerts.false_alarms)
+        ].itertuples()
+    ]
 
 
 def _from_tests(tests: pd.DataFrame, level: float, time_unit: pd.Series, rising_shape: bool) -> list[tuple]:
@@ -57,7 +83,9 @@ def _from_tests(tests: pd.DataFrame, level: float, time_unit: pd.Series, rising_
     more &= (tests["question"] != "cohort") | (tests["effect_lower"] > 1)
     raised = tests[tests["recommended"] & (tests["p_adjusted"] < level) & more & tests["question"].isin(_FINDINGS)]
     rows = []
-    for test in raised.sort_values(["p_adjusted", "p_value"]).drop_duplicates(["question", "scope"]).itertuples():
+    for test in (
+        raised.sort_values(["p_adjusted", "p_value"]).drop_duplicates(["source", "question", "scope"]).itertuples()
+    ):
         finding = _FINDINGS[test.question].format(duration(test.setting, time_unit[test.source]))
         if test.question == "trend" and not rising_shape:
             finding = "The failure rate follows the shape set in [trend]"
@@ -95,7 +123,9 @@ def _from_damage(evidence: Evidence, time_unit: pd.Series) -> list[tuple]:
 
 
 def _from_input(evidence: Evidence) -> list[tuple]:
-    rows = []
+    rows = [(source, f"source={source}", "quality_fall", message) for source, message in evidence.falls.items()]
+    for feed in evidence.feeds[evidence.feeds["stalled"]].itertuples():
+        rows.append((feed.source, f"source={feed.source}", "stalled", stalled_message(feed)))
     for source in evidence.sources.itertuples():
         messages = list(
             evidence.notes.loc[evidence.notes["warning"] & (evidence.notes["source"] == source.source), "message"]

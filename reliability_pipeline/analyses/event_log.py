@@ -58,11 +58,16 @@ def _reports(events: pd.DataFrame, histories: Histories) -> pd.DataFrame | None:
     return reports[row >= 0] if delay.any() else None
 
 
+def reporting_wait(data: CleanData) -> float:
+    """The days within which nearly all failures are reported."""
+    if not (data.dated["events"] and data.events["reported"].notna().any() and data.event_scopes):
+        return 0.0
+    return float(event_log(data, data.event_scopes[0]).delay.quantile(_NEARLY_ALL))
+
+
 def fully_reported(data: CleanData, results: Results) -> Callable[[EventScope], EventScope]:
     """What cuts from a scope the last days, in which reports are still to come and a rate would look too low."""
-    if not data.dated["events"] or data.events["reported"].isna().all():
-        return lambda scope: scope
-    if (wait := float(event_log(data, data.event_scopes[0]).delay.quantile(_NEARLY_ALL))) < 1:
+    if (wait := reporting_wait(data)) < 1:
         return lambda scope: scope
     results.skip("fleet", f"The last {wait:,.0f} days are not tested, since their failures are not all reported yet.")
     last = (pd.Timestamp(data.as_of) - data.units.set_index("unit")["start_date"]).dt.days - wait

@@ -17,10 +17,13 @@ from .calendar import Calendar, calendar_for
 from .clean_data import CleanData
 from .event_log import event_log
 from .outlooks import MIN_COSTS, Recorder, costs_of, record_trials
+from .overruns import Overruns, watch_log
 from .repeat_failures import horizons
 from .results import Results
 from .scopes import EventScope
 from .what_if import rate_changes
+
+Build = Callable[[str, float], tuple[str, Forecaster]]
 
 
 def analyse(data: CleanData) -> Results:
@@ -38,27 +41,46 @@ def analyse(data: CleanData) -> Results:
         results.skip("fleet", f"No score for the horizon {horizon:g}: {needed}.")
     build, models = _builder(log), list(FORECASTERS)
     # A model that won its trials may lack the recent failures to be fitted today.
-    while (best := Choice(trials, data.fleet.confidence).among(models)) != FITTED and not build(best, min(ahead)):
+    while (best := Choice(trials, data.fleet.confidence).among(models)) != FITTED and build(best, min(ahead))[
+        0
+    ] != best:
         models.remove(best)
     choice, chosen = record_trials(data, trials, models, "expected_failures", data.dated["events"] or None, results)
     _note_gaps(data, everyone, calendar, results)
+    overruns = Overruns()
     for scope in [*data.event_scopes, *(data.modes[0] if data.modes[1] > 1 else [])]:
         with results.skipping(scope.name, "forecast"):
             own = log if scope is everyone else event_log(data, scope)
             lesson = choice, chosen, build if scope is everyone else _builder(own)
             _forecast(data, scope, own, lesson, calendar, results)
+            _watch(scope.name, own, choice, min(ahead), overruns)
+    overruns.record(results)
     return results
 
 
-def _builder(log: Log) -> Callable[[str, float], Forecaster | None]:
+def _watch(scope: str, log: Log, choice: Choice, span: float, overruns: Overruns) -> None:
+    """Against the forecast that a run would have made one span ago."""
+    then, choice = log.before(span), choice.known_by(span)
+    if then.histories.events.sum() < MIN_FAILURES or not len(then.units):
+        return
+    name, model = _builder(then)(choice.among(list(FORECASTERS)), span)
+    watch = watch_log(log, then, model, (choice, name), span)
+    overruns.add(scope, watch.total())
+    if scope == "fleet" and len(then.units) > 1:
+        running = np.flatnonzero(log.running[then.units] & (watch.outlook.mean > 0))
+        overruns.add(
+            "unit=" + log.histories.labels[then.units[running]].astype(str).astype(object), watch.each(running)
+        )
+
+
+def _builder(log: Log) -> Build:
     @cache
-    def build(name: str, horizon: float) -> Forecaster | None:
+    def build(name: str, horizon: float) -> tuple[str, Forecaster]:
+        """A log that is too small for the named model falls back on the fitted rate."""
         try:
-            return FORECASTERS[name](log, horizon)
+            return name, FORECASTERS[name](log, horizon)
         except FitError:
-            if name == FITTED:
-                raise
-            return None
+            return FITTED, FORECASTERS[FITTED](log, horizon)
 
     return build
 
@@ -78,7 +100,7 @@ def _forecast(
     data: CleanData,
     scope: EventScope,
     log: Log,
-    lesson: tuple[Choice, str, Callable],
+    lesson: tuple[Choice, str, Build],
     calendar: Calendar | None,
     results: Results,
 ) -> None:
@@ -86,17 +108,12 @@ def _forecast(
         raise FitError("no unit is still in service")
     (choice, chosen, build), ahead = lesson, sorted(horizons(data))
 
-    def forecaster(horizon: float) -> tuple[str, Forecaster]:
-        """A group that is too small for the chosen model falls back on the fitted rate."""
-        name = chosen if build(chosen, horizon) else FITTED
-        return name, build(name, horizon)
-
     def predict(begin: np.ndarray, end: np.ndarray, reach: float) -> tuple[Outlook, np.ndarray]:
-        name, model = forecaster(next((horizon for horizon in ahead if horizon >= reach), ahead[-1]))
+        name, model = build(chosen, next((horizon for horizon in ahead if horizon >= reach), ahead[-1]))
         beyond = log.now[log.units] + end > log.histories.stop.max()
         return choice.applied(name, reach, model.over(log.ahead(begin, end))), beyond & isinstance(model, RateForecast)
 
-    labels, (name, first) = pd.Index(log.histories.labels[log.units], dtype=object), forecaster(ahead[0])
+    labels, (name, first) = pd.Index(log.histories.labels[log.units], dtype=object), build(chosen, ahead[0])
     units = pd.DataFrame({"scope": "unit=" + labels.astype(str), "age": log.now[log.units], "count": 1}, labels)
     known = scope.costs.to_numpy()
     costs = costs_of(known if len(known) >= MIN_COSTS else data.event_scopes[0].costs.to_numpy(), data.fleet)

@@ -40,6 +40,8 @@ def analyse(data: CleanData) -> Results:
     modes = _by_mode(everyone, data, results)
     if forecasts:
         forecasts.add_modes(modes)
+        if forecasts.choice.trials:
+            forecasts.overruns.record(results)
     return results
 
 

@@ -8,23 +8,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..stats import FitError, fit_aft, forecast_life
+from ..stats import FitError, forecast_life
 from ..stats.core.counts import Outlook
-from ..stats.core.fit import compete
 from ..stats.core.forecasts import single_failure_limits
 from ..stats.forecasting.backtest import FITTED, MIN_FAILURES
-from ..stats.forecasting.naive import NAIVE, RECENT_HORIZONS, average_rates
-from ..stats.forecasting.scoring import CUTOFFS, Choice, Trial
+from ..stats.forecasting.cusum import Watch, steps_of
+from ..stats.forecasting.naive import NAIVE
+from ..stats.forecasting.scoring import CUTOFFS, Choice
 from ..stats.life.outlook import Survivors
 from .calendar import calendar_for
 from .clean_data import CleanData
 from .defaults import round_span
 from .life_models import LifeModel
+from .life_trials import naive_outlook, trials_from
 from .outlooks import Recorder, costs_of, record_trials
+from .overruns import Overruns
 from .results import Results
 from .what_if import life_changes
-
-_USUAL = ("weibull", "lognormal", "loglogistic")
 
 
 class SurvivorForecasts:
@@ -34,6 +34,7 @@ class SurvivorForecasts:
         self.data, self.results, self.calendar = data, results, calendar_for(data, "lifetimes")
         self.horizons = data.fleet.forecast.horizons or [round_span(oldest / 10, data.dated["lifetimes"])]
         self.choice, self.chosen = Choice([], data.fleet.confidence), FITTED
+        self.overruns = Overruns()
         self.fleet: tuple[Survivors, pd.DataFrame] | None = None
 
     def add(self, model: LifeModel) -> None:
@@ -43,6 +44,8 @@ class SurvivorForecasts:
         survivors = survivors.set_axis(survivors["unit"].to_numpy()) if named else survivors
         if scope.name == "fleet":
             self._score(model)
+        if self.choice.trials:
+            self._watch(model)
         with self.results.skipping(scope.name, "forecast"):
             options: dict[str, Any] = scope.stress(model.formula) | {"confidence": fleet.confidence, "seed": fleet.seed}
             forecast = forecast_life(model.fits, survivors, self.horizons, age="time", count="count", **options)
@@ -55,7 +58,9 @@ class SurvivorForecasts:
                 if self.chosen == FITTED:
                     outlook = ahead.outlook(ahead.chances(begin, end))
                 else:
-                    outlook = _naive(self.chosen, self._dated(scope.lives), min(self.horizons), ahead.count, begin, end)
+                    outlook = naive_outlook(
+                        self.chosen, self._dated(scope.lives), min(self.horizons), ahead.count, begin, end
+                    )
                 return self.choice.applied(self.chosen, reach, outlook), ahead.age + end > scope.oldest
 
             units = pd.DataFrame(
@@ -144,7 +149,7 @@ class SurvivorForecasts:
         lives, trials = self._dated(model.scope.lives), []
         for horizon, back in ((h, h * k) for h in self.horizons for k in range(CUTOFFS, 0, -1)):
             with suppress(FitError):  # too little was known then
-                trials.append(_trial(lives, model, back, horizon, self.data.fleet.seed))
+                trials.append(trials_from(lives, model, back, horizon, self.data.fleet.seed)(horizon))
         if not trials:
             self.results.skip(
                 "fleet", f"No score for the forecast of survivors: it takes {MIN_FAILURES} failures before a cut-off."
@@ -153,34 +158,16 @@ class SurvivorForecasts:
             self.data, trials, [FITTED, *NAIVE], "expected_failures", 1, self.results
         )
 
+    def _watch(self, model: LifeModel) -> None:
+        span = min(self.horizons)
+        choice = self.choice.known_by(span)
+        name = choice.among([FITTED, *NAIVE])
+        with suppress(FitError):  # too little was known then
+            trial = trials_from(self._dated(model.scope.lives), model, span, span, self.data.fleet.seed)
 
-def _trial(lives: pd.DataFrame, model: LifeModel, back: float, horizon: float, seed: int) -> Trial:
-    lives = lives.assign(now=lives["now"] - back).query("now > entry")
-    running = lives["time"] > lives["now"]
-    then = lives.assign(time=np.minimum(lives["time"], lives["now"]), kind=lives["kind"].mask(running, "censored"))
-    if then.loc[then["kind"] == "failure", "count"].sum() < MIN_FAILURES or not running.any():
-        raise FitError("there are too few failures, or no survivors")
-    stress = model.scope.stress(model.formula)
-    fit = partial(fit_aft, then, model.formula, **model.scope.columns, **stress)
-    fits = [each for each in compete({name: partial(fit, distribution=name) for name in _USUAL})[0] if each.is_finite]
-    if not fits:
-        raise FitError("no distribution can be fitted")
-    ahead, later = Survivors.of(fits, then[running], np.random.default_rng(seed), **stress), lives[running]
-    failed = (later["kind"] == "failure") & (later["time"] <= later["now"] + horizon)
-    # A unit that left service is forecast for as long as it stayed.
-    wait = np.where(later["kind"] == "failure", horizon, np.minimum(later["time"] - later["now"], horizon))
-    outlooks = {FITTED: ahead.outlook(ahead.chances(0, wait))}
-    outlooks |= {name: _naive(name, then, horizon, ahead.count, 0 * wait, wait) for name in NAIVE}
-    return Trial(back, horizon, (later["count"] * failed).to_numpy(dtype=float), outlooks, ahead.count)
+            def until(end: float) -> tuple[Outlook, np.ndarray]:
+                found = trial(end)
+                return found.outlooks[name], found.seen
 
-
-def _naive(
-    name: str, lives: pd.DataFrame, horizon: float, count: np.ndarray, begin: np.ndarray, end: np.ndarray
-) -> Outlook:
-    """A survivor has no failures of its own, so its recent rate is the fleet's."""
-    since = np.maximum(lives["entry"], lives["now"] - RECENT_HORIZONS * horizon if name == "own_recent" else 0)
-    failures = lives["count"] @ ((lives["kind"] == "failure") & (lives["time"] > since))
-    rates = average_rates(
-        max(failures, 0.5), max(lives["count"] @ (lives["time"] - since).clip(lower=0), 1e-9), len(count)
-    )
-    return rates.scaled(count * (np.exp(-rates.mean * begin) - np.exp(-rates.mean * end)) / rates.mean)
+            watch = Watch.of(steps_of(span, True), until, partial(choice.applied, name, span))
+            self.overruns.add(model.scope.name, watch.total())

@@ -20,6 +20,7 @@ from .clean_data import CleanData
 from .modes import MAX_MODES
 from .multiplicity import with_adjusted_p
 from .outlooks import MIN_COSTS, Recorder, costs_of, record_trials
+from .overruns import Overruns, claim_charts
 from .results import Results
 from .warranty_book import book_of, source_of
 
@@ -50,11 +51,15 @@ def analyse(data: CleanData) -> Results:
         length = DAYS_IN.get(data.time_units[source_of(data)].rstrip("s")) if dated else None
         lesson = record_trials(data, trials, list(FORECASTERS), "expected_claims", length, results)
         _forecast(data, "fleet", fits, lesson, horizons, book.costs, results)
-        for scope, part in _parts(data, exposure):
+        for scope, part in (parts := _parts(data, exposure)):
             with results.skipping(scope, "warranty forecast"):
                 _forecast(
                     data, scope, _fit(data, part, scope, results, like=fits[0]), lesson, horizons, book.costs, results
                 )
+        overruns = Overruns()
+        for scope, chart in claim_charts(book, parts, lesson[0], min(horizons), dated or data.fleet.has_returns):
+            overruns.add(scope, chart)
+        overruns.record(results)
     if data.fleet.forecast.what_if and not data.fleet.has_returns:
         results.skip("fleet", "No what-if forecast: the warranty model has no covariates. Compare groups with by.")
     return results

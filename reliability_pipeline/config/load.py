@@ -3,13 +3,15 @@
 import codecs
 import re
 import tomllib
+from contextlib import suppress
 from pathlib import Path
+from typing import Annotated, Any
 
-from pydantic import ValidationError
+from pydantic import Field, TypeAdapter, ValidationError
 
 from ..errors import InputError
-from .models import Fleet
-from .values import UnknownKey
+from .models import Alerts, Fleet
+from .values import Cron, UnknownKey, Webhook
 
 
 def load_fleet(path: Path) -> Fleet:
@@ -36,6 +38,23 @@ def load_fleet(path: Path) -> Fleet:
         fleet = Fleet.model_validate({"name": path.resolve().parent.name or "Fleet"} | given)
     except ValidationError as errors:
         raise InputError(_explain(path, text, errors)) from None
+    fleet._file = path
+    return fleet
+
+
+def salvage_fleet(path: Path) -> Fleet:
+    """The name, schedule and webhook of a faulty fleet.toml, as far as their own lines can be read."""
+    found: dict[str, Any] = {"name": path.resolve().parent.name or "Fleet"}
+    with suppress(OSError):
+        text = path.read_text(encoding="utf-8-sig", errors="replace")
+        kinds: dict[str, Any] = {"name": Annotated[str, Field(min_length=1)], "schedule": Cron, "webhook": Webhook}
+        for key, kind in kinds.items():
+            if written := re.search(
+                rf"""(?:^|[{{,.])[ \t]*({key}\s*=\s*(?:"(?:[^"\\\n]|\\.)*"|'.*?'))""", text, re.MULTILINE
+            ):
+                with suppress(tomllib.TOMLDecodeError, ValidationError):
+                    found[key] = TypeAdapter(kind).validate_python(tomllib.loads(written[1])[key])
+    fleet = Fleet.model_construct(alerts=Alerts.model_construct(webhook=found.pop("webhook", None)), **found)
     fleet._file = path
     return fleet
 

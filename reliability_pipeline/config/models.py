@@ -19,6 +19,7 @@ from .values import (
     Formula,
     Levels,
     MeanCurve,
+    Patience,
     Positive,
     Renewals,
     Settings,
@@ -28,6 +29,7 @@ from .values import (
     Texts,
     Uses,
     WearModels,
+    Webhook,
 )
 
 
@@ -169,6 +171,12 @@ class Decisions(Settings):
         return _named(given, mode) if isinstance(given, dict) or mode is None or name == "failure_cost" else None
 
 
+class Alerts(Settings):
+    false_alarms: Annotated[Positive, Field(lt=1)] = 0.05
+    stale_after: Patience = None
+    webhook: Annotated[Webhook | None, Field(exclude=True, repr=False)] = None  # such an address is a secret
+
+
 class Fleet(Settings):
     name: Annotated[str, Field(min_length=1)]
     time_unit: Annotated[str, Field(min_length=1)] | None = None
@@ -199,6 +207,7 @@ class Fleet(Settings):
     forecast: Forecast = Forecast()
     warranty: Warranty = Warranty()
     decisions: Decisions = Decisions()
+    alerts: Alerts = Alerts()
 
     _file: Path = PrivateAttr(Path("fleet.toml"))
 

@@ -105,6 +105,18 @@ def _cron(text: str) -> str:
     return " ".join(fields)
 
 
+def _patience(value: Any) -> Any:
+    if not (value is False or (type(value) in (int, float) and value > 0)):
+        raise ValueError("give a number of days, or false for files that are not meant to grow")
+    return value
+
+
+def _webhook(value: Any) -> Any:
+    if not (isinstance(value, str) and re.fullmatch(r"\$[A-Za-z_]\w*|https?://[^\s/]\S*", value)):
+        raise ValueError('give an address that begins with https://, or the variable that holds one: "$ALERT_URL"')
+    return value
+
+
 _LISTED, _NOT_EMPTY, _DISTINCT = BeforeValidator(_listed), Field(min_length=1), AfterValidator(_distinct)
 Formula = Annotated[str, AfterValidator(_formula)]
 Positive = Annotated[float, Field(gt=0, strict=True)]
@@ -121,6 +133,8 @@ Shares = Annotated[list[Annotated[Positive, Field(lt=1)]], _LISTED, _NOT_EMPTY, 
 Uses = Annotated[list[Annotated[dict[str, float | str], _NOT_EMPTY]], _LISTED]
 Renewals = Annotated[list[Literal["failure", "replacement"]], _LISTED, _NOT_EMPTY, _DISTINCT]
 Encoding = Annotated[str, AfterValidator(_encoding)]
+Patience = Annotated[Literal[False] | float | None, BeforeValidator(_patience)]
+Webhook = Annotated[str, BeforeValidator(_webhook)]
 Cron = Annotated[str, AfterValidator(_cron)]
 
 

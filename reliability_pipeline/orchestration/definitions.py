@@ -1,4 +1,4 @@
-"""Assets, job and schedules for a set of fleets."""
+"""Assets, job, schedules and sensors for a set of fleets."""
 
 import hashlib
 import re
@@ -9,6 +9,7 @@ import dagster as dg
 from .assets import ANALYSES, INGEST, PUBLISH
 from .fleets import Partition
 from .resources import Progress, workspace_resource
+from .sensors import changed_files, failed_runs
 from .steps import Step
 
 JOB = "run_fleet"
@@ -25,6 +26,7 @@ def build_definitions(
         assets=[step.asset(fleets) for step in steps],
         jobs=[job],
         schedules=[_schedule(key, partition) for key, partition in partitions.items()],
+        sensors=[changed_files(partitions, JOB), failed_runs(partitions)],
         resources={"workspace": workspace_resource(partitions, progress), "io_manager": dg.mem_io_manager},
         executor=dg.in_process_executor,  # one connection to the working database serves all steps
     )

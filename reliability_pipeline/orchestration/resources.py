@@ -2,13 +2,15 @@
 
 import hashlib
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 
 import dagster as dg
+import duckdb
 
+from .. import __version__
 from ..analyses.clean_data import CleanData
 from ..config import Fleet, load_fleet
 from ..errors import InputError
@@ -52,7 +54,10 @@ class Workspace:
         The working database outlives a run, so that part of the graph can be materialised alone.
         """
         self.progress(activity)
-        sources = hashlib.sha256(repr(self.fleet.sources).encode()).hexdigest()
+        fleet = self.fleet
+        sources = hashlib.sha256(
+            repr((__version__, fleet.sources, fleet.warranty, fleet.time_unit)).encode()
+        ).hexdigest()
         if needs:
             self._create_steps()
             done = {row[0] for row in self.db.execute("SELECT step FROM steps WHERE sources = ?", [sources]).fetchall()}
@@ -80,6 +85,8 @@ def workspace_resource(partitions: dict[str, Partition], progress: Progress | No
     def workspace(context: dg.InitResourceContext) -> Iterator[Workspace]:
         assert context.run and context.log
         partition = partitions[context.run.tags["dagster/partition"]]
+        if partition.fault:
+            raise InputError(partition.fault)
         as_of = context.resource_config.get("as_of")
         folder, report = FleetFolder(partition.out), progress or context.log.info
         # Read again, so that a scheduled run sees edits made since the definitions were loaded.
@@ -90,6 +97,7 @@ def workspace_resource(partitions: dict[str, Partition], progress: Progress | No
             try:
                 yield opened
             finally:
-                opened.close()
+                with suppress(duckdb.Error):  # a full disk has been reported by the step that met it
+                    opened.close()
 
     return workspace

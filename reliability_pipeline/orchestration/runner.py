@@ -10,6 +10,7 @@ from .definitions import ALL_STEPS, JOB, build_definitions
 from .fleets import Partition
 from .resources import Progress
 from .steps import Step
+from .webhook import DeliveryError, send_failure
 
 
 def run_fleet(
@@ -24,7 +25,17 @@ def run_fleet(
     with dg.DagsterInstance.ephemeral(settings={"telemetry": {"enabled": False}}) as instance:
         try:
             return job.execute_in_process(config, instance=instance, partition_key=key)
-        except dg.DagsterResourceFunctionError as error:
-            if isinstance(error.__cause__, InputError):
-                raise error.__cause__ from None
+        except Exception as error:
+            cause = error.__cause__ if isinstance(error, dg.DagsterResourceFunctionError) else error
+            if steps is ALL_STEPS:
+                _report(partition, str(cause), progress)
+            if isinstance(cause, InputError):
+                raise cause from None
             raise
+
+
+def _report(partition: Partition, error: str, progress: Progress) -> None:
+    try:
+        send_failure(partition.fleet, error)
+    except DeliveryError as fault:
+        progress(f"The failure was not reported: {fault}")

@@ -8,6 +8,7 @@ import dagster as dg
 
 from ..errors import InputError
 from ..ingest.validate import Outcome
+from .metadata import declared_schema, preview
 from .resources import Workspace
 
 
@@ -19,7 +20,7 @@ class Done:
 
 @dataclass(frozen=True)
 class Step:
-    """`activity` is shown as progress; `checks` gives each asset check its description."""
+    """`activity` is shown as progress; `table` is the one to preview; `checks` describes each asset check."""
 
     name: str
     group: str
@@ -27,6 +28,7 @@ class Step:
     activity: str
     description: str
     run: Callable[[Workspace], Done]
+    table: str | None = None
     checks: Mapping[str, str] = field(default_factory=dict)
 
     def asset(self, partitions: dg.PartitionsDefinition) -> dg.AssetsDefinition:
@@ -38,20 +40,23 @@ class Step:
             partitions_def=partitions,
             required_resource_keys={"workspace"},
             check_specs=[
-                dg.AssetCheckSpec(name, asset=self.name, description=text) for name, text in self.checks.items()
+                dg.AssetCheckSpec(name, asset=self.name, description=text, partitions_def=partitions)
+                for name, text in self.checks.items()
             ],
             kinds={"duckdb"},
+            metadata=declared_schema(self.table) if self.table else None,
             output_required=False,
         )
         def materialize(context: dg.AssetExecutionContext) -> Iterator[dg.AssetCheckResult | dg.MaterializeResult]:
             workspace: Workspace = context.resources.workspace
-            with workspace.step(self.name, self.needs, self.activity):
+            with workspace.folder.minding_space(), workspace.step(self.name, self.needs, self.activity):
                 done = self.run(workspace)
                 checks = [_check_result(outcome, context.partition_key) for outcome in done.checks]
                 if stop := next((outcome for outcome in done.checks if outcome.stop), None):
                     yield from checks
                     raise InputError(stop.example)
-            yield dg.MaterializeResult(metadata=done.metadata, check_results=checks)
+                shown = preview(workspace.db, self.table, self.name) if self.table else {}
+            yield dg.MaterializeResult(metadata={**done.metadata, **shown}, check_results=checks)
 
         return materialize
 
@@ -61,6 +66,7 @@ def _check_result(outcome: Outcome, fleet: str) -> dg.AssetCheckResult:
         check_name=outcome.check,
         passed=outcome.passed,
         severity=dg.AssetCheckSeverity.ERROR if outcome.stop else dg.AssetCheckSeverity.WARN,
-        description=outcome.example,
-        metadata={"fleet": fleet, "rows set aside": outcome.failed_rows},
+        metadata={"fleet": fleet}
+        | ({"finding": dg.MetadataValue.text(outcome.example)} if outcome.example else {})
+        | ({"rows set aside": outcome.failed_rows} if outcome.failed_rows else {}),
     )

@@ -111,6 +111,15 @@ def trials(labels: Sequence[str], backtests: pd.DataFrame, axis_label: str, labe
     return panel
 
 
+def excess(curve: pd.DataFrame, title: str, time_unit: str, label: str) -> Panel:
+    def panel(axes: Axes) -> None:
+        axes.axhline(0, color="#333333", lw=0.7)
+        axes.plot(curve["time"], curve["value"], color=ORANGE, marker="o", ms=2.5)
+        axes.set(title=shortened(title, 24), xlabel=shortened(f"{time_unit.capitalize()} to now", 30), ylabel=label)
+
+    return panel
+
+
 def _numbers() -> FuncFormatter:
     return FuncFormatter(lambda value, _: exact(round(value, 10)))
 

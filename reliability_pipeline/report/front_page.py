@@ -5,14 +5,14 @@ from typing import Any
 
 import pandas as pd
 
-from ..phrases import amount, counted, exact, number, scope_name
+from ..phrases import amount, counted, exact, number
 from .blocks import Answer, shortened
 from .quality import accounting
-from .questions import damage, forecast, life, survivors, wear
+from .questions import damage, forecast, life, survivors, watch, wear
 from .run_view import RunView
 
 _WATCHED_UNITS = 6
-_LISTED_CHANGES = 3
+_LISTED_CHANGES = {"new": 3, "continuing": 1, "cleared": 2}
 
 
 def front_page(run: RunView, answers: list[Answer]) -> dict[str, Any]:
@@ -31,7 +31,7 @@ def _is_shown(answer: Answer) -> bool:
 
 
 def data_answer(run: RunView) -> Answer:
-    question, warnings = "Can the data be trusted?", run.rows("alerts", kind="data_quality")
+    question, warnings = "Can the data be trusted?", run.alerts("stalled", "quality_fall", "data_quality")
     if len(warnings):
         return Answer(question, "Check them before acting.", shortened(" ".join(warnings["message"]), 480), "alert")
     rejected = run.sources["rejected"].sum()
@@ -94,7 +94,9 @@ def _watch_list(run: RunView) -> list[tuple[str, str]]:
 def _changes(run: RunView) -> list[str]:
     runs = run.previous("runs")
     if runs.empty:
-        return ["There is no run with an earlier as-of date to compare with."]
+        alerts = len(run.rows("alerts"))
+        opening = "There is no run with an earlier as-of date to compare with"
+        return [f"{opening}, so every alert is new ({alerts:,}; see Alerts)." if alerts else f"{opening}."]
     sentences = [f"The last run was as of {runs['as_of'].iloc[0]:%Y-%m-%d}."]
     for was in (
         run.previous("summary")
@@ -113,15 +115,12 @@ def _changes(run: RunView) -> list[str]:
             span = run.span(was.source, was.horizon) + run.origin(was.source)
             sentences.append(f"The forecast for {span} went from {amount(was.value)} to {amount(row['value'])}.")
 
-    columns = ["scope", "kind", "message"]
-    before, current = (alerts[columns].astype(object) for alerts in (run.previous("alerts"), run.rows("alerts")))
-    compared = current.merge(before, how="outer", on=["scope", "kind"], indicator=True)
-    compared = compared.sort_values("scope", key=lambda scopes: scopes != "fleet", kind="stable")
-    lines = [" ".join(sentences)]
-    for side, label, column in (("left_only", "New", "message_x"), ("right_only", "Cleared", "message_y")):
-        changed = compared[compared["_merge"] == side]
-        for _, alert in changed.head(_LISTED_CHANGES).iterrows():
-            lines.append(f"{label} for {scope_name(alert['scope'])}: {shortened(alert[column], 90)}")
-        if len(changed) > _LISTED_CHANGES:
-            lines.append(f"{label}, not listed here: {len(changed) - _LISTED_CHANGES:,} more.")
-    return lines if len(lines) > 1 else [f"{lines[0]} No alert is new, and none has cleared."]
+    alerts, lines = watch.ordered_alerts(run), [" ".join(sentences)]
+    for status, most in _LISTED_CHANGES.items():
+        own = alerts[alerts["status"] == status]
+        for alert in own.head(most).itertuples():
+            since = f", since {alert.since:%Y-%m-%d}" * (status == "continuing")
+            lines.append(f"{status.capitalize()} for {watch.subject(alert)}{since}: {shortened(alert.message, 95)}")
+        if len(own) > most:
+            lines[-1] += f" And {len(own) - most:,} more {status}."
+    return lines if len(lines) > 1 else [f"{lines[0]} There are no alerts."]

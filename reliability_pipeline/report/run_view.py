@@ -35,6 +35,11 @@ class RunView:
         rows = self.rows(table, **{"scope": "fleet"} | equal)
         return rows.iloc[0] if len(rows) else None
 
+    def alerts(self, *kinds: str) -> pd.DataFrame:
+        """Those that are open."""
+        rows = self.rows("alerts")
+        return rows[rows["kind"].isin(kinds) & (rows["status"] != "cleared")]
+
     def value(self, analysis: str, figure: str, scope: str = "fleet") -> float:
         row = self.row("summary", analysis=analysis, figure=figure, scope=scope)
         return float("nan") if row is None else row["value"]
@@ -81,11 +86,9 @@ class RunView:
     def origin(self, source: str) -> str:
         """Names the source's file, where there are others that it could be taken for."""
         several = self.logs_failures + bool(self.fleet.lifetimes) + bool(self.fleet.readings) > 1
-        return (
-            f" ({self.fleet.sources[source].path.rpartition('/')[2]})"
-            if several and source in self.fleet.sources
-            else ""
-        )
+        if not (several and source in self.fleet.sources):
+            return ""
+        return f" ({(self.fleet.sources[source].path or source).rpartition('/')[2]})"
 
     def is_clear(self, test: pd.Series) -> bool:
         return bool(test["p_adjusted"] < 1 - self.fleet.confidence)

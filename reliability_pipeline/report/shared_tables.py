@@ -56,7 +56,7 @@ def p_source(method: str) -> str:
 
 def others_flagged(run: RunView, question: str, finding: str, prefix: str = "") -> str:
     """A sentence naming the groups, modes and units with an alert of their own."""
-    scopes = [scope for scope in run.rows("alerts", kind=question)["scope"] if scope.startswith(prefix)]
+    scopes = [scope for scope in run.alerts(question)["scope"] if scope.startswith(prefix)]
     scopes = [scope for scope in scopes if _is_a_part(run, scope)]
     if not scopes:
         return ""

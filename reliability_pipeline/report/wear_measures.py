@@ -72,7 +72,7 @@ def measure_blocks(run: RunView) -> list[Block]:
 
 def _overview(run: RunView, scope: str, measure: str | None) -> Block:
     most = _MAX_SAWTEETH if run.value("wear", "replacements", scope) > _MAX_SAWTEETH else _MAX_PATHS
-    flagged = [alert.removeprefix("unit=") for alert in run.rows("alerts", kind="wear")["scope"]]
+    flagged = [alert.removeprefix("unit=") for alert in run.alerts("wear")["scope"]]
     readings, unit = _readings(run, measure, flagged[: most // 2], most), run.time_unit("readings")
     threshold = run.fleet.degradation.level("threshold", measure)
     panels = [wear_plots.paths(readings, set(flagged), threshold, unit, label(run, measure))]

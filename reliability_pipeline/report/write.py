@@ -32,6 +32,7 @@ from .questions import (
     track_record,
     trend,
     warranty,
+    watch,
     wear,
 )
 from .run_view import RunView
@@ -46,6 +47,7 @@ _QUESTIONS = (
     (trend.answer, trend.section, "trend"),
     (carryover.answer, carryover.section, "carryover"),
     (forecast.answer, forecast.section, "forecast"),
+    (watch.answer, watch.section, None),
     (budget.answer, budget.section, "comparisons"),
     (life.answer, life.section, "life"),
     (survivors.answer, survivors.section, None),
@@ -56,6 +58,7 @@ _QUESTIONS = (
     (breakage.answer, breakage.section, None),
     (damage.answer, damage.section, "damage"),
     (track_record.answer, track_record.section, None),
+    (watch.outcomes_answer, watch.outcomes_section, None),
     (decisions.answer, decisions.section, None),
     (decisions.what_if_answer, decisions.what_if_section, None),
     (bad_actors.answer, bad_actors.section, None),
@@ -85,7 +88,7 @@ def write_report(db: Connection, fleet: Fleet, folder: Path) -> list[list[str]]:
         "date": f"{run.as_of.day} {run.as_of:%B %Y}",
         "dated": bool(run.sources["dated"].any()),
         "version": __version__,
-        "sections": [*filter(None, sections), quality.section(run)],
+        "sections": list(filter(None, [*sections, watch.alerts_section(run), quality.section(run)])),
         **front_page(run, answers),
     }
     if folder.exists():

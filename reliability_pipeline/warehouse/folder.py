@@ -1,11 +1,14 @@
 """A fleet's output folder: where things go, and the lock that admits one run at a time."""
 
+import errno
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
+import duckdb
 from filelock import FileLock, Timeout
 
 from ..errors import InputError
@@ -25,6 +28,11 @@ class FleetFolder:
         return self.root / "reports" / as_of.isoformat()
 
     @property
+    def delivered(self) -> Path:
+        """The open alerts that the webhook has been told of."""
+        return self.root / ".delivered"
+
+    @property
     def scratch(self) -> Path:
         """Private to the pipeline; nothing in it is published."""
         return self.root / ".work"
@@ -32,6 +40,18 @@ class FleetFolder:
     @property
     def working_database(self) -> Path:
         return self.scratch / "working.duckdb"
+
+    @contextmanager
+    def minding_space(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, duckdb.Error) as error:
+            if not any(os.strerror(code) in str(error) for code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)):
+                raise
+            raise InputError(
+                f"{self.root}: the disk is full, and the last results stand. Free some space there and in the "
+                "folder for temporary files, then run again."
+            ) from None
 
     @contextmanager
     def locked(self, on_wait: Callable[[], None]) -> Iterator[None]:

@@ -40,10 +40,14 @@ def publish(warehouse: Path, report_folder: Path, published_warehouse: Path, pub
     for path in (*files, warehouse):
         with path.open("r+b") as handle:
             os.fsync(handle.fileno())
-    for path in files:
-        target = published_folder / path.relative_to(report_folder)
-        target.parent.mkdir(parents=True, exist_ok=True)
-        path.replace(target)
+    published_folder.parent.mkdir(parents=True, exist_ok=True)
+    if published_folder.exists():  # a folder cannot be swapped at a stroke, so its files are, the outermost last
+        for path in sorted(files, key=lambda path: -len(path.parts)):
+            target = published_folder / path.relative_to(report_folder)
+            target.parent.mkdir(exist_ok=True)
+            path.replace(target)
+    else:
+        report_folder.replace(published_folder)
     # A log left by a client that wrote to the old file would be replayed into the new one.
     _write_ahead_log(published_warehouse).unlink(missing_ok=True)
     warehouse.replace(published_warehouse)

@@ -180,8 +180,18 @@ RESULTS = {
         "A forecast of how a worn part will end: at its limit, or suddenly.",
         f"quantity VARCHAR, scope VARCHAR, mode VARCHAR, horizon DOUBLE, value DOUBLE, {_LIMITS}, {_MADE_BY}",
     ),
+    "outcomes": Table(
+        "A forecast that an earlier run published, with what then happened.",
+        f"made_on DATE, quantity VARCHAR, scope VARCHAR, horizon DOUBLE, model VARCHAR, predicted DOUBLE, {_LIMITS}, "
+        f"observed DOUBLE, units BIGINT, unit_coverage DOUBLE, deviance DOUBLE, {_MADE_BY}",
+    ),
+    "feeds": Table(
+        "A source that should keep growing, and how long ago it last did.",
+        f"latest DATE, days BIGINT, stale_after DOUBLE, stalled BOOLEAN, {_MADE_BY}",
+    ),
     "alerts": Table(
-        "Something that needs attention.", f"scope VARCHAR, kind VARCHAR, message VARCHAR, since DATE, {_MADE_BY}"
+        "Something that needs attention, or did at the last run.",
+        f"scope VARCHAR, kind VARCHAR, message VARCHAR, since DATE, status VARCHAR, {_MADE_BY}",
     ),
     "skipped": Table(
         "An analysis that could not be done.", "analysis VARCHAR, scope VARCHAR, reason VARCHAR, source VARCHAR"

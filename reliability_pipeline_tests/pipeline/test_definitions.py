@@ -19,7 +19,7 @@ def test_the_code_location_loads_with_the_public_asset_keys(monkeypatch):
         *("raw_records", "typed_records", "validated_records", "clean_tables"),
         *("cumulative", "trend", "carryover", "repeat_failures", "forecast", "life", "risk_factors", "wear"),
         *("unit_rates", "comparisons", "rate_factors", "repairs", "preventive", "components", "incident"),
-        *("damage", "warranty", "alerts", "report"),
+        *("damage", "warranty", "earlier_runs", "outcomes", "feeds", "alerts", "report", "notifications"),
     }
     assert all(spec.description for spec in specs)
     assert set(specs[0].partitions_def.get_partition_keys()) == {

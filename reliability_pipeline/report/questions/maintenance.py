@@ -37,7 +37,7 @@ def repair_answer(run: RunView) -> Answer | None:
             "Yes, nearly as good as new." if factor["upper"] < 0.1 and shape["model"] == "kijima_2" else "Yes, in part."
         )
         return Answer(question, verdict, detail, "clear", brief=True)
-    if run.is_clear(test) and run.row("alerts", kind="carryover") is None:
+    if run.is_clear(test) and "fleet" not in set(run.alerts("carryover")["scope"]):
         detail = (
             f"Failures bunch together ({p}), as with seasons or spells of hard use, which hides what a repair does."
         )

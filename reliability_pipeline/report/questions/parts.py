@@ -65,7 +65,7 @@ def components_answer(run: RunView) -> Answer | None:
     verdict += f" at {first['condition']}" * bool(pd.notna(first["condition"]))
     verdict += "." if run.fleet.life.renewed_by else ", if each repair fits a new part."
     detail = f"The {run.level} interval for that B10 life is {between(first['overall_lower'], first['overall_upper'])}."
-    rising = set(run.rows("alerts", kind="trend")["scope"])
+    rising = set(run.alerts("trend")["scope"])
     if drifting := [scope_name(scope) for scope in b10s["scope"] if scope in rising]:
         detail += f" Failures rise with the unit's own age for {listing(drifting, 3)}, so a new part may not be as new."
     return Answer(question, verdict, detail, brief=True)

@@ -59,9 +59,7 @@ def answer(run: RunView) -> Answer | None:
     detail += f" {BEYOND_THE_DATA}" * bool(total["extrapolated"]) + doubt(run)
     if over:
         return Answer(question, over, f"{coming} {detail}", "alert")
-    return Answer(
-        question, f"{coming}.", f"That is {detail}", "alert" if len(run.rows("alerts", kind="wear")) else "neutral"
-    )
+    return Answer(question, f"{coming}.", f"That is {detail}", "alert" if len(run.alerts("wear")) else "neutral")
 
 
 def watch_list(run: RunView, most: int) -> list[tuple[str, str]]:

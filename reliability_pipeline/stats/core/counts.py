@@ -35,6 +35,9 @@ class Counts:
         """The least count that is not passed with this chance."""
         return stats.nbinom.ppf(service_level, *self._negative_binomial())
 
+    def chance_of_at_least(self, count: np.ndarray) -> np.ndarray:
+        return stats.nbinom.sf(count - 1, *self._negative_binomial())
+
     def log_score(self, seen: np.ndarray) -> np.ndarray:
         """Minus the log of the chance of what was seen."""
         size, success = self._negative_binomial()

@@ -53,6 +53,10 @@ class Choice:
     trials: Sequence[Trial]
     confidence: float
 
+    def known_by(self, back: float) -> "Choice":
+        """Only the trials that had ended this long ago."""
+        return Choice([t for t in self.trials if t.back - t.horizon >= back * (1 - 1e-9)], self.confidence)
+
     def among(self, models: Sequence[str]) -> str:
         """The best by log score, where the first has a lead: what it would gain were it right, up to a clear gain.
 
@@ -101,7 +105,7 @@ def replay(trials: Sequence[Trial], confidence: float) -> pd.DataFrame:
     """
     rows = []
     for trial in trials:
-        choice = Choice([t for t in trials if t.back - t.horizon >= trial.back * (1 - 1e-9)], confidence)
+        choice = Choice(trials, confidence).known_by(trial.back)
         chosen, peers = choice.among(list(trial.outlooks)), [t.back for t in trials if t.horizon == trial.horizon]
         scored = sum(back > trial.back for back in peers) >= min(_WARM_UP, len(peers) // 2)
         for name, outlook in trial.outlooks.items():
