@@ -1,16 +1,66 @@
 """The sources in fleet.toml: their columns and kinds."""
 
 import re
-from typing import Annotated, ClassVar, Literal, Self
+import unicodedata
+from typing import Annotated, Any, ClassVar, Literal, Self
+from urllib.parse import unquote_plus
+from zoneinfo import available_timezones
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from .values import Encoding, Settings, Texts, UnknownKey
 
 
 def kind_key(value: str) -> str:
     """The form in which kind values are compared: trimmed, in lower case, with 1.0 as 1."""
-    return re.sub(r"^(\d+)\.0*$", r"\1", value.strip().lower())
+    return re.sub(r"^(\d+)\.0*$", r"\1", unicodedata.normalize("NFC", value).strip().lower())
+
+
+# These checks never repeat the value, which may hold a secret.
+def _url(url: Any) -> str:
+    if not isinstance(url, str) or not re.match(r"\w[\w+]*://", url):
+        raise ValueError('give a SQLAlchemy URL, such as "postgresql://reader@server/plant" or "sqlite:///plant.db"')
+    if url.startswith("sqlite"):
+        if re.match(r"[^/]*//[^/]", url):
+            raise ValueError('write three slashes before the name of a SQLite file, as in "sqlite:///plant.db"')
+    elif re.search(
+        r"^[^/]*//[^/]*:.*@|[?&;]\s*\w*(pass(word|wd)?|pwd|secret|token)\s*=", unquote_plus(url), re.I | re.S
+    ):
+        raise ValueError(
+            "a password must not be written here. Remove it, put it in an environment variable, "
+            'and name that, as in password_env = "PLANT_DB_PASSWORD"'
+        )
+    elif re.match(r"[^/]*//[^/?]*:\d*[^\d/?\]][^\]/?]*([/?]|$)|[^/]*//[^/?]*:([/?]|$)", url):
+        raise ValueError("the port after the server's name must be a number")
+    return url
+
+
+def _path(path: str) -> str:
+    if re.match(r"\w[\w+]+://", path):
+        raise ValueError("this is a URL. Give the path of a file or, for a database, set url in its place")
+    return path
+
+
+def _variable(name: Any) -> str:
+    if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z_]\w*", name):
+        raise ValueError('give the name of an environment variable, such as "PLANT_DB_PASSWORD", not the password')
+    return name
+
+
+def _query(query: str) -> str:
+    if not re.match(r"(\s|\(|--.*\n|/\*(?s:.*?)\*/)*+(select|with)\b", query, re.IGNORECASE):
+        raise ValueError("give one statement that begins with SELECT or WITH")
+    return query
+
+
+def _time_zone(name: str) -> str:
+    zones = {zone.lower(): zone for zone in available_timezones() - {"localtime", "Factory"}}
+    if name.lower() not in zones:
+        raise ValueError(f'{name!r} is not a time zone; give one such as "UTC", "Europe/Berlin" or "America/Chicago"')
+    return zones[name.lower()]
+
+
+_Name = Annotated[str, Field(min_length=1)]
 
 
 class Source(Settings):
@@ -20,12 +70,30 @@ class Source(Settings):
     REQUIRED: ClassVar[tuple[str, ...]]
     KINDS: ClassVar[tuple[str, ...]] = ()
 
-    path: Annotated[str, Field(min_length=1)]
+    path: Annotated[_Name, AfterValidator(_path)] | None = None
+    sheet: _Name | None = None
+    member: _Name | None = None
+    url: Annotated[str, BeforeValidator(_url)] | None = None
+    table: _Name | None = None
+    query: Annotated[str, AfterValidator(_query)] | None = None
+    password_env: Annotated[str, BeforeValidator(_variable)] | None = None
     columns: dict[str, str] = {}
     kinds: dict[str, Texts] = {}
     encoding: Encoding | None = None
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    time_zone: Annotated[str, AfterValidator(_time_zone)] | None = None
+
+    @model_validator(mode="after")
+    def _has_one_origin(self) -> Self:
+        if (self.path is None) == (self.url is None):
+            raise ValueError("give either the path of a file or the url of a database")
+        if self.url and (self.table is None) == (self.query is None):
+            raise ValueError("give either a table or a query to read from the database")
+        for key in ("sheet", "member", "encoding") if self.url else ("table", "query", "password_env"):
+            if getattr(self, key):
+                raise ValueError(f"{key} goes with {'path' if self.url else 'url'}; remove it")
+        return self
 
     @model_validator(mode="after")
     def _only_known_names(self) -> Self:
@@ -42,6 +110,11 @@ class Source(Settings):
                 if seen.setdefault(kind_key(value), kind) != kind:
                     raise ValueError(f"{value!r} is listed as both {seen[kind_key(value)]} and {kind}; keep one")
         return self
+
+    @property
+    def label(self) -> str:
+        """What messages and the report call it."""
+        return self.path or (f"table {self.table}" if self.table else "the query")
 
     @property
     def headers(self) -> dict[str, str]:

@@ -3,9 +3,9 @@
 from datetime import date
 
 from ..config import Fleet
-from ..warehouse.store import Connection, as_of_date, quoted, scalar
-from .load import raw_headers
+from ..warehouse.store import Connection, as_of_date, scalar
 from .notes import Notes
+from .traps import warn_of_traps
 
 # Each is a topic, a query for a count, and what to say when it is not 0.
 _EVENT_REMARKS = (
@@ -13,11 +13,6 @@ _EVENT_REMARKS = (
         "same day",
         "SELECT count(*) FROM staged.events JOIN staged.places USING (source_row) WHERE status = 'merged'",
         "Failures merged into another on the same unit and day, with their costs added: {}.",
-    ),
-    (
-        "superseded",
-        "SELECT count(*) FROM staged.events ANTI JOIN staged.places USING (source_row) WHERE status = 'merged'",
-        "Rows merged into a later row with the same unit and id, which alone counts: {}.",
     ),
     (
         "no start",
@@ -58,17 +53,14 @@ def note_cautions(db: Connection, fleet: Fleet, dated: dict[str, bool], notes: N
             warning=True,
         )
     _note_units(db, fleet, dated, notes)
-    if not fleet.events:
-        return
-    if fleet.claimants_only:
-        _note_duplicates(db, fleet, notes)
+    warn_of_traps(db, fleet, notes)
+    if not fleet.events or fleet.claimants_only:
         return
     if not fleet.under_warranty:
         _note_late_log(db, dated["events"], notes)
     for topic, query, message in _EVENT_REMARKS:
         if count := scalar(db, query):
             notes.add("events", topic, message.format(f"{count:,}"))
-    _note_duplicates(db, fleet, notes)
 
     open_ended, units = db.execute(
         "SELECT count(*) FILTER (ends_observation), count(DISTINCT unit) FROM clean.counting_process"
@@ -110,23 +102,6 @@ def _note_late_log(db: Connection, dated: bool, notes: Notes) -> None:
             "of failures. If records only begin then, the trend and forecast are false: map entry in [units]."
         )
         notes.add("events", "late log", message, warning=True)
-
-
-def _note_duplicates(db: Connection, fleet: Fleet, notes: Notes) -> None:
-    mapped, unmapped = raw_headers(db, "events", fleet.sources["events"])
-    cells = ", ".join(quoted(header) for header in dict.fromkeys([*mapped.values(), *unmapped]))
-    accepted = "SELECT source_row FROM staged.events JOIN staged.places USING (source_row) WHERE status <> 'rejected'"
-    repeats, across_files = db.execute(
-        f"""SELECT sum(copies - 1), bool_or(across) FROM (
-            SELECT count(*) AS copies, min(source_file) <> max(source_file) AS across
-            FROM raw.events WHERE source_row IN ({accepted}) GROUP BY {cells})"""
-    ).fetchall()[0]
-    if repeats:
-        message = (
-            f"Rows that repeat another in every column: {repeats:,}. They are kept; if they are copies, "
-            "remove them or map a work-order id."
-        )
-        notes.add("events", "duplicates", message, warning=across_files)
 
 
 def _note_silent_units(db: Connection, fleet: Fleet, notes: Notes) -> None:

@@ -67,7 +67,7 @@ def _cut_counting_process(db: Connection, fleet: Fleet, types: dict[str, str], s
         JOIN staged.condition_changes AS c ON c.owner = {owner} AND s.start < c.moment AND c.moment < s.stop"""
     if (count := scalar(db, f"SELECT count(*) FROM ({cuts})")) > MAX_CUTS:
         raise InputError(
-            f"{fleet.sources['conditions'].path}: the conditions change {count:,} times over all units, more than "
+            f"{fleet.sources['conditions'].label}: the conditions change {count:,} times over all units, more than "
             f"{MAX_CUTS:,}. Give coarser values, such as one for each month."
         )
     values = ", ".join(f"c.v{k} AS {quoted(name)}" for k, name in enumerate(types))

@@ -33,7 +33,7 @@ def stage_covariates(db: Connection, fleet: Fleet, notes: Notes) -> list[Covaria
         by_unit = source in ("units", "events")
         rows = (
             f"raw.{source} AS r JOIN (SELECT source_row, unit FROM staged.{source} "
-            "WHERE status IN ('used', 'merged')) AS s USING (source_row)"
+            "WHERE status IN ('used', 'merged') AND NOT superseded) AS s USING (source_row)"
         )
         taken = of_units if by_unit else of_units | {c.name.lower() for c in usable if source == "conditions"}
         columns = []
@@ -70,14 +70,13 @@ def _typed(db: Connection, fleet: Fleet, source: str, header: str, rows: str, no
     ).fetchall()[0]
     if not numbers or codes or numbers < _NUMERIC_SHARE * filled:
         return text, "VARCHAR"
-    delimiter = scalar(db, "SELECT max(delimiter) FROM meta.files WHERE source = ?", [source])
     try:
-        mark = fleet.sources[source].decimal or decimal_mark(Sample(db, source, [header]), delimiter, notes)
+        mark = _mark(db, fleet, source, header, notes)
     except InputError as ambiguous:
         notes.add(source, f"covariate {header}", f"Column {header!r} is kept as text. {ambiguous}")
         return text, "VARCHAR"
 
-    value = f"staged.as_number({cell}, {literal(mark)})"
+    value = f"staged.as_number({cell}, {mark})"
     unread, example = db.execute(
         f"""SELECT count(*), arg_min(r.source_file || ', line ' || r.source_line || ': ' || {text}, r.source_row)
         FROM {rows} WHERE {cell} IS NOT NULL AND {value} IS NULL"""
@@ -86,3 +85,16 @@ def _typed(db: Connection, fleet: Fleet, source: str, header: str, rows: str, no
         message = f"Column {header!r} holds numbers; {unread:,} other values count as missing ({example[:200]})."
         notes.add(source, f"covariate {header}", message)
     return value, "DOUBLE"
+
+
+def _mark(db: Connection, fleet: Fleet, source: str, header: str, notes: Notes) -> str:
+    """The SQL for a column's decimal mark. Files of different forms may each have their own."""
+    if given := fleet.sources[source].decimal:
+        return literal(given)
+    files = dict(db.execute("SELECT file, delimiter FROM meta.files WHERE source = ?", [source]).fetchall())
+    if len(delimiters := set(files.values())) == 1:
+        return literal(decimal_mark(Sample(db, source, [header]), delimiters.pop(), notes))
+    commas = [
+        f for f, delimiter in files.items() if decimal_mark(Sample(db, source, [header], f), delimiter, notes) == ","
+    ]
+    return f"if(r.source_file IN ({', '.join(map(literal, commas))}), ',', '.')" if commas else "'.'"

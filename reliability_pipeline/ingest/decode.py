@@ -1,15 +1,10 @@
 """From a file's bytes to its text."""
 
 import codecs
-import gzip
-import io
 import re
-import zipfile
-import zlib
+import unicodedata
 
 from ..errors import InputError
-
-MAX_BYTES = 4 * 2**30
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -18,13 +13,20 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_NOT_TEXT = {b"\xd0\xcf\x11\xe0": "an Excel workbook", b"PAR1": "a Parquet file", b"%PDF": "a PDF"}
+_NOT_TEXT = {
+    b"%PDF": "a PDF",
+    b"7z\xbc\xaf": "a 7-Zip archive",
+    b"Rar!\x1a": "a RAR archive",
+    b"\xfd7zXZ": "an xz archive",
+    b"\x28\xb5\x2f\xfd": "a Zstandard archive",
+}
 GUESSED_ENCODING = "cp1252"
 
 
 def decode(content: bytes, name: str, encoding: str | None) -> tuple[str, str]:
-    """The text, unpacked if need be and with plain line ends, and the encoding that read it."""
-    content = _unpack(content, name)
+    """The text, with plain line ends, and the encoding that read it."""
+    if content.startswith(b"SQLite format 3"):
+        raise InputError(f'{name} is a SQLite database. In place of path, give url = "sqlite:///{name}" and a table.')
     for signature, what in _NOT_TEXT.items():
         if content.startswith(signature):
             raise _not_text(name, what)
@@ -41,11 +43,12 @@ def decode(content: bytes, name: str, encoding: str | None) -> tuple[str, str]:
     text = text.rstrip("\x00\x1a").lstrip("\ufeff")
     if "\x00" in text:
         raise _not_text(name, "binary data")
+    text = unicodedata.normalize("NFC", text)
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), chosen.removesuffix("-sig")
 
 
 def _not_text(name: str, what: str) -> InputError:
-    return InputError(f"{name} is {what}, not delimited text. Save it as CSV.")
+    return InputError(f"{name} is {what}, which cannot be read. Save it as CSV, .xlsx or Parquet.")
 
 
 def _unmarked_encoding(content: bytes) -> str:
@@ -64,22 +67,3 @@ def _looks_western(content: bytes) -> bool:
         runs = [len(run) for run in re.findall(rb"[\x80-\xff]+", content)]
         return runs.count(1) > sum(runs) / 2
     return False
-
-
-def _unpack(content: bytes, name: str) -> bytes:
-    try:
-        if content.startswith(b"\x1f\x8b"):
-            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MAX_BYTES + 1)
-        elif content.startswith(b"PK\x03\x04"):
-            archive = zipfile.ZipFile(io.BytesIO(content))
-            members = [m for m in archive.namelist() if not m.endswith("/") and not m.startswith("__MACOSX/")]
-            if "[Content_Types].xml" in members:
-                raise _not_text(name, "an Excel workbook")
-            if len(members) != 1:
-                raise InputError(f"{name} holds {len(members)} files. Unpack it and point path at those you want.")
-            content = archive.open(members[0]).read(MAX_BYTES + 1)
-    except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
-        raise InputError(f"{name} cannot be unpacked ({error}). Export it again, with no password.") from None
-    if len(content) > MAX_BYTES:
-        raise InputError(f"{name} holds over {MAX_BYTES // 2**30} GiB of text. Split it, and use * in path.")
-    return content

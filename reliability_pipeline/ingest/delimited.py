@@ -2,7 +2,6 @@
 
 import io
 import re
-from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
@@ -10,19 +9,10 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from ..errors import InputError
+from .cells import BLANKS, Cells, filled_rows, trimmed
 from .layout import WHITESPACE, Layout, tab_separated
 
-_BLANKS = " \t\n\u00a0\u200b\ufeff"
 _END = "end of text"
-
-
-@dataclass(frozen=True)
-class Cells:
-    """Rows in file order, without blank ones. Empty cells are null, as are all those of a row with a fault."""
-
-    columns: list[pa.Array]
-    line: np.ndarray
-    fault: pa.Array
 
 
 def read_cells(text: str, layout: Layout, name: str) -> Cells:
@@ -60,12 +50,10 @@ def read_cells(text: str, layout: Layout, name: str) -> Cells:
     faults[~fits] = [_fault(row, width, delimiter) for row in misfits]
     faults[-1] = None
     position = pa.array(np.cumsum(fits) - 1, mask=~fits)
-    columns = [_trimmed(column.combine_chunks()).take(position) for column in table.columns]
+    columns = [trimmed(column.combine_chunks()).take(position) for column in table.columns]
     for extra in columns[width:]:
         faults[pc.is_valid(extra).to_numpy(zero_copy_only=False)] = _wrong_width(width + 1, width)
-    filled = np.any([pc.is_valid(column).to_numpy(zero_copy_only=False) for column in columns], axis=0)
-    keep = filled | faults.astype(bool)
-    return Cells([column.filter(keep) for column in columns[:width]], line[keep], pa.array(faults[keep], pa.string()))
+    return filled_rows(columns[:width], line, faults)
 
 
 def _parse(body: str, delimiter: str, width: int) -> tuple[pa.Table, list[csv.InvalidRow]]:
@@ -93,13 +81,8 @@ def _is_trailing_delimiter(table: pa.Table, misfits: list[csv.InvalidRow], delim
     return trailing - 1 > pc.sum(pc.not_equal(table.column(0), ""), min_count=0).as_py()
 
 
-def _trimmed(column: pa.Array) -> pa.Array:
-    column = pc.utf8_trim(column, _BLANKS)
-    return pc.if_else(pc.equal(column, ""), None, column)
-
-
 def _fault(row: csv.InvalidRow, width: int, delimiter: str) -> str | None:
-    if not row.text.strip(_BLANKS + delimiter + '"'):
+    if not row.text.strip(BLANKS + delimiter + '"'):
         return None
     return f"{_wrong_width(row.actual_columns, width)}: {row.text[:200]}"
 

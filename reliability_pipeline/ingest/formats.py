@@ -1,11 +1,11 @@
 """Work out how a file writes its numbers and dates, and refuse to guess where it could be either way."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from ..errors import InputError
-from ..warehouse.store import Connection, quoted
+from ..warehouse.store import Connection, literal, quoted
 from .notes import Notes
 
 _DATE_ORDERS = ["dmy", "mdy", "ymd"]
@@ -21,10 +21,11 @@ class Sample:
     source: str
     headers: list[str]
     file: str | None = None
+    also: tuple[str, ...] = ()  # headers that are values themselves
 
     def read(self, readings: str, pattern: str = "", most: int | None = None) -> pd.DataFrame:
         """The cells that match `pattern` in file order, each with its line, its copies and these readings."""
-        cells = ", ".join(f"staged.present({quoted(header)})" for header in self.headers)
+        cells = ", ".join([*(f"staged.present({quoted(header)})" for header in self.headers), *map(literal, self.also)])
         self.db.execute(
             f"""CREATE OR REPLACE TEMP TABLE cells AS
             SELECT cell, staged.date_part_of(cell) AS day, min(source_line) AS line, count(*) AS copies
@@ -45,19 +46,23 @@ def holds_dates(sample: Sample) -> bool | None:
     return bool(dates > numbers) if dates or numbers else None
 
 
-def spreadsheet_day(sample: Sample) -> pd.Series | None:
-    """The first cell, if all could be a spreadsheet's day numbers for the years 1982 to 2036."""
+def date_as_number(sample: Sample) -> pd.Series | None:
+    """The first cell, if all could be dates of 1982 to 2036 as a spreadsheet's days, or as Unix time."""
     cells = sample.read(_AS_NUMBERS, most=5000)
-    days = cells["point"].fillna(cells["comma"]).dropna()
-    return cells.loc[days.index[0]] if len(days) and days.between(30_000, 50_000).all() else None
+    numbers = cells["point"].fillna(cells["comma"]).dropna()
+    ranges = [(30_000, 50_000), *((3.8e8 * per_second, 2.1e9 * per_second) for per_second in (1, 1e3, 1e6, 1e9))]
+    return cells.loc[numbers.index[0]] if len(numbers) and any(numbers.between(*r).all() for r in ranges) else None
 
 
-def decimal_mark(sample: Sample, delimiter: str, notes: Notes) -> str:
+def decimal_mark(sample: Sample, delimiter: str | None, notes: Notes) -> str:
+    """With no delimiter, the numbers were stored as such, and their points are ours."""
     cells = sample.read(_AS_NUMBERS, "[.,]")
     only_point, only_comma = _only(cells, "point", "comma"), _only(cells, "comma", "point")
     unclear = _differing(cells, "point", "comma")
     if only_point != only_comma or unclear is None:
         return "," if only_comma > only_point else "."
+    if "." in unclear["cell"] and delimiter is None and not only_comma:
+        return "."
     if "." in unclear["cell"] and delimiter != ";" and not only_comma:
         message = (
             f"In {sample.file or sample.source}, the point in numbers such as {unclear['cell']} is read as a decimal "
@@ -70,6 +75,14 @@ def decimal_mark(sample: Sample, delimiter: str, notes: Notes) -> str:
         "or a thousands separator, and no other number settles it. "
         f'Set decimal = "." or decimal = "," in [{sample.source}].'
     )
+
+
+def mark_of_counts(sample: Sample, counts: list[str]) -> str | None:
+    """Counts are whole, so 1,204 is over a thousand. That settles the mark if no other column depends on it."""
+    cells = replace(sample, headers=counts).read(_AS_NUMBERS, "[.,]").dropna()
+    whole = [mark for mark, reading in ((".", "point"), (",", "comma")) if (cells[reading] % 1 == 0).all()]
+    others = replace(sample, headers=[header for header in sample.headers if header not in counts])
+    return whole[0] if len(whole) == 1 and others.read(_AS_NUMBERS, "[.,]").empty else None
 
 
 def date_order(sample: Sample) -> str:

@@ -8,13 +8,17 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from statistics import median_high
 
+import pyarrow as pa
+
 from ..errors import InputError
 
+ORIGIN_COLUMNS = ("source_row", "source_file", "source_line", "source_fault")
 WHITESPACE = "whitespace"
 _DELIMITERS = (",", ";", "\t", "|", WHITESPACE)
 _HEADER_WITHIN_LINES = 30
 SAMPLE_ROWS = 300
 _SAMPLE_CHARACTERS = 100_000
+_NUMBER = re.compile(r"[-+]?[\d.,]+")
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,22 @@ class Layout:
 def header_key(header: str) -> str:
     """The form in which headers are compared: without case, and with runs of spaces or _ as one space."""
     return re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", header).casefold()).strip()
+
+
+def unreserved(header: str) -> str:
+    return f"{header} in file" if header_key(header) in map(header_key, ORIGIN_COLUMNS) else header
+
+
+def named_columns(headers: list[str], columns: list[pa.Array], spelling: dict[str, str]) -> dict[str, pa.Array]:
+    """Give each column a name of its own. Files of one source may spell a header differently; the first stands."""
+    named: dict[str, pa.Array] = {}
+    for position, (header, column) in enumerate(zip(headers, columns, strict=True), start=1):
+        if header or column.null_count < len(column):
+            header = unreserved(header) if header_key(header) else f"column {position}"
+            while (header := spelling.setdefault(header_key(header), header)) in named:
+                header = f"{header} {position}"
+            named[header] = column
+    return named
 
 
 def tab_separated(text: str) -> str:
@@ -50,8 +70,9 @@ def find_layout(text: str, wanted: Collection[str]) -> Layout | None:
             regular = round(below.count(len(fields)) / len(below), 1) if below else 0.0
             is_split = not any(";" in field or "\t" in field for field in fields)
             # Splitting at blanks is a last resort, since it cuts up any text.
-            regular -= 0.45 * (delimiter == WHITESPACE) + 0.3 * (not is_split)
-            merit = (matches(fields, wanted), len(fields) > 1, regular, -index)
+            regular -= 0.15 * (delimiter == WHITESPACE) + 0.3 * (not is_split)
+            is_named = not any(_NUMBER.fullmatch(field) for field in fields[:2])
+            merit = (matches(fields, wanted), len(fields) > 1, is_named, regular, -index)
             candidates.append((merit, Layout(delimiter, index + 1, fields)))
     return max(candidates, key=lambda candidate: candidate[0])[1] if candidates else None
 
@@ -66,7 +87,7 @@ def header_index(rows: list[list[str]], wanted: Collection[str]) -> int | None:
 
     def merit(index: int) -> tuple[int, bool, bool, int]:
         row = rows[index]
-        filled = sum(map(bool, row)) + (not row[0] and any(row[2:]))  # a column of row numbers has no header
+        filled = sum(map(bool, row)) + (not row[0] and all(row[1:]))  # a column of row numbers has no header
         return matches(row, wanted), filled >= min(usual, max(2, 0.75 * usual)), 0 <= width - len(row) <= 1, -index
 
     return max((index for index, row in enumerate(rows[:_HEADER_WITHIN_LINES]) if any(row)), key=merit, default=None)

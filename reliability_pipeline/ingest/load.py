@@ -2,6 +2,7 @@
 
 import glob
 import hashlib
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -11,13 +12,13 @@ from ..config import Fleet, Source
 from ..config.sources import Readings
 from ..errors import InputError
 from ..warehouse.store import Connection, column_names, registered
-from .decode import GUESSED_ENCODING, decode
-from .delimited import read_cells
-from .layout import find_layout, header_key, require_headers
+from .archives import LOCK_FILES, read_bytes
+from .decode import GUESSED_ENCODING
+from .furniture import without_furniture
+from .layout import ORIGIN_COLUMNS, header_key, named_columns, require_headers, unreserved
 from .notes import Notes
+from .tables import Found, find_tables, in_name_order
 
-ORIGIN_COLUMNS = ("source_row", "source_file", "source_line", "source_fault")
-_LOCK_FILES = ("~$", ".~lock.")  # beside a workbook that is open
 _NO_VALUE = ("NA", "N/A", "#N/A", "NAN", "NULL", "\\N", "-", "–", "—")  # as in parsing.sql
 
 
@@ -26,7 +27,7 @@ def load_sources(db: Connection, fleet: Fleet) -> dict[str, int]:
     notes, rows = Notes(db, "load"), {}
     for name, source in fleet.sources.items():
         spelling: dict[str, str] = {}
-        tables = [_read_file(db, fleet, name, path, spelling, notes) for path in _files(fleet, name, source)]
+        tables = [_raw(db, name, source, *read, spelling, notes) for read in _read(fleet, name, source, notes)]
         table = pa.concat_tables(tables, promote_options="default")
         if isinstance(source, Readings) and source.measures:
             table = _one_value_a_row(table, source.measures)
@@ -41,7 +42,7 @@ def load_sources(db: Connection, fleet: Fleet) -> dict[str, int]:
 def raw_headers(db: Connection, name: str, source: Source) -> tuple[dict[str, str], list[str]]:
     """The raw column behind each of our names, and the raw columns that are not mapped."""
     present = {header_key(header): header for header in column_names(db, f"raw.{name}")[len(ORIGIN_COLUMNS) :]}
-    mapped = {ours: present[header_key(_unreserved(theirs))] for ours, theirs in source.headers.items()}
+    mapped = {ours: present[header_key(unreserved(theirs))] for ours, theirs in source.headers.items()}
     # Left as a covariate, this column would have every row count as a failure, or hold for every unit.
     ours = "kind" if source.KINDS else "unit"
     if ours in present and ours in source.COLUMNS and present[ours] not in mapped.values():
@@ -58,63 +59,72 @@ def source_files(fleet: Fleet, source: Source) -> list[Path]:
         if (folder / source.path).is_file():
             return [folder / source.path]
         matches = glob.glob(source.path, root_dir=folder, recursive=True)  # noqa: PTH207 (Path.glob refuses absolute paths)
-        files = sorted(folder / match for match in matches if (folder / match).is_file())
+        files = [folder / match for match in in_name_order(matches) if (folder / match).is_file()]
     except (OSError, ValueError):
         return []
-    return [file for file in files if not file.name.startswith(_LOCK_FILES)]
+    return [file for file in files if not file.name.startswith(LOCK_FILES)]
 
 
-def _files(fleet: Fleet, name: str, source: Source) -> list[Path]:
-    folder, files = fleet.file.parent, source_files(fleet, source)
-    if not files:
+def _read(fleet: Fleet, name: str, source: Source, notes: Notes) -> Iterator[tuple[Found, str]]:
+    """Each table of a source, and the fingerprint of what it came from."""
+    folder = fleet.file.parent
+    if source.url:
+        from .database import database_table, fingerprint  # SQLAlchemy takes a while to import
+
+        table = database_table(source, name, folder)
+        require_headers(table.headers, source.label, name, source.file_headers)
+        yield Found(source.label, table), fingerprint(table)
+        return
+    if not (files := source_files(fleet, source)):
         raise InputError(
             f"{fleet.file}: [{name}] path {source.path!r} matches no file. "
             f"Paths are relative to {folder.resolve()}; correct it, or put the export there."
         )
-    return files
+    for path in files:
+        shown = (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix()
+        content = read_bytes(path, shown)
+        tables, passed_over = find_tables(content, shown, source, name)
+        if passed_over:
+            message = f"Files in {shown} that lack the columns of [{name}], and are not read: {_some(passed_over)}."
+            notes.add(name, "passed over", message)
+        if not source.sheet and (sheets := [found.sheet for found in tables if found.sheet]):
+            notes.add(name, "sheet", f"In {shown}, [{name}] is read from the sheet {sheets[0]!r}.")
+        digest = hashlib.sha256(content).hexdigest()
+        yield from ((found, digest) for found in tables)
 
 
-def _read_file(db: Connection, fleet: Fleet, name: str, path: Path, spelling: dict[str, str], notes: Notes) -> pa.Table:
-    source, folder = fleet.sources[name], fleet.file.parent
-    shown = (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix()
-    try:
-        content = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Check that it can be read.") from None
-    text, encoding = decode(content, shown, source.encoding)
-    if not (layout := find_layout(text, source.file_headers.values())):
-        raise InputError(f"{shown} is empty. Export it again, or correct the path in [{name}].")
-    require_headers(layout.headers, f"{shown}, line {layout.header_line}", name, source.file_headers)
-    cells = read_cells(text, layout, shown)
-    rows = len(cells.line)
+def _raw(
+    db: Connection, name: str, source: Source, found: Found, digest: str, spelling: dict[str, str], notes: Notes
+) -> pa.Table:
+    headers, shown = source.file_headers, found.name
+    required = [headers[column] for column in source.REQUIRED if column in headers]
+    table, left_out = without_furniture(found.table, shown, headers.values(), required)
+    cells, rows = table.cells, len(table.cells.line)
 
-    if encoding == GUESSED_ENCODING and not source.encoding:
+    if table.form == GUESSED_ENCODING and not source.encoding:
         message = f"{shown} is not UTF-8 and was read as Windows-1252. If names look wrong, set encoding in [{name}]."
         notes.add(name, "encoding", message)
-    if any(line.strip(" \t,;|") for line in text.split("\n", layout.header_line)[: layout.header_line - 1]):
-        notes.add(name, "title", f"In {shown}, the text above the header on line {layout.header_line} is not data.")
+    if table.has_title:
+        notes.add(name, "title", f"In {shown}, the text above the header on line {table.header_line} is not data.")
+    for what, lines in left_out.items():
+        notes.add(name, what, f"In {shown}, these lines are {what}, not data: {_some(list(map(str, lines)))}.")
     if not rows:
         notes.add(name, "empty file", f"{shown} has a header and no rows.", warning=True)
     db.execute(
-        "INSERT INTO meta.files VALUES (?, ?, ?, ?, ?, ?)",
-        [name, shown, rows, encoding, layout.delimiter, hashlib.sha256(content).hexdigest()],
+        "INSERT INTO meta.files VALUES (?, ?, ?, ?, ?, ?)", [name, shown, rows, table.form, table.delimiter, digest]
     )
+    origin = {"source_file": pa.repeat(shown, rows), "source_line": pa.array(cells.line), "source_fault": cells.fault}
+    return pa.table(origin | named_columns(table.headers, cells.columns, spelling))
 
-    columns = {"source_file": pa.repeat(shown, rows), "source_line": pa.array(cells.line), "source_fault": cells.fault}
-    for position, (header, column) in enumerate(zip(layout.headers, cells.columns, strict=True), start=1):
-        if header or column.null_count < rows:
-            header = _unreserved(header) if header_key(header) else f"column {position}"
-            # Files of one source may spell a header differently; the first spelling stands.
-            while (header := spelling.setdefault(header_key(header), header)) in columns:
-                header = f"{header} {position}"
-            columns[header] = column
-    return pa.table(columns)
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:8]) + (f" and {len(names) - 8:,} more" if len(names) > 8 else "")
 
 
 def _one_value_a_row(table: pa.Table, measures: list[str]) -> pa.Table:
     """A line that has no value, or a fault, stays as one row, to be set aside."""
     present = {header_key(header): header for header in table.column_names}
-    headers = [present[header_key(_unreserved(measure))] for measure in measures]
+    headers = [present[header_key(unreserved(measure))] for measure in measures]
     cells = table.select(headers).to_pandas()
     filled = (cells.notna() & ~cells.apply(lambda cell: cell.str.upper().isin(_NO_VALUE))).to_numpy(copy=True)
     filled[table["source_fault"].is_valid().to_numpy()] = False
@@ -124,7 +134,3 @@ def _one_value_a_row(table: pa.Table, measures: list[str]) -> pa.Table:
     names = [f"{name} in file" if header_key(name) in ("value", "measure") else name for name in rest.column_names]
     rest = rest.rename_columns(names).append_column("measure", pa.array(np.array(measures)[measure], pa.string()))
     return rest.append_column("value", pa.array(cells.to_numpy(dtype=object, na_value=None)[row, measure], pa.string()))
-
-
-def _unreserved(header: str) -> str:
-    return f"{header} in file" if header_key(header) in map(header_key, ORIGIN_COLUMNS) else header

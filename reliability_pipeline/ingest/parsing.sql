@@ -4,13 +4,17 @@ CREATE OR REPLACE MACRO staged.present(cell) AS
     CASE WHEN lower(cell) NOT IN ('na', 'n/a', '#n/a', 'nan', 'null', '\n', '-', '–', '—') THEN cell END;
 
 -- 101.0 is unit 101, saved by a program that took ids for numbers.
-CREATE OR REPLACE MACRO staged.as_id(cell) AS regexp_replace(cell, '^(\d+)\.0*$', '\1');
+CREATE OR REPLACE MACRO staged.as_id(cell) AS regexp_replace(nfc_normalize(cell), '^(\d+)\.0*$', '\1');
 
--- Without its currency sign, and with (5) as -5.
+-- In ASCII digits, without its currency, and with (5) and 5- as -5.
 CREATE OR REPLACE MACRO staged.bare(cell) AS
     regexp_replace(
-        regexp_replace(replace(cell, '−', '-'), '[\s\x{a0}\x{202f}]*\p{Sc}[\s\x{a0}\x{202f}]*', '', 'g'),
-        '^\((.*)\)$', '-\1'
+        regexp_replace(
+            translate(cell, '−－０１２３４５６７８９．，', '--0123456789.,'),
+            '[\s\x{a0}\x{202f}]*((US|AU?|CA?|NZ|R)?\p{Sc}|\b(USD|EUR|GBP|CHF|AUD|CAD|JPY|CNY|INR|SEK|NOK|DKK|kr)\b)[\s\x{a0}\x{202f}]*',
+            '', 'g'
+        ),
+        '^\((.*)\)$|^(.*\d)-$', '-\1\2'
     );
 
 CREATE OR REPLACE MACRO staged.finite(number) AS CASE WHEN isfinite(number) THEN number END;
@@ -30,7 +34,29 @@ CREATE OR REPLACE MACRO staged.as_number(cell, mark) AS
 
 -- Without the time of day, and with - between the parts.
 CREATE OR REPLACE MACRO staged.date_part_of(cell) AS
-    regexp_replace(regexp_replace(cell, '[T ,]+\d{1,2}:\d{2}.*$', ''), '[-/., ]+', '-', 'g');
+    regexp_replace(
+        regexp_replace(cell, '日?([T ,:]+(at )?\d{1,2}:\d{2}.*| \d\d\.\d\d\.\d\d(\.\d+)? [AP]M|T\d{4,6}Z?|\.)$|日$', ''),
+        '[-/., 年月]+', '-', 'g'
+    );
+
+-- Seconds since midnight, and those by which the time is ahead of UTC. NULL if none is written.
+CREATE OR REPLACE MACRO staged.clock(cell) AS
+    epoch(TRY_CAST(regexp_extract(cell, '\d{1,2}:\d\d(:\d\d(\.\d{1,6})?)?') AS TIME)) + CASE
+        WHEN regexp_matches(cell, '(?i)[T ,]12:[\d:.]+ ?AM') THEN -43200
+        WHEN regexp_matches(cell, '(?i)[T ,](0?\d|1[01]):[\d:.]+ ?PM') THEN 43200
+        ELSE 0
+    END;
+
+CREATE OR REPLACE MACRO staged.offset_pattern() AS
+    '\d:\d\d[\d:.,]* ?(?:[AP]M ?)?(?:(?:UTC|GMT)?([+-]\d\d?):?(\d\d)?|Z|UTC|GMT)$';
+
+CREATE OR REPLACE MACRO staged.utc_offset(cell) AS
+    CASE WHEN regexp_matches(cell, staged.offset_pattern()) THEN
+        3600 * coalesce(TRY_CAST(regexp_extract(cell, staged.offset_pattern(), 1) AS INTEGER), 0)
+        + 60 * coalesce(TRY_CAST(
+            left(regexp_extract(cell, staged.offset_pattern(), 1), 1) || regexp_extract(cell, staged.offset_pattern(), 2)
+            AS INTEGER), 0)
+    END;
 
 -- date_order settles dates that are all digits and do not begin with a four-digit year.
 CREATE OR REPLACE MACRO staged.dashed_date(day, date_order) AS
@@ -47,13 +73,20 @@ CREATE OR REPLACE MACRO staged.dashed_date(day, date_order) AS
             WHEN 'ymd' THEN try_strptime(day, '%y-%m-%d')
         END
         WHEN regexp_full_match(day, '.*\pL.*-\d{4}')
-            THEN try_strptime(day, ['%d-%b-%Y', '%d-%B-%Y', '%b-%d-%Y', '%B-%d-%Y'])
+            THEN try_strptime(  -- without a weekday, the th of 4th or the t of Sept
+                regexp_replace(day, '(?i)^(?:mon|tue|wed|thu|fri|sat|sun)\pL*-|(\d)(?:st|nd|rd|th)\b|(sep)t\b', '\1\2', 'g'),
+                ['%d-%b-%Y', '%d-%B-%Y', '%b-%d-%Y', '%B-%d-%Y']
+            )
+        WHEN regexp_full_match(day, '\d{4}-\pL{3}-\d\d?|\d\d\pL{3}\d{4}') THEN try_strptime(day, ['%Y-%b-%d', '%d%b%Y'])
         WHEN regexp_full_match(day, '\d{1,2}-\pL+-\d{2}') THEN try_strptime(day, ['%d-%b-%y', '%d-%B-%y'])
     END;
 
 -- Until the clean tables, a date is a number of days, so that dates and ages share all later SQL.
 CREATE OR REPLACE MACRO staged.as_days(cell, date_order) AS
-    (staged.dashed_date(staged.date_part_of(cell), date_order)::DATE - DATE '1970-01-01')::DOUBLE;
+    (CASE
+        WHEN regexp_matches(cell, '^\d{4}-\d\d-\d\d($|[T ]\d\d:\d\d)') THEN TRY_CAST(left(cell, 10) AS DATE)
+        ELSE staged.dashed_date(staged.date_part_of(cell), date_order)::DATE
+    END - DATE '1970-01-01')::DOUBLE;
 
 -- The first day of a month or quarter, such as 2025-03, Mar 2025 or 2025 Q1.
 CREATE OR REPLACE MACRO staged.first_day(text) AS

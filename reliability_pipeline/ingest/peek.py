@@ -5,10 +5,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..errors import InputError
-from .decode import decode
-from .delimited import read_cells
-from .layout import find_layout
+from .archives import read_bytes
+from .cells import Table, mask
+from .furniture import without_furniture
+from .layout import named_columns
+from .tables import find_tables
 
 
 @dataclass(frozen=True)
@@ -21,17 +22,22 @@ class Peeked:
 
 
 def peek(path: Path, rows: int = 200_000) -> list[Peeked]:
-    """The first rows of each table in a file."""
-    try:
-        text, _ = decode(path.read_bytes(), str(path), None)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Check that it can be read.") from None
-    if not (layout := find_layout(text, ())):
-        raise InputError(f"{path} is empty. Export it again.")
-    cells = read_cells(text, layout, str(path))
-    columns = {
-        h: c.filter(cells.fault.is_null())[:rows].to_pylist()
-        for h, c in zip(layout.headers, cells.columns, strict=True)
-        if h
-    }
-    return [Peeked(pd.DataFrame(columns, dtype=object), None, {})]
+    """The first rows of each table in a file. The files of a zip count as one table if all have the same columns."""
+    found, _ = find_tables(read_bytes(path, str(path)), str(path), None)
+    found = [one for one in found if len(one.table.cells.line)] or found[:1]
+    frames = [_frame(one.table, one.name, rows) for one in found]
+    if len({one.member for one in found}) == len(found) > 1 and len({(one.keys, one.sheet) for one in found}) == 1:
+        whole = pd.concat(frames, ignore_index=True).head(rows)
+        sheet = found[0].sheet
+        return [Peeked(whole.where(whole.notna(), None), sheet, {"sheet": sheet} if sheet else {})]
+    return [
+        Peeked(frame, one.sheet, {key: name for key, name in (("member", one.member), ("sheet", one.sheet)) if name})
+        for one, frame in zip(found, frames, strict=True)
+    ]
+
+
+def _frame(table: Table, name: str, rows: int) -> pd.DataFrame:
+    cells = without_furniture(table, name, (), ())[0].cells
+    cells = cells.where(mask(cells.fault.is_null()))
+    columns = named_columns(table.headers, cells.columns, {})
+    return pd.DataFrame({header: column[:rows].to_pylist() for header, column in columns.items()}, dtype=object)

@@ -115,7 +115,7 @@ WITH averaged AS (
         arg_min(source_file, source_row) AS source_file, arg_min(source_line, source_row) AS source_line
     FROM (
         SELECT *, arg_min(measure, source_row) OVER (PARTITION BY lower(measure)) AS spelling
-        FROM staged.readings WHERE status IN ('used', 'merged')
+        FROM staged.readings WHERE status IN ('used', 'merged') AND NOT superseded
     ) GROUP BY unit, spelling, "time"
 )
 SELECT source_row, unit, measure, lowest, highest,

@@ -6,7 +6,7 @@ from .shipments import RETURN_RULES
 
 CHECKS = {
     "rows_present": "Every source has at least one row.",
-    "row_shape": "Every row has as many fields as the header.",
+    "row_shape": "Every row has as many fields as the header, and is not shifted.",
     "required_values": "The unit, time and other required values are filled in.",
     "readable_values": "Numbers and dates can be read.",
     "known_kinds": "Every kind value is listed in the settings.",
@@ -38,6 +38,10 @@ def row_rules(fleet: Fleet, name: str, headers: dict[str, str], dated: bool, lat
     """The rules that need no window of observation. `latest` is the last date that is not a slip."""
     source = fleet.sources[name]
     rules = [Rule("row_shape", "source_fault", "ExpectColumnValuesToBeNull", "{}", "source_fault")]
+    if misfits := _misfits(source, headers):
+        reason = "several cells do not fit their columns ({}); look for a stray or missing delimiter, or a row of units"
+        shown = f"concat_ws(', ', {', '.join(misfits)})"
+        rules.append(_never("row_shape", f"list_count([{', '.join(misfits)}]) > 1", reason, shown))
     for column, header in headers.items():
         rules += _column_rules(source, name, column, header, dated, latest)
 
@@ -66,6 +70,12 @@ def row_rules(fleet: Fleet, name: str, headers: dict[str, str], dated: bool, lat
     if name == "lifetimes":
         rules += _life_rules(dated)
     return rules
+
+
+def _misfits(source: Source, headers: dict[str, str]) -> list[str]:
+    """For each column that has a form, its text if that cannot be read. Two in a row suggest that it is shifted."""
+    formed = [column for column in headers if source.COLUMNS[column] not in ("id", "text") and column != "upper"]
+    return [f'if("{column}" IS NULL, {column}_text, NULL)' for column in formed] if len(formed) > 1 else []
 
 
 def _column_rules(source: Source, name: str, column: str, header: str, dated: bool, latest: float | None) -> list[Rule]:

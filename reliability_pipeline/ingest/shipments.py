@@ -1,5 +1,7 @@
 """Shipments by period, and the returns of a Nevada chart as lives."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -20,6 +22,7 @@ _STEPS = (
     ("years", 365, 366, 12),
 )
 _AGE_HEADER = r"^\D*(\d+)\D*$"  # such as "3", "Month 3" or "3 MIS"
+_NO_PERIOD = r"(?i)total|sum|%|rate|^\D*$"
 
 
 def stage_periods(db: Connection, fleet: Fleet, dated: bool, notes: Notes) -> str:
@@ -78,7 +81,8 @@ def _calendar(days: np.ndarray, shipped: np.ndarray) -> tuple[str, np.ndarray]:
 def _return_columns(db: Connection, fleet: Fleet, dated: bool) -> pd.DataFrame:
     """Each such `header`, and the `day` or period that it names, or else the `age`."""
     source = fleet.sources["shipments"]
-    day = "staged.as_period(header, (SELECT any_value(date_order) FROM staged.formats))" if dated else "NULL::DOUBLE"
+    order = scalar(db, "SELECT date_order FROM staged.formats WHERE source = 'shipments'")
+    day = f"staged.as_period(header, {literal(order)})" if dated else "NULL::DOUBLE"
     columns = db.execute(
         f"SELECT header, {day} AS day, TRY_CAST(regexp_extract(header, ?, 1) AS DOUBLE) AS age "
         "FROM (SELECT unnest(?::VARCHAR[]) AS header)",
@@ -90,9 +94,18 @@ def _return_columns(db: Connection, fleet: Fleet, dated: bool) -> pd.DataFrame:
     if not dated:
         columns = columns.assign(day=columns["age"], age=np.nan)
     columns = columns.assign(age=columns["age"].where(columns["day"].isna().all() & (columns["age"] < 1_000)))
-    if (columns := columns.dropna(subset=["day", "age"], how="all")).empty:
+    is_read = columns[["day", "age"]].notna().any(axis=1)
+    among = ~is_read & is_read.cummax() & is_read[::-1].cummax()
+    for header in columns.loc[among, "header"]:
+        counts = f"SELECT count(staged.as_number({quoted(header)}, '.')) FROM raw.shipments"
+        if not re.search(_NO_PERIOD, header) and scalar(db, counts):
+            raise InputError(
+                f"{source.label}: the column {header!r} lies among the returns, and its header is not a period. "
+                "Write it like 2025-03, or remove the column."
+            )
+    if (columns := columns[is_read]).empty:
         raise InputError(
-            f"{source.path} has no column of returns. Head each with its period, like 2025-03, "
+            f"{source.label} has no column of returns. Head each with its period, like 2025-03, "
             "or remove layout from [shipments]."
         )
     return columns
@@ -104,7 +117,7 @@ def _cells(db: Connection, columns: pd.DataFrame) -> pd.DataFrame:
         f"""SELECT source_row, header, text, staged.as_number(text, mark) AS value FROM (
             SELECT source_row, source_file, unnest([{pairs}]::STRUCT(header VARCHAR, text VARCHAR)[], recursive := true)
             FROM raw.shipments
-        ) JOIN staged.formats ON file = source_file WHERE text IS NOT NULL"""
+        ) JOIN staged.formats ON source = 'shipments' AND file = source_file WHERE text IS NOT NULL"""
     ).df()
     return cells.astype({"header": object}).merge(
         columns.astype({"header": object, "day": float, "age": float}), on="header"

@@ -7,12 +7,14 @@ from ..config.sources import Conditions, Events, Lifetimes, Readings, Shipments,
 from ..config.values import DAYS_IN
 from ..errors import InputError
 from ..warehouse.store import Connection, append, create_table, quoted, scalar
-from .formats import Sample, date_order, decimal_mark, holds_dates, spreadsheet_day
+from .formats import Sample, date_as_number, date_order, decimal_mark, holds_dates, mark_of_counts
 from .layout import header_key
 from .load import raw_headers
 from .notes import Notes
 from .scripts import run_script
 from .shipments import stage_periods
+from .spelling import respell_units
+from .zones import DayOf, as_written, day_rule
 
 SOURCE_TYPES: dict[str, type[Source]] = {
     "units": Units,
@@ -44,10 +46,15 @@ def type_sources(db: Connection, fleet: Fleet) -> dict[str, str]:
     """Build `staged.typed_*`, empty for absent sources. Returns the unit of time of each source."""
     run_script(db, "parsing")
     notes = Notes(db, "type")
-    dated = _clocks(db, fleet)
+    dated = _clocks(db, fleet, notes)
+    db.execute(
+        "CREATE OR REPLACE TABLE staged.formats (source VARCHAR, file VARCHAR, mark VARCHAR, date_order VARCHAR)"
+    )
     for name, source_type in SOURCE_TYPES.items():
         if name in fleet.sources:
             _type_source(db, name, fleet.sources[name], dated[name], notes)
+            if fleet.units and name not in ("units", "shipments"):
+                respell_units(db, name, notes)
         else:
             columns = ", ".join(_expression(column, kind, None, False) for column, kind in source_type.COLUMNS.items())
             db.execute(
@@ -71,7 +78,7 @@ def type_sources(db: Connection, fleet: Fleet) -> dict[str, str]:
     return units
 
 
-def _clocks(db: Connection, fleet: Fleet) -> dict[str, bool]:
+def _clocks(db: Connection, fleet: Fleet, notes: Notes) -> dict[str, bool]:
     """Which sources hold dates. The others hold ages."""
     found: dict[str, bool | None] = {}
     for name, source in fleet.sources.items():
@@ -81,14 +88,20 @@ def _clocks(db: Connection, fleet: Fleet) -> dict[str, bool]:
         if name == "shipments":
             period = quoted(mapped["period"])
             dates = f"coalesce(staged.as_period({period}, 'dmy'), staged.as_period({period}, 'mdy'))"
-            found[name] = bool(scalar(db, f"SELECT count({dates}) FROM raw.shipments"))
+            found[name] = scalar(db, f"SELECT bool_or({dates} IS NOT NULL) FROM raw.shipments")
+            if found[name] is False and (cell := date_as_number(Sample(db, name, [mapped["period"]]))) is not None:
+                raise InputError(
+                    f"{source.label}, line {cell['line']}: periods such as {cell['cell']} look like dates saved as "
+                    "numbers. Write them like 2025-03 or 2025-03-01."
+                )
             continue
         found[name] = True if name == "units" and "produced" in mapped else holds_dates(sample)
-        if found[name] is False and not fleet.time_unit and (day := spreadsheet_day(sample)) is not None:
-            raise InputError(
-                f"{source.path}, line {day['line']}: times such as {day['cell']} may be a spreadsheet's dates saved "
-                "as numbers. Export them as dates or, if they are ages, set time_unit."
-            )
+        if found[name] is False and (cell := date_as_number(sample)) is not None:
+            doubt = f"{source.label}, line {cell['line']}: times such as {cell['cell']} may be dates saved as numbers."
+            if not fleet.time_unit or fleet.time_unit.lower().rstrip("s") in DAYS_IN:  # no unit is 80 years old
+                raise InputError(f"{doubt} Export them as dates or, if they are hours, miles or cycles, set time_unit.")
+            if any(found.values()):
+                notes.add(name, "dates as numbers", f"{doubt} They are read as {fleet.time_unit}.", warning=True)
     _check_calendar(fleet, found)
     remedies = {
         "units": ", or remove start, entry and end from the columns of [units]",
@@ -115,7 +128,7 @@ def _clocks(db: Connection, fleet: Fleet) -> dict[str, bool]:
 
 def _check_calendar(fleet: Fleet, dated: dict[str, bool | None]) -> None:
     if fleet.has_meter and (
-        not dated["conditions"] or any(dated.get(name) for name in ("events", "lifetimes", "readings"))
+        dated["conditions"] is False or any(dated.get(name) for name in ("events", "lifetimes", "readings"))
     ):
         raise InputError(
             f"{fleet.file}: a meter puts numeric ages on the calendar. Give dates in [conditions] and ages in the "
@@ -128,8 +141,8 @@ def _check_calendar(fleet: Fleet, dated: dict[str, bool | None]) -> None:
                 f"{fleet.file}: the claims have ages, not dates. Give their dates; or set time_unit to days, weeks, "
                 "months or years, and give each unit's age so far as end in [units]."
             )
-    if fleet.shipments and fleet.events and not dated["shipments"]:
-        raise InputError(f"{fleet.shipments.path}: the periods are not dates. Write them like 2025-03 or 2025-03-01.")
+    if fleet.shipments and fleet.events and dated["shipments"] is False:
+        raise InputError(f"{fleet.shipments.label}: the periods are not dates. Write them like 2025-03 or 2025-03-01.")
 
 
 def _type_source(db: Connection, name: str, source: Source, dated: bool, notes: Notes) -> None:
@@ -144,28 +157,31 @@ def _type_source(db: Connection, name: str, source: Source, dated: bool, notes: 
     dates = [header for column, header in mapped.items() if source.COLUMNS[column] in date_types]
     numbers = [h for column, h in mapped.items() if source.COLUMNS[column] in ("number", "time") and h not in dates]
     numbers += unmapped * (name == "shipments")
-    db.execute("CREATE OR REPLACE TABLE staged.formats (file VARCHAR, mark VARCHAR, date_order VARCHAR)")
+    counts = numbers if name == "shipments" else [mapped[column] for column in mapped.keys() & {"count"}]
+    periods = tuple(unmapped) if name == "shipments" else ()  # a chart's headers are dates too
     for file, delimiter in db.execute("SELECT file, delimiter FROM meta.files WHERE source = ?", [name]).fetchall():
-        mark = source.decimal or (decimal_mark(Sample(db, name, numbers, file), delimiter, notes) if numbers else ".")
-        order = source.date_order or (date_order(Sample(db, name, dates, file)) if dates else "dmy")
-        db.execute("INSERT INTO staged.formats VALUES (?, ?, ?)", [file, mark, order])
+        mark = source.decimal or (mark_of_counts(Sample(db, name, numbers, file), counts) if counts else None)
+        mark = mark or (decimal_mark(Sample(db, name, numbers, file), delimiter, notes) if numbers else ".")
+        order = source.date_order or (date_order(Sample(db, name, dates, file, periods)) if dates else "dmy")
+        db.execute("INSERT INTO staged.formats VALUES (?, ?, ?, ?)", [name, file, mark, order])
     db.execute(
         "CREATE OR REPLACE TABLE staged.kinds AS SELECT unnest(?::VARCHAR[]) AS value, unnest(?::VARCHAR[]) AS kind",
         [list(source.kind_of_value), list(source.kind_of_value.values())],
     )
 
-    columns = ", ".join(_expression(column, kind, mapped.get(column), dated) for column, kind in source.COLUMNS.items())
+    day_of = day_rule(db, name, source, dates, notes)
+    columns = ", ".join(_expression(c, kind, mapped.get(c), dated, day_of) for c, kind in source.COLUMNS.items())
     kind = f"staged.as_id(lower(coalesce(r.{quoted(mapped['kind'])}, '')))" if "kind" in mapped else "NULL"
     db.execute(
         f"""CREATE OR REPLACE TABLE staged.typed_{name} AS
         SELECT r.source_row, r.source_file, r.source_line, r.source_fault, {columns}
         FROM raw.{name} AS r
-        JOIN staged.formats AS f ON f.file = r.source_file
+        JOIN staged.formats AS f ON f.source = '{name}' AND f.file = r.source_file
         LEFT JOIN staged.kinds AS k ON k.value = {kind}"""
     )
 
 
-def _expression(column: str, kind: str, header: str | None, dated: bool) -> str:
+def _expression(column: str, kind: str, header: str | None, dated: bool, day_of: DayOf = as_written) -> str:
     if header is None:
         text, value = (
             "NULL::VARCHAR",
@@ -179,4 +195,10 @@ def _expression(column: str, kind: str, header: str | None, dated: bool) -> str:
         is_date = kind == "date" or (kind == "time" and dated)
         value = f"staged.as_days({text}, f.date_order)" if is_date else f"staged.as_number({text}, f.mark)"
         value = f"staged.as_period({text}, f.date_order)" if kind == "period" and dated else value
-    return f'{value} AS "{column}", {text} AS {column}_text'
+        value = day_of(text, value) if is_date or (kind == "period" and dated) else value
+    columns = f'{value} AS "{column}", {text} AS {column}_text'
+    if column == "reported":  # to the second, since it orders the versions of a work order
+        second = f"coalesce(staged.clock({text}) - coalesce(staged.utc_offset({text}), 0), 0)"
+        moment = f"86400 * staged.as_days({text}, f.date_order) + {second}" if header else "NULL::DOUBLE"
+        columns += f", {moment} AS reported_at"
+    return columns

@@ -12,7 +12,9 @@ from .as_of import last_plausible_day, latest_date, leave_out_later_rows, to_day
 from .cover import apply_cover
 from .expectations import enforce, has_rows
 from .load import raw_headers
+from .near_copies import warn_of_near_copies
 from .notes import Notes
+from .overlap import Overlap, has_several_files
 from .scripts import run_script
 from .typed import SOURCE_TYPES
 
@@ -33,7 +35,7 @@ class Outcome:
 
 def validate_sources(db: Connection, fleet: Fleet, as_of: date | None) -> list[Outcome]:
     """Fill `clean.rejected` and the row accounting, and report on every check."""
-    dated = dated_sources(db)
+    dated, notes = dated_sources(db), Notes(db, "validate")
     latest = None if as_of else last_plausible_day(db, dated)
     for name, source_type in SOURCE_TYPES.items():
         status = "if(kind = 'ignore', 'ignored', 'used')" if source_type.KINDS else "'used'"
@@ -42,14 +44,19 @@ def validate_sources(db: Connection, fleet: Fleet, as_of: date | None) -> list[O
         guess = ", false AS start_guessed" * (name == "units")
         db.execute(
             f"CREATE OR REPLACE TABLE staged.{name} AS "
-            f"SELECT *{guess}, {status} AS status, NULL::VARCHAR AS rule, NULL::VARCHAR "
-            f"AS reason FROM staged.typed_{name}"
+            f"SELECT *{guess}, {status} AS status, false AS superseded, NULL::VARCHAR AS rule, "
+            f"NULL::VARCHAR AS reason FROM staged.typed_{name}"
         )
     for name, source in fleet.sources.items():
         shares_clock = dated.get("units") == dated[name]
         if name == "lifetimes" and shares_clock:
             _inherit_entry(db)
+        if overlap := Overlap(db, fleet, name, notes) if has_several_files(db, name) else None:
+            overlap.merge_copies()
         enforce(db, name, rules.row_rules(fleet, name, raw_headers(db, name, source)[0], dated[name], latest))
+        if overlap:
+            overlap.merge_versions()
+            warn_of_near_copies(notes, name, overlap.mapped)
         if name in ("lifetimes", "readings") and shares_clock:
             enforce(db, name, [rules.within_unit(name)])
         if name == "lifetimes" and dated[name]:
@@ -66,7 +73,7 @@ def validate_sources(db: Connection, fleet: Fleet, as_of: date | None) -> list[O
     _record_run(db, fleet, as_of)
     if scalar(db, "SELECT count(*) FROM staged.units WHERE status = 'ignored'"):
         enforce(db, "events", [rules.BEFORE_A_LATER_START])
-    _place_events(db, fleet, dated.get("events", False), as_of)
+    _place_events(db, fleet, dated.get("events", False), as_of, notes)
     _merge(db, "readings", 'unit, lower(measure), "time"', "source_row")
     _account(db, fleet)
     return _outcomes(db, fleet)
@@ -88,33 +95,36 @@ def _inherit_entry(db: Connection) -> None:
     )
 
 
-def _merge_versions(db: Connection, dated: bool, as_of: date) -> None:
+def _merge_versions(db: Connection, dated: bool, as_of: date, notes: Notes) -> None:
     """The newest row of a work order stands for the others, even if its kind is ignore, as when cancelled."""
-    db.execute(
-        """UPDATE staged.events SET status = 'merged' WHERE status = 'used' AND source_row IN (
+    merged = db.execute(
+        """UPDATE staged.events SET status = 'merged', superseded = true WHERE status = 'used' AND source_row IN (
             SELECT source_row FROM staged.events
             WHERE id IS NOT NULL AND (status = 'used' OR kind = 'ignore')
                 AND NOT coalesce(reported > $day OR ($dated AND "time" > $day), false)
-            QUALIFY row_number() OVER (PARTITION BY unit, id ORDER BY reported DESC NULLS LAST, source_row DESC) > 1
+            QUALIFY row_number() OVER (PARTITION BY unit, id ORDER BY reported_at DESC NULLS LAST, source_row DESC) > 1
         )""",
         {"day": to_days(as_of), "dated": dated},
-    )
+    ).fetchall()[0][0]
+    if merged:
+        message = f"Rows merged into a later row with the same unit and id, which alone counts: {merged:,}."
+        notes.add("events", "superseded", message)
 
 
 def _merge_copies(db: Connection, fleet: Fleet, name: str) -> None:
     mapped, unmapped = raw_headers(db, name, fleet.sources[name])
     cells = ", ".join(quoted(header) for header in [*mapped.values(), *unmapped])
     db.execute(
-        f"""UPDATE staged.{name} SET status = 'merged' WHERE status = 'used' AND source_row IN (
-            SELECT source_row FROM raw.{name}
+        f"""UPDATE staged.{name} SET status = 'merged' WHERE source_row IN (
+            SELECT source_row FROM raw.{name} SEMI JOIN (FROM staged.{name} WHERE status = 'used') USING (source_row)
             QUALIFY row_number() OVER (PARTITION BY {cells} ORDER BY source_row) > 1)"""
     )
 
 
-def _place_events(db: Connection, fleet: Fleet, dated: bool, as_of: date) -> None:
+def _place_events(db: Connection, fleet: Fleet, dated: bool, as_of: date, notes: Notes) -> None:
     events = fleet.events
-    _merge_versions(db, dated, as_of)
-    cover = apply_cover(db, fleet, dated, to_days(as_of), Notes(db, "validate"))
+    _merge_versions(db, dated, as_of, notes)
+    cover = apply_cover(db, fleet, dated, to_days(as_of), notes)
     run_script(
         db,
         "windows",
@@ -168,7 +178,7 @@ def _outcomes(db: Connection, fleet: Fleet) -> list[Outcome]:
             'SELECT used, ignored, rejected, "read" FROM clean.sources WHERE source = ?', [name]
         ).fetchall()[0]
         if not has_rows(db, name):
-            message = f"{source.path} has a header and no rows. Export it again, or remove [{name}] from {fleet.file}."
+            message = f"{source.label} has a header and no rows. Export it again, or remove [{name}] from {fleet.file}."
             outcomes["rows_present"] = Outcome("rows_present", 0, message, stop=True)
         elif rejected > fleet.max_rejected * (read - ignored):
             commonest = scalar(
@@ -185,7 +195,7 @@ def _outcomes(db: Connection, fleet: Fleet) -> list[Outcome]:
         elif not used and (name == "units" or (name != "conditions" and not anything_used)):
             as_of = as_of_date(db)
             message = (
-                f"No row of {source.path} is left to analyse: all are set aside, of kind ignore or after {as_of}. "
+                f"No row of {source.label} is left to analyse: all are set aside, of kind ignore or after {as_of}. "
                 f"Check kinds in [{name}] and the as-of date."
             )
             outcomes["rows_present"] = Outcome("rows_present", 0, message, stop=True)

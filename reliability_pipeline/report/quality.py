@@ -59,7 +59,7 @@ def quality_lines(db: Connection) -> list[str]:
 
 def section(run: RunView) -> list[Block]:
     sources = [
-        [f"{source}: {run.fleet.sources[source].path}", *(exact(row[column]) for column in ("read", *_STATUSES))]
+        [f"{source}: {run.fleet.sources[source].label}", *(exact(row[column]) for column in ("read", *_STATUSES))]
         for source, row in run.sources.iterrows()
     ]
     meaning = "Merged rows count as part of another. Ignored rows are of kind ignore, or later than the as-of date."
