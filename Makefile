@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 FLEETS := $(wildcard data/*/fleet.toml)
 
-.PHONY: run test lint ui setup study
+.PHONY: run test test-ui lint ui setup study
 
 run: setup
 	@for fleet in $(FLEETS); do $(BIN)/reliability-pipeline run $$fleet || exit $$?; echo; done
 
 test: setup
 	$(BIN)/pytest -q --numprocesses 2 --dist loadfile
+
+test-ui: setup
+	SE_OFFLINE=true SE_AVOID_STATS=true $(BIN)/pytest -q reliability_pipeline_tests/browser.py
 
 lint: setup
 	$(BIN)/ruff check .

@@ -6,7 +6,7 @@ Run `python -m benchmarks [part ...] [--share 0.1]` from the top folder.
 import argparse
 from concurrent.futures import ProcessPoolExecutor
 
-from . import damage, forecasts, life, warranty, wear
+from . import alerts, damage, forecasts, life, warranty, wear
 from .recurrent import false_alarms, other_methods, thesis
 
 PARTS = {
@@ -19,6 +19,7 @@ PARTS = {
     "damage": damage.tables,
     "warranty": warranty.tables,
     "forecasts": forecasts.tables,
+    "alerts": alerts.tables,
 }
 
 if __name__ == "__main__":

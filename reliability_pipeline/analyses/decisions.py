@@ -1,8 +1,9 @@
 """Does it pay to replace a working unit, or to overhaul one, and when?"""
 
+import numpy as np
 import pandas as pd
 
-from ..stats import FitError, fit_rate, overhaul_interval, replacement_age
+from ..stats import FitError, Histories, fit_rate, overhaul_interval, replacement_age
 from ..stats.recurrent.choice import models_for
 from .clean_data import CleanData
 from .life_figures import usual_conditions
@@ -12,6 +13,8 @@ from .results import Results
 from .scopes import EventScope
 
 MIN_FAILURES = 10
+_CLEARLY = 2  # in log likelihood
+_PAST_DUE = 1.5
 _REMEDY = "set planned_cost and failure_cost in [decisions]"
 
 
@@ -55,6 +58,38 @@ def advise_overhaul(data: CleanData, scope: EventScope, results: Results) -> Non
     with results.skipping(scope.name, "advice on overhauls"):
         if scope.failures < MIN_FAILURES:
             raise FitError(f"it takes {MIN_FAILURES} failures, and there are {scope.failures}")
-        fit = fit_rate(scope.histories, models_for(scope.histories)[-2])
+        histories = _since_overhaul(data, scope)
+        fit = fit_rate(histories, models_for(histories)[-2])
         options = {"current": settings.current, "confidence": data.fleet.confidence, "seed": data.fleet.seed}
         _record(overhaul_interval(fit, planned, failure, **options), scope.name, fit.model, (planned, failure), results)  # type: ignore[arg-type]
+
+
+def _since_overhaul(data: CleanData, scope: EventScope) -> Histories:
+    """On the clock that the log's planned work restarts, if failures follow that better than they do age."""
+    whole, work, current = scope.histories, data.preventive_work(scope), data.fleet.decisions.current
+    if len(work):
+        unit, time = pd.Index(whole.labels).get_indexer(work["unit"]), work["time"].to_numpy()
+        rows = whole.cut(unit, time)
+        cycles = pd.merge_asof(
+            pd.DataFrame(
+                {"unit": rows.unit, "start": rows.start, "stop": rows.stop, "events": rows.events}
+            ).sort_values("start"),
+            pd.DataFrame({"unit": unit, "renewed": time}).sort_values("renewed"),
+            left_on="start",
+            right_on="renewed",
+            by="unit",
+        ).fillna({"renewed": 0})
+        # Before its first job, a unit that was not watched from new is at an unknown point in its cycle.
+        cycles = cycles[(cycles["renewed"] > 0) | (cycles.groupby("unit")["start"].transform("min") == 0)]
+        if cycles["events"].sum() >= MIN_FAILURES:
+            aged = cycles.assign(unit=cycles.groupby(["unit", "renewed"]).ngroup())
+            renewed = aged.assign(start=aged["start"] - aged["renewed"], stop=aged["stop"] - aged["renewed"])
+            by_age, by_cycle = (fit_rate(Histories.from_frame(each), "power_law") for each in (aged, renewed))
+            if by_cycle.log_likelihood > by_age.log_likelihood + _CLEARLY:
+                return Histories.from_frame(renewed)
+    if current and np.median(whole.last_age) > _PAST_DUE * current:
+        raise FitError(
+            f"most units are well past the current interval of {current:g}, but the log has no planned work that "
+            "sets their failure rate back. List past overhauls under preventive in kinds, or remove current"
+        )
+    return whole

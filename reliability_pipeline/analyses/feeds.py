@@ -15,7 +15,7 @@ _FEEDS = ("events", "lifetimes", "readings", "shipments")
 _LEAST_PATIENCE = 45  # days, so that a monthly export is not late
 _USUAL_GAPS = 3
 _LOST_SHARE = 0.2
-_WORSE_SHARE = {"rejected": 0.03, "blank": 0.2}
+_MORE_REJECTED, _MORE_BLANKS = 0.03, 0.2
 _CHANCE = 0.001
 
 
@@ -73,9 +73,8 @@ def _fewer_rows(both: Any) -> Iterator[str]:
         yield f"The rows used from [{both.source}] fell from {both.used_then:,} to {both.used:,}."
     rejected = both.rejected - both.rejected_then
     added = max(both.used - both.used_then, 0) + rejected
-    if rejected > 0 and _is_worse(
-        "rejected", (rejected, added), (both.rejected_then, both.used_then + both.rejected_then)
-    ):
+    before = both.rejected_then, both.used_then + both.rejected_then
+    if rejected > 0 and is_clear_rise((rejected, added), before, _MORE_REJECTED):
         yield f"Rows set aside from [{both.source}] rose from {both.rejected_then:,} to {both.rejected:,}."
 
 
@@ -84,13 +83,13 @@ def _more_blanks(data: CleanData, since: pd.Timestamp) -> Iterator[str]:
     new = failures["date"] > since
     for name in ("cost", "mode", "reported", "usage", "damage"):
         now, before = ((rows[name].isna().sum(), len(rows)) for rows in (failures[new], failures[~new]))
-        if _is_worse("blank", now, before):
+        if is_clear_rise(now, before, _MORE_BLANKS):
             share = percent(before[0] / before[1]) if before[0] else "none"
             yield f"The {name} is blank for {now[0]:,} of the {now[1]:,} new failures; before, it was for {share}."
 
 
-def _is_worse(fault: str, now: tuple[int, int], before: tuple[int, int]) -> bool:
-    """Each is a count of faults, and of rows. The rise must be large, and clear by Fisher's test."""
-    if not (now[1] and before[1] and now[0] / now[1] > before[0] / before[1] + _WORSE_SHARE[fault]):
+def is_clear_rise(now: tuple[int, int], before: tuple[int, int], least: float) -> bool:
+    """Each is a count of faults, and of rows. The share must rise by `least`, and clearly by Fisher's test."""
+    if not (now[1] and before[1] and now[0] / now[1] > before[0] / before[1] + least):
         return False
     return bool(stats.hypergeom.sf(now[0] - 1, now[1] + before[1], now[0] + before[0], now[1]) < _CHANCE)

@@ -9,11 +9,13 @@ import pandas as pd
 from ..config.values import DAYS_IN
 from ..stats import claims_per_thousand
 from ..stats.core.counts import Outlook
+from ..stats.core.forecasts import total_is_extrapolated
 from ..stats.forecasting.backtest import FITTED, MIN_FAILURES
 from ..stats.forecasting.scoring import Choice
+from ..stats.warranty.claims import Claims
 from ..stats.warranty.cohorts import cohort_rates
 from ..stats.warranty.exposure import Exposure
-from ..stats.warranty.fit import ClaimsFit, fit_shapes
+from ..stats.warranty.fit import SHAPES, ClaimsFit, fit_shapes
 from ..stats.warranty.forecast import FORECASTERS, QUANTITIES, REMAINING, ClaimForecast, Window, trials_of
 from .calendar import calendar_for
 from .clean_data import CleanData
@@ -25,6 +27,10 @@ from .results import Results
 from .warranty_book import book_of, source_of
 
 _DEFAULT_MONTHS = 3
+_PRIOR_CLAIMS = 2
+
+# What each unit's forecast under the fleet's model is multiplied by, and the relative variance of that.
+Share = tuple[np.ndarray | float, float]
 
 
 def analyse(data: CleanData) -> Results:
@@ -53,9 +59,12 @@ def analyse(data: CleanData) -> Results:
         _forecast(data, "fleet", fits, lesson, horizons, book.costs, results)
         for scope, part in (parts := _parts(data, exposure)):
             with results.skipping(scope, "warranty forecast"):
-                _forecast(
-                    data, scope, _fit(data, part, scope, results, like=fits[0]), lesson, horizons, book.costs, results
-                )
+                if part.book.claimed.sum() >= SHAPES["power_law"][0]:
+                    own = _fit(data, part, scope, results, like=fits[0])
+                    _forecast(data, scope, own, lesson, horizons, book.costs, results)
+                else:
+                    share = _share(fits[0], scope, part.book)
+                    _forecast(data, scope, fits, lesson, horizons, book.costs, results, share)
         overruns = Overruns()
         for scope, chart in claim_charts(book, parts, lesson[0], min(horizons), dated or data.fleet.has_returns):
             overruns.add(scope, chart)
@@ -85,6 +94,17 @@ def _parts(data: CleanData, exposure: Exposure) -> list[tuple[str, Exposure]]:
         if len(sizes) > 1
     ]
     return [(scope, replace(exposure, book=part)) for scope, part in parts]
+
+
+def _share(fleet: ClaimsFit, scope: str, part: Claims) -> Share:
+    """For a group or mode with too few claims for a curve of its own."""
+    rates, claims = fleet._rates, part.claimed.sum()
+    book, (name, _, value) = rates.exposure.book, scope.partition("=")
+    if name not in book.units:
+        return np.full(len(book.units), claims / book.claimed.sum()), 1 / claims
+    own = (book.units[name] == value).to_numpy()
+    due = rates.unit_time(rates.rates(fleet._maximum.point[:, None]))[own, 0] @ book.units["count"].to_numpy()[own]
+    return own * (claims + _PRIOR_CLAIMS) / (due + _PRIOR_CLAIMS), 1 / (claims + _PRIOR_CLAIMS)
 
 
 def _describe(data: CleanData, exposure: Exposure, results: Results) -> None:
@@ -156,18 +176,22 @@ def _forecast(
     horizons: list[float],
     costs: np.ndarray,
     results: Results,
+    share: Share = (1.0, 0.0),
 ) -> None:
     (choice, chosen), exposure, fitted = lesson, fits[0]._rates.exposure, ClaimForecast(fits)
     book, calendar = exposure.book, calendar_for(data, source_of(data))
     model = fitted if chosen == FITTED else FORECASTERS[chosen](exposure, min(horizons))
     window = cache(partial(Window.of, exposure))
 
+    def shared(outlook: Outlook) -> Outlook:
+        return outlook.scaled(share[0] * np.ones(len(outlook.mean))).widened(1, share[1])
+
     def predict(begin: np.ndarray, end: np.ndarray, reach: float, received: bool) -> tuple[Outlook, np.ndarray]:
         span = window(float(begin[0]), float(end[0]), received and bool(exposure.delay.mean))
-        return choice.applied(chosen, reach, model.over(span)), fitted.extrapolated(span) & (model is fitted)
+        return shared(choice.applied(chosen, reach, model.over(span))), fitted.extrapolated(span) & (model is fitted)
 
     left = Window.of(exposure, 0, np.inf, received=False).closes.sum(axis=1)[exposure.future.kind] > 0
-    count = (book.units["count"] - fits[0]._rates.returned * book.claimed).clip(lower=0) * left
+    count = (book.units["count"] - fits[0]._rates.returned * book.claimed).clip(lower=0) * left * (share[0] > 0)
     named = book.units.index.notna() & (book.units["count"] == 1).to_numpy() & (count > 0).to_numpy()
     names = np.where(named, "unit=" + book.units.index.astype(str), None)
     units = pd.DataFrame(
@@ -194,11 +218,15 @@ def _forecast(
             scope, units_in_cover=count @ ~book.planned, unit_widening=factor, common_error=np.sqrt(shock)
         )
     if exposure.delay.mean:
-        results.summarise(scope, unreported=fitted.over(Window.unreported(exposure)).mean.sum())
+        results.summarise(scope, unreported=shared(fitted.over(Window.unreported(exposure))).mean.sum())
     if np.isfinite(book.cover.age_limit):
         # No trial reaches this far, and a steady rate cannot follow age, so the fitted curve always serves.
         rest = Window.of(exposure, 0, np.inf, received=True)
-        outlook = choice.applied(FITTED, max(horizons), fitted.over(rest)).scaled(1.0 * ~book.planned)
+        outlook = shared(choice.applied(FITTED, max(horizons), fitted.over(rest))).scaled(1.0 * ~book.planned)
+        if fits[0]._rates.shape == "constant" and total_is_extrapolated(outlook.mean, fitted.extrapolated(rest)):
+            needed = f"it takes {SHAPES['power_law'][0]} claims to tell how their rate changes with age"
+            results.skip(scope, f"No reserve: {needed}, and much of the cover lies past the ages on record.")
+            return
         made = replace(recorder, names=REMAINING, model=fitted.name, units=units[~book.planned])
         made.total(outlook, fitted.extrapolated(rest), np.nan)
 

@@ -10,6 +10,7 @@ from ..phrases import counted
 from ..stats import FitError
 from ..stats.warranty.claims import MONTH, Claims, Cover
 from .clean_data import CleanData, group_label
+from .feeds import is_clear_rise
 from .results import Results
 from .wear_log import days
 
@@ -65,9 +66,24 @@ def book_of(data: CleanData, results: Results) -> Claims:
     place = units.index.dropna().get_indexer(claims["unit"])  # those with no name come last
     time = days(claims["date"]) if dated else claims["time"] + units["start"].to_numpy()[place]
     claims = claims.assign(unit=place, time=time, reported=claims["reported"].where(np.full(len(claims), dated)))
+    claims = _without_open_costs(claims, results)
     now = float(days(pd.Series([data.as_of]))[0]) if dated else 0.0
     cover = Cover(sales_lag=settings.sales_lag, shipping=shipping, **limits)
     return Claims(units.assign(**{name: units[name].map(group_label) for name in by}), claims, now, cover).known()
+
+
+def _without_open_costs(claims: pd.DataFrame, results: Results) -> pd.DataFrame:
+    """A cost of 0 means "not yet paid" where the newest claims have it far more often than the older half."""
+    age = claims[["time", "reported"]].max(axis=1).rank(pct=True, method="first")
+    free = claims["cost"] == 0
+    newest, older = free[age > 0.9], free[age <= 0.5]
+    if not is_clear_rise((newest.sum(), len(newest)), (older.sum(), len(older)), 0.2):
+        return claims
+    # Of the later zeros, as many stay as are usual.
+    unpaid = free & (age > 0.5)
+    unpaid &= unpaid.cumsum() > older.sum() / max(len(older) - older.sum(), 1) * (~free & (age > 0.5)).sum()
+    results.skip("fleet", f"Left out of the mean cost, as not yet paid: {counted(unpaid.sum(), 'recent claim')} at 0.")
+    return claims.assign(cost=claims["cost"].mask(unpaid))
 
 
 def _cohorts(day: pd.Series) -> pd.Series:
@@ -135,6 +151,11 @@ def _with_shipments(
     if data.fleet.claimants_only:
         if strays := int(np.isnan(pool).sum()):
             example = units.index[np.isnan(pool)][0]
+            if strays > max(data.fleet.max_rejected * len(pool), 5):
+                raise FitError(
+                    f"{strays:,} of the {len(pool):,} units that claimed match no shipment (first: {example}). "
+                    "Add their shipments, or raise max_rejected to go on without them"
+                )
             results.skip(
                 "fleet",
                 "Left out with their claims, since they match no shipment: "

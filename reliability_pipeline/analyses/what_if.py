@@ -29,8 +29,9 @@ def _record(
     seen: pd.DataFrame,
     data: CleanData,
     results: Results,
+    most: float = np.inf,
 ) -> None:
-    value, lower, upper = (float(part[0]) for part in outlooks[1].total.count(data.fleet.confidence))
+    value, lower, upper = (min(float(part[0]), most) for part in outlooks[1].total.count(data.fleet.confidence))
     untested = any(not seen[name].dropna().min() <= new <= seen[name].dropna().max() for name, new in change.items())
     ratios = dict(zip(("ratio", "ratio_lower", "ratio_upper"), ratio, strict=True))
     counts = {"value": value, "lower": lower, "upper": upper, "unchanged": outlooks[0].mean.sum()}
@@ -78,4 +79,5 @@ def life_changes(
                 before, after = changed.unchanged.chances(0, horizon), changed.chances(0, horizon)
                 ratios = (changed.count @ after) / np.maximum(changed.count @ before, 1e-300)
                 ratio = (ratios[0], *quantiles(ratios[1:], data.fleet.confidence))
-                _record(change, horizon, (changed.outlook(before), changed.outlook(after)), ratio, seen, data, results)
+                outlooks = changed.outlook(before), changed.outlook(after)
+                _record(change, horizon, outlooks, ratio, seen, data, results, changed.count.sum())

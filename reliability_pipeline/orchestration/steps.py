@@ -1,5 +1,6 @@
 """Declare an asset that is one step of a fleet's run."""
 
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -31,6 +32,14 @@ class Step:
     table: str | None = None
     checks: Mapping[str, str] = field(default_factory=dict)
 
+    def _check_specs(self, partitions: dg.PartitionsDefinition) -> list[dg.AssetCheckSpec]:
+        """By partition, or one fleet's pass would hide another's failure."""
+        with warnings.catch_warnings(action="ignore", category=dg.PreviewWarning):
+            return [
+                dg.AssetCheckSpec(name, asset=self.name, description=text, partitions_def=partitions)
+                for name, text in self.checks.items()
+            ]
+
     def asset(self, partitions: dg.PartitionsDefinition) -> dg.AssetsDefinition:
         @dg.asset(
             name=self.name,
@@ -39,10 +48,7 @@ class Step:
             description=self.description,
             partitions_def=partitions,
             required_resource_keys={"workspace"},
-            check_specs=[
-                dg.AssetCheckSpec(name, asset=self.name, description=text, partitions_def=partitions)
-                for name, text in self.checks.items()
-            ],
+            check_specs=self._check_specs(partitions),
             kinds={"duckdb"},
             metadata=declared_schema(self.table) if self.table else None,
             output_required=False,

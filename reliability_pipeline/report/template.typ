@@ -73,28 +73,41 @@
   )
 }
 
-#let roomy = report.answers.filter(it => not it.brief).len() + report.answers.filter(it => it.brief).len() / 2 < 7.5
-#set text(size: 9.3pt) if roomy
-#block(above: 8pt, table(
-  columns: (9pt, 29%, 1fr),
-  inset: (left: 0pt, right: 6pt, y: if roomy { 7pt } else { 4pt }),
-  stroke: (x: none, top: none, bottom: 0.4pt + rule),
-  ..report.answers.map(answer => (
-    box(inset: (top: 0.5pt), circle(radius: 2.8pt, fill: tones.at(answer.tone))),
-    text(fill: muted, answer.question),
-    [#text(weight: "bold", fill: if answer.tone == "alert" { tones.alert } else { rgb("#1c2430") }, answer.verdict)
-      #answer.detail],
-  )).flatten(),
-))
-
-#if report.watch.len() > 0 {
-  label[Units to look at first]
-  grid(columns: (29% + 9pt, 1fr), inset: (y: 2.6pt, right: 6pt),
-    ..report.watch.map(((unit, why)) => (strong(unit), why)).flatten())
+// `detailed` says which answers keep the sentences behind their verdicts.
+#let findings(size, gap, detailed) = {
+  set text(size: size)
+  block(above: 8pt, table(
+    columns: (9pt, 29%, 1fr),
+    inset: (left: 0pt, right: 6pt, y: gap),
+    stroke: (x: none, top: none, bottom: 0.4pt + rule),
+    ..report.answers.enumerate().map(((k, answer)) => (
+      box(inset: (top: 0.5pt), circle(radius: 2.8pt, fill: tones.at(answer.tone))),
+      text(fill: muted, answer.question),
+      [#text(weight: "bold", fill: if answer.tone == "alert" { tones.alert } else { rgb("#1c2430") }, answer.verdict)
+        #if detailed(k, answer) { answer.detail }],
+    )).flatten(),
+  ))
+  if report.watch.len() > 0 {
+    label[Units to look at first]
+    grid(columns: (29% + 9pt, 1fr), inset: (y: 2.6pt, right: 6pt),
+      ..report.watch.map(((unit, why)) => (strong(unit), why)).flatten())
+  }
+  label[What has changed]
+  for line in report.changes { block(spacing: 6pt, line) }
 }
 
-#label[What has changed]
-#for line in report.changes { block(spacing: 6pt, line) }
+// The roomiest setting that fits the page. An answer's section repeats any detail that is dropped here.
+#context {
+  let all(k, answer) = true
+  let settings = (
+    (9.3pt, 7pt, all), (8.5pt, 4pt, all), (7.8pt, 3pt, all),
+    ..(8, 6, 4, 2).map(first => (7.8pt, 3pt, (k, answer) => k < first or answer.tone == "alert")),
+    (7.8pt, 3pt, (k, answer) => k < 2),
+  )
+  let room = page.height - 22mm - here().position().y
+  let fits(setting) = measure(findings(..setting), width: page.width - 36mm).height < room
+  findings(..(..settings.filter(fits), settings.last()).first())
+}
 
 // The lead figure fills page one where there is room for it.
 #let lead = report.sections.flatten().find(it => it.kind == "figure")

@@ -1,3 +1,7 @@
+import json
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
 import pytest
 
 from ..helpers import DATA, Run
@@ -6,3 +10,27 @@ from ..helpers import DATA, Run
 @pytest.fixture(scope="session")
 def demo(tmp_path_factory):
     return Run(DATA / "demo", tmp_path_factory.mktemp("demo"))
+
+
+@pytest.fixture
+def webhook(monkeypatch):
+    """A server on loopback, whose address is in $HOOK. It answers with its `status`, and lists what it `took`."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+            server.took += [body] * (server.status == 200)
+            self.send_response(server.status)
+            self.send_header("Location", "/elsewhere")
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.took, server.status = [], 200
+        monkeypatch.setenv("HOOK", f"http://127.0.0.1:{server.server_port}/secret-token")
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        threading.Thread(target=server.serve_forever, kwargs={"poll_interval": 0.02}).start()
+        yield server
+        server.shutdown()

@@ -1,4 +1,6 @@
+import os
 import runpy
+import time
 
 import dagster as dg
 import pytest
@@ -60,3 +62,42 @@ def test_two_fleets_cannot_share_a_name(tmp_path):
         write_fleet(tmp_path / folder, f'name = "{name}"\n[events]\npath = "log.csv"')
     with pytest.raises(InputError, match="both name a fleet 'north-yard'"):
         find_partitions([tmp_path], tmp_path)
+
+
+def test_changed_files_launch_one_run_once_they_are_still(tmp_path):
+    file = write_fleet(tmp_path / "a", 'events.path = "log*.csv"', log1="unit,time\na,5\n")
+    write_fleet(tmp_path / "b", 'events.path = "log.csv"', log="unit,time\na,5\n")
+    (tmp_path / "out" / "b").mkdir(parents=True)
+    (tmp_path / "out" / "b" / "warehouse.duckdb").touch()
+    os.utime(tmp_path / "out" / "b" / "warehouse.duckdb", (0, time.time() + 5))
+    defs, cursor = build_definitions(find_partitions([tmp_path], tmp_path / "out")), None
+    repository = defs.get_repository_def()
+
+    def tick():
+        nonlocal cursor
+        with dg.build_sensor_context(cursor=cursor, repository_def=repository) as context:
+            result = defs.resolve_sensor_def("changed_files").evaluate_tick(context)
+        cursor = result.cursor
+        return [request.partition_key for request in result.run_requests]
+
+    assert [tick(), tick(), tick()] == [[], ["a"], []]  # b was published since it last changed
+    for rows in ("unit,time\n", "unit,time\na,9\n"):  # an export that is still being written
+        file.with_name("log2.csv").write_text(rows)
+        assert tick() == []
+    assert [tick(), tick()] == [["a"], []]
+
+
+def test_a_faulty_fleet_fails_alone_and_its_webhook_is_told(tmp_path, webhook):
+    write_fleet(tmp_path / "a", 'name = "North yard"\nschedule = "0 5 * * *"\nalerts = { webhook = "$HOOK" }\n[events')
+    write_fleet(tmp_path / "b", 'events.path = "log.csv"')
+    defs = build_definitions(find_partitions([tmp_path], tmp_path / "out", strict=False))
+    assert defs.resolve_schedule_def("run_north_yard").cron_schedule == "0 5 * * *"
+    assert defs.resolve_schedule_def("run_b")
+    with dg.DagsterInstance.ephemeral() as instance:
+        job = defs.resolve_job_def(JOB)
+        result = job.execute_in_process(partition_key="north-yard", instance=instance, raise_on_error=False)
+        context = dg.build_run_status_sensor_context(
+            "failed_runs", result.get_run_failure_event(), instance, result.dagster_run, partition_key="north-yard"
+        )
+        defs.resolve_sensor_def("failed_runs")(context.for_run_failure())
+    assert "this is not valid TOML" in webhook.took[0]["error"]

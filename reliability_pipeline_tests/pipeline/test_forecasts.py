@@ -165,3 +165,16 @@ def test_dated_lives_are_scored_split_by_mode_and_changed(tmp_path):
     assert run.table("results.what_if")["ratio_upper"].item() < 0.85
     assert run.answers["Does planned replacement or overhaul pay?"].startswith("Yes: replace at")
     assert run.answers["What if conditions were changed?"].startswith("With hot=0, expect")
+
+
+def test_overhauls_on_record_restart_the_clock(tmp_path):
+    """With a mean of (t / 200)² failures in a cycle, the best is 200 √(400 / 100) = 400."""
+    cycles = aged_log(np.random.default_rng(0), 60, shape=2)
+    log = cycles.assign(unit=cycles["unit"] // 4, time=cycles["time"] + 1_000 * (cycles["unit"] % 4))
+    log = log.replace({"kind": {"end": "preventive"}})
+    settings = 'events.path = "log.csv"\ndecisions = { planned_cost = 400, failure_cost = 100, current = 1000 }'
+    advice = repeat_failures.analyse(clean_data(write_fleet(tmp_path, settings, log=log))).table("decisions").iloc[0]
+    assert_allclose(advice[["age", "saving"]].astype(float), [400, 1 - 2 / 2.9], rtol=0.1)
+    unlogged = repeat_failures.analyse(clean_data(write_fleet(tmp_path, settings, log=log.query("kind == 'failure'"))))
+    assert unlogged.table("decisions").empty
+    assert unlogged.table("skipped")["reason"].str.contains("List past overhauls").any()

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from reliability_pipeline.errors import InputError
-from reliability_pipeline.orchestration import assets
+from reliability_pipeline.orchestration import work
 from reliability_pipeline.warehouse.folder import FleetFolder
 
 from ..helpers import DATA, Run, write_fleet
@@ -85,7 +85,7 @@ def test_a_failed_run_leaves_the_last_good_results(fleet, log, tmp_path, monkeyp
         raise OSError("no space left")
 
     with monkeypatch.context() as patch, pytest.raises(OSError, match="no space left"):
-        patch.setattr(assets, "export_warehouse", crash)
+        patch.setattr(work, "export_warehouse", crash)
         Run(fleet, out, LATE)
     log.assign(Opened="soon").to_csv(fleet.with_name("log.csv"), index=False)
     with pytest.raises(InputError, match="max_rejected"):

@@ -196,3 +196,22 @@ def test_a_bad_cohort_groups_and_modes_reach_the_report(tmp_path):
 def test_settings_that_cannot_work_are_named(tmp_path, settings, message):
     with pytest.raises(InputError, match=message):
         ingest(write_fleet(tmp_path, settings, plain="period,count\n2024-01,5\n"))
+
+
+def test_a_few_early_claims_give_no_reserve(tmp_path):
+    units, claims = SoldFleet(np.random.default_rng(0), 1_500, days=100).known(150)
+    results = analysed(tmp_path, UNITS + "warranty.months = 24", None, units=units, claims=claims)
+    assert 0 < len(claims) < 10
+    assert "reserve" not in set(results.table("predictions")["quantity"])
+    assert results.table("skipped")["reason"].str.startswith("No reserve: it takes 10 claims").any()
+
+
+def test_open_claims_lower_no_cost_and_a_new_group_gets_a_forecast(tmp_path, sold):
+    units, claims = sold.known(700)
+    units = units.assign(model=np.where(units["produced"] > dates(640), "new", "old"))
+    claims = claims.assign(cost=claims["cost"].mask(claims["reported"] > dates(640), 0))
+    results = analysed(tmp_path, 'by = "model"\n' + UNITS + COVER, None, units=units, claims=claims)
+    each = total(results, "reserve")["value"] / total(results, "remaining_claims")["value"]
+    assert_allclose(each, claims.loc[claims["cost"] > 0, "cost"].mean())
+    new, coming = total(results, "remaining_claims", "model=new"), sold.coming(700, np.inf)
+    assert new["lower"] < (coming["unit"].map(sold.units["produced"]) > 640).sum() < new["upper"]

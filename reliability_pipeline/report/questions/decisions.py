@@ -30,7 +30,12 @@ def _advice(run: RunView, row: pd.Series) -> tuple[str, str]:
     of = f" for {scope_name(row['scope'])}" * (row["scope"] != "fleet")
     if row["advice"] == "keep":
         verdict = f"Do not overhaul{of} at any age on record." if _is_overhaul(row) else f"Do not replace early{of}."
-        return verdict, "The risk of failure does not rise with age, or not by enough to pay for the work."
+        detail = "The failures that it would prevent cost less than the work."
+        if run.fleet.decisions.current and row["saving"] > 0.005:
+            limits = between(row["saving_lower"], row["saving_upper"], _share)
+            change = "Waiting until the oldest age on record" if _is_overhaul(row) else "Running to failure"
+            detail += f" {change} saves {_share(row['saving'])} ({limits}) against {_against(run, row)}."
+        return verdict, detail
     age = f"{number(row['age'], 2)} {run.time_unit(row['source'])}"
     action = f"overhaul every {age}{of}" if _is_overhaul(row) else f"replace at {age}{of}"
     saving = (
@@ -132,6 +137,7 @@ def what_if_answer(run: RunView) -> Answer | None:
         f"{run.span(best['source'], best['horizon'])}."
     )
     detail += " No unit has run under such conditions." * bool(best["extrapolated"])
+    detail += "".join(f" With {row['change']}, expect {_effect(row)}." for _, row in rows.iloc[1:].tail(2).iterrows())
     return Answer(
         WHAT_IF, f"With {best['change']}, expect {_effect(best)}.", f"{detail} It holds only if the link is a cause."
     )

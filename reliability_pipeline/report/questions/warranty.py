@@ -50,7 +50,9 @@ def answer(run: RunView) -> Answer | None:
 
 def reserve_answer(run: RunView) -> Answer | None:
     if (claims := run.row("predictions", quantity="remaining_claims")) is None:
-        return None
+        reasons = run.rows("skipped", analysis="warranty", scope="fleet")["reason"]
+        reason = "".join(reasons[reasons.str.match("No reserve:")])
+        return Answer(RESERVE, "The data cannot say yet.", reason, "unknown") if reason else None
     count = f"{about(claims, 'claim')} ({range_of(run, claims)})"
     detail = "on the units already made, to the end of their cover." + f" {BEYOND_THE_DATA}" * bool(
         claims["extrapolated"]
@@ -86,7 +88,10 @@ def _forecast_table(run: RunView) -> list[Block]:
             starred(expected_count(row), row["extrapolated"]),
         ]
         for name in columns.values():
-            other = found.loc[name, row["scope"], 0 if name == left else row["horizon"]]
+            if (key := (name, row["scope"], 0 if name == left else row["horizon"])) not in found.index:
+                cells.append("–")
+                continue
+            other = found.loc[key]
             cells.append(
                 exact(other["value"]) if name == "spares" else starred(with_limits(other), other["extrapolated"])
             )

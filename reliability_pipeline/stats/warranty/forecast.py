@@ -20,6 +20,7 @@ from .exposure import Exposure
 from .fit import ClaimsFit, fit_shapes
 
 _STEP = 1e-4
+_SHAPE_DOUBT = 0.7  # of the exponent, as a standard error
 _MAX_COHORT_DOUBT = 0.3  # of the spread between cohorts, as a standard error
 
 
@@ -65,6 +66,14 @@ class ClaimForecast:
         due = (window.closes - window.opens) * rates.rates(self.fits[0]._maximum.point[:, None])[:, 0]
         return (due @ self._beyond > due.sum(axis=1) / 4)[rates.exposure.future.kind]
 
+    def _shape_doubt(self, window: Window) -> float:
+        """The relative error of a steady rate, were the true one a power of age that so few claims cannot show."""
+        rates = self.fits[0]._rates
+        exposure, past = rates.exposure, rates.cohort_time.sum(axis=0)
+        future = np.bincount(exposure.future.kind, exposure.book.units["count"]) @ (window.closes - window.opens)
+        older = np.log(exposure.middles) @ (future / max(future.sum(), 1e-300) - past / past.sum())
+        return float(np.sqrt(np.expm1(min(_SHAPE_DOUBT * abs(older), 1.5) ** 2)))
+
     def over(self, window: Window) -> Outlook:
         fit = self.fits[0]
         rates, best, book = fit._rates, fit._maximum, fit._rates.exposure.book
@@ -78,6 +87,8 @@ class ClaimForecast:
             for other, w in zip(self.fits[1:], weights[1:], strict=True)
         ]
         shared = np.vstack([loadings(best.covariance, (means[:, 1:].T - mean) / _STEP), *others])
+        if rates.shape == "constant":
+            shared = np.vstack([shared, self._shape_doubt(window) * mean])
         own = doubt * mean**2 / np.maximum(book.units["count"].to_numpy(), 1)
         return Outlook(mean, own, shared, cluster=rates.exposure.cohorts[0], clustered=of_cohort * mean)
 
