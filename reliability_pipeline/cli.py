@@ -2,6 +2,7 @@
 
 import gc
 import os
+import shlex
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -29,6 +30,34 @@ AsOf = Annotated[
     str | None,
     typer.Option(metavar="YYYY-MM-DD", help="Leave out all that is dated later. Default: the latest date in the data."),
 ]
+
+
+@app.command()
+def init(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="The exports.", show_default=False)],
+    out: Annotated[
+        Path, typer.Option(metavar="PATH", help="A .toml file, or a folder for fleet.toml.", show_default=False)
+    ] = Path("fleet.toml"),
+    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+) -> None:
+    """Propose a fleet.toml for some exports, with each guess marked, and check it."""
+    problem = None
+    with _working() as progress:
+        from .ingest.propose import write_proposal
+
+        progress("Inspecting the files")
+        written, lines = write_proposal(files, out, force)
+        try:
+            checked = _checked(written, None, progress)
+        except InputError as error:
+            checked, problem = [], error
+    typer.echo("\n".join([*lines, "", *checked]))
+    with _input_errors():
+        if problem:
+            raise InputError(f"{written} is written, but does not pass the check yet. {problem}")
+    typer.echo(
+        f"\nWrote {written}. Check any line marked GUESS, then: reliability-pipeline run {shlex.quote(str(written))}"
+    )
 
 
 @app.command()
@@ -60,20 +89,8 @@ def run(
 @app.command()
 def check(fleet_file: FleetFile, as_of: AsOf = None) -> None:
     """Read and validate a fleet's files, without fitting or publishing anything."""
-    with _working() as progress, tempfile.TemporaryDirectory() as scratch:
-        from .config import load_fleet
-        from .orchestration.fleets import Partition
-
-        fleet, day = load_fleet(fleet_file), _date(as_of)
-        from .orchestration.assets import INGEST
-        from .orchestration.runner import run_fleet
-        from .report.quality import quality_lines
-        from .warehouse.folder import FleetFolder
-        from .warehouse.store import connect
-
-        run_fleet(Partition(fleet, Path(scratch)), day, progress, INGEST)
-        with connect(FleetFolder(Path(scratch)).working_database) as db:
-            lines = quality_lines(db)
+    with _working() as progress:
+        lines = _checked(fleet_file, as_of, progress)
     typer.echo("\n".join(lines))
 
 
@@ -97,6 +114,24 @@ def ui(
         fleets = find_partitions(places, out)
         typer.echo(f"Fleets: {', '.join(fleets)}\nStarting http://{HOST}:{port} (Ctrl+C stops it)")
         serve(places, out, port)
+
+
+def _checked(fleet_file: Path, as_of: str | None, progress: Callable[[str], None]) -> list[str]:
+    """Run the ingest steps in a scratch folder, and say what became of the rows."""
+    from .config import load_fleet
+    from .orchestration.fleets import Partition
+
+    fleet, day = load_fleet(fleet_file), _date(as_of)
+    from .orchestration.assets import INGEST
+    from .orchestration.runner import run_fleet
+    from .report.quality import quality_lines
+    from .warehouse.folder import FleetFolder
+    from .warehouse.store import connect
+
+    with tempfile.TemporaryDirectory() as scratch:
+        run_fleet(Partition(fleet, Path(scratch)), day, progress, INGEST)
+        with connect(FleetFolder(Path(scratch)).working_database) as db:
+            return quality_lines(db)
 
 
 def _date(text: str | None) -> date | None:

@@ -82,3 +82,25 @@ def test_check_reports_on_the_rows_and_writes_nothing(tmp_path, monkeypatch):
     assert "3 rejected" in result.stdout
     assert "'2024-02-30' is not a date" in result.stdout
     assert list(tmp_path.iterdir()) == []
+
+
+def test_init_writes_checks_and_overwrites_only_by_force(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("log.csv").write_text(LOG)
+    Path("fleet.toml").write_text("mine")
+    assert "--force" in the_error(invoke("init", "log.csv"))
+    assert "No such file" in the_error(invoke("init", "absent.csv", "--force"))
+    assert Path("fleet.toml").read_text() == "mine"
+    result = invoke("init", "log.csv", "--force")
+    assert result.exit_code == 0
+    assert "GUESS no column gives the kind of work" in result.stdout
+    assert "3 rows read = 3 used" in result.stdout
+    assert 'path = "log.csv"' in Path("fleet.toml").read_text()
+
+
+def test_init_keeps_a_proposal_that_fails_the_check(tmp_path):
+    (tmp_path / "log.csv").write_text("Asset,Date\nA,45001\nA,45090\nB,45033\n")
+    message = the_error(invoke("init", tmp_path / "log.csv", "--out", tmp_path / "new"))
+    assert "does not pass the check yet" in message
+    assert "saved as numbers" in message
+    assert 'path = "../log.csv"' in (tmp_path / "new" / "fleet.toml").read_text()

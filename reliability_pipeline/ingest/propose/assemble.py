@@ -1,0 +1,150 @@
+"""Fit the tables' drafts together into one fleet, leaving out those that cannot join it."""
+
+from ...errors import InputError
+from ...phrases import percent
+from .draft import Draft, Proposal, choose
+from .keys import find_unit
+from .observation import fit_observation
+from .quoting import printable
+from .roles import as_readings, draft_table
+from .spelling import settle_spelling
+from .tables import Table, steps
+from .words import PART
+
+_ROLES = ("units", "shipments", "events", "lifetimes", "readings", "conditions")
+
+
+def assemble(tables: list[Table]) -> Proposal:
+    units = {table: find_unit(table, [other for other in tables if other is not table]) for table in tables}
+    proposal, drafts = Proposal({}, []), []
+    for table in tables:
+        if isinstance(found := draft_table(table, units), str):
+            proposal.left_out.append((table, found))
+        else:
+            drafts += found
+    for role in _ROLES:
+        rivals = sorted((d for d in drafts if d.role == role), key=lambda d: (-len(d.columns), -d.table.rows))
+        if rivals:
+            proposal.sources[role] = rivals[0]
+        for rival in rivals[1:]:
+            rivals[0].doubts.append(f"{rival.table.label} could be [{role}] too, and is left out")
+            proposal.left_out.append((rival.table, f"[{role}] reads only one sheet, or files of one shape"))
+
+    for fit in (_fit_chart, _require_records, _fit_units, _fit_warranty, _fit_conditions, fit_observation):
+        fit(proposal)
+    for draft in proposal.sources.values():
+        settle_spelling(draft)
+    return proposal
+
+
+def _drop(proposal: Proposal, role: str, reason: str) -> None:
+    proposal.left_out.append((proposal.sources.pop(role).table, reason))
+
+
+def _records(proposal: Proposal) -> list[Draft]:
+    return [draft for role, draft in proposal.sources.items() if role in ("events", "lifetimes", "readings")]
+
+
+def _fit_chart(proposal: Proposal) -> None:
+    if any(draft.is_chart for draft in proposal.sources.values()):
+        proposal.is_warranty = True
+        for role in [role for role in proposal.sources if role != "shipments"]:
+            _drop(proposal, role, f"it looks like [{role}], but a Nevada chart needs a fleet.toml to itself")
+
+
+def _require_records(proposal: Proposal) -> None:
+    if _records(proposal) or proposal.is_warranty:
+        return
+    conditions = proposal.sources.get("conditions")
+    if conditions and (unit := conditions.get("unit")):
+        values = [column for column in conditions.free("number") if steps(column, unit).any()]
+        if values and "meter" not in conditions.columns:
+            proposal.sources["readings"] = as_readings(proposal.sources.pop("conditions"), values)
+            return
+    reasons = proposal.left_out + [(d.table, f"it looks like [{role}]") for role, d in proposal.sources.items()]
+    told = "; ".join(f"in {table.label}, {reason}" for table, reason in reasons).replace(", it ", ", the table ")
+    headers = ", ".join(printable(column.header[:40]) for column in reasons[0][0].columns[:20])
+    raise InputError(
+        f"There is nothing to analyse: {told}. Give a file with a unit and a date or age for each failure or "
+        f"reading, or with an age and a status for each life. The headers found were: {headers}."
+    )
+
+
+def _fit_units(proposal: Proposal) -> None:
+    if not (units := proposal.sources.get("units")):
+        return
+    key = units.columns["unit"].column
+    users = [draft for draft in _records(proposal) if "unit" in draft.columns]
+    if not users:
+        _drop(proposal, "units", "it looks like [units], but no other source names its units")
+        return
+    if (listed := users[0].columns["unit"].column.share_in(key)) < 0.9:
+        _drop(
+            proposal,
+            "units",
+            f"it looks like [units], but has the unit of only {percent(listed)} of the rows of [{users[0].role}]",
+        )
+        return
+    if units.table is users[0].table:
+        return
+    if users[0].dated:
+        _map_dates(units, users[0])
+    else:
+        last = users[0].columns["time"].column.values.groupby(users[0].columns["unit"].column.cells).max()
+        after = [c for c in units.free("number") if (c.values < key.cells.map(last)).mean() < 0.02 and c.is_amount]
+        if users[0].role == "events" and not any(value.kind == "end" for value in users[0].kinds):
+            units.put(
+                "end", choose(after, "end", lambda c: 0.1 * (bool(c.named("age", "meter")) or not c.named("count")))
+            )
+
+
+def _map_dates(units: Draft, records: Draft) -> None:
+    """A start comes before a unit's records, and an end after them."""
+    key, time = units.columns["unit"].column, records.columns["time"].column
+    days = time.values.groupby(records.columns["unit"].column.cells)
+    first, last = key.cells.map(days.min()), key.cells.map(days.max())
+    before = [c for c in units.free("date") if (c.values > first).sum() <= 0.2 * first.count()]
+    before = [c for c in before if c.named("start") or not c.named("produced", "end", "entry")]
+    units.put("start", choose(before, "start", lambda column: 0.1 * (column.filled > 0.5)))
+    units.put("entry", choose([c for c in units.free("date") if c.named("entry") >= PART], "entry"))
+    after = [c for c in units.free("date") if (c.values < last).sum() <= 0.2 * (c.values + last).count()]
+    units.put("end", choose(after, "end", lambda column: 0.1 * (column.filled < 0.9 and not column.named("date"))))
+
+
+def _fit_warranty(proposal: Proposal) -> None:
+    units, events, shipments = (proposal.sources.get(role) for role in ("units", "events", "shipments"))
+    if proposal.is_warranty:
+        return
+    if events and events.dated:
+        start = units.get("start") if units else None
+        claims = any(column.named("claim", "sold") >= PART for column in events.table.columns)
+        if units and (claims or shipments or (start and start.named("sold") >= PART)):
+            units.put("produced", choose(units.free("date", "period"), "produced"))
+            proposal.is_warranty = "produced" in units.columns or "start" in units.columns
+        elif shipments:
+            events.put("produced", choose(events.free("date", "period"), "produced"))
+            events.put("sold", choose(events.free("date"), "sold"))
+            proposal.is_warranty = "produced" in events.columns or "sold" in events.columns
+        elif claims:
+            events.doubts.append(
+                "these look like warranty claims, and the units that never claimed are missing, so rates will be "
+                "too high; give init a list of all units, or the shipments by month, too"
+            )
+        if proposal.is_warranty:
+            events.put("usage", choose(events.free("number"), "usage"))
+    if shipments and (units or not proposal.is_warranty):
+        need = "[units] lists the units already" if units else "no dated claims give a date of production or sale"
+        _drop(proposal, "shipments", f"it looks like [shipments], but {need}")
+
+
+def _fit_conditions(proposal: Proposal) -> None:
+    if not (conditions := proposal.sources.get("conditions")):
+        return
+    records, unit = _records(proposal)[0], conditions.get("unit")
+    if unit and not ((theirs := records.get("unit")) and theirs.share_in(unit) >= 0.5):
+        _drop(proposal, "conditions", f"it looks like [conditions], but [{records.role}] does not name the same units")
+    elif "meter" in conditions.columns:
+        if any(draft.dated for draft in _records(proposal)):
+            _drop(proposal, "conditions", "it holds meter readings, which only sources with ages need")
+    elif conditions.dated != records.dated:
+        _drop(proposal, "conditions", f"it looks like [conditions], but only one of it and [{records.role}] has dates")

@@ -1,0 +1,90 @@
+"""A proposed source, in which all that is uncertain carries its doubt."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+from .tables import Column, Table
+from .words import PART, PLAIN, VAGUE
+
+
+@dataclass(frozen=True)
+class Choice:
+    column: Column
+    doubt: str | None = None
+    rivals: tuple[Column, ...] = ()
+
+
+@dataclass(frozen=True)
+class KindValue:
+    value: str
+    rows: int
+    kind: str
+    doubt: str | None = None
+    label: str | None = None  # what a lookup table calls this code
+
+
+@dataclass(frozen=True)
+class Setting:
+    key: str
+    value: Any
+    comment: str = ""
+    guessed: bool = False
+
+
+@dataclass
+class Draft:
+    role: str
+    table: Table
+    columns: dict[str, Choice] = field(default_factory=dict)
+    doubts: list[str] = field(default_factory=list)
+    kinds: list[KindValue] = field(default_factory=list)
+    settings: list[Setting] = field(default_factory=list)
+    offers: dict[str, tuple[Column, str]] = field(default_factory=dict)  # columns to map only if the user says so
+    hints: list[tuple[str, str]] = field(default_factory=list)  # a line to comment out, and what it is for
+    fleet_settings: list[Setting] = field(default_factory=list)
+    measures: list[Column] = field(default_factory=list)  # of readings, or a chart's columns of returns
+    is_chart: bool = False
+
+    def get(self, name: str) -> Column | None:
+        return self.columns[name].column if name in self.columns else None
+
+    def free(self, *types: str) -> list[Column]:
+        """The unmapped columns of these types."""
+        taken = [choice.column for choice in self.columns.values()] + self.measures
+        return [column for column in self.table.of_type(*types) if column not in taken]
+
+    def put(self, name: str, choice: Choice | None) -> None:
+        if choice:
+            self.columns[name] = choice
+
+    @property
+    def dated(self) -> bool:
+        return any(choice.column.type == "date" for name, choice in self.columns.items() if name in ("time", "start"))
+
+
+@dataclass
+class Proposal:
+    sources: dict[str, Draft]
+    left_out: list[tuple[Table, str]]
+    is_warranty: bool = False
+
+
+def choose(candidates: Iterable[Column], name: str, content: Callable[[Column], float] | None = None) -> Choice | None:
+    """The best column for a field. It is sure only if its header is plain and no other comes close.
+
+    `content` adds merit for what a column holds. Without it, only columns with a telling header count.
+    """
+    merit = {column: column.named(name) + (content(column) if content else 0) for column in candidates}
+    ranked = sorted((column for column in merit if merit[column] > 0), key=lambda column: -merit[column])
+    if not ranked:
+        return None
+    best, *rivals = ranked
+    doubt = None
+    if not best.named(name):
+        doubt = "chosen by its values, as the header does not say"
+    elif best.named(name) < PLAIN:
+        doubt = "the header only suggests it"
+    elif any(rival.named(name) >= (VAGUE if name == "date" else PART) for rival in rivals):
+        doubt = "another column fits too"
+    return Choice(best, doubt, tuple(rivals[:3]))

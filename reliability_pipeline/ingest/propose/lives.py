@@ -1,0 +1,137 @@
+"""Map a table of units that each have one life."""
+
+import math
+from dataclasses import replace
+
+from .draft import Choice, Draft, KindValue, Setting, choose
+from .events import event_signs, map_details
+from .keys import find_age
+from .kinds import MOST_KINDS, flag_kinds, is_flag, known_share, word_kinds
+from .quoting import quote
+from .tables import Column, Table, drift
+from .words import PART, PLAIN, VAGUE
+
+_FAILURES = {"failure", "left", "interval"}
+
+
+def find_state(table: Table) -> Choice | None:
+    """The column that says which lives ended in failure."""
+
+    def content(column: Column) -> float:
+        if is_flag(column):
+            return 0.5 + column.named("censored")
+        return 2.5 * known_share(column, "lifetimes")
+
+    def fits(column: Column) -> bool:
+        if is_flag(column):
+            return True
+        known = {value.kind for value in word_kinds(column, "lifetimes") if value.doubt in (None, "its likely meaning")}
+        return bool(known & _FAILURES) and known_share(column, "lifetimes") >= 0.5
+
+    candidates = [column for column in table.of_type("text", "number") if column.distinct <= 30]
+    return choose(filter(fits, candidates), "state", content)
+
+
+def draft_lives(table: Table, unit: Choice | None, age: Choice | None, linked: bool) -> list[Draft]:
+    """Empty if the rows are not lives. With dates in place of ages, the table gives the units too."""
+    state = find_state(table)
+    if state and linked and is_flag(state.column) and state.column.named("state", "censored") < PLAIN:
+        state = None
+    if unit and unit.column.is_unique and (dated := _dated_lives(table, unit, state, age, linked)):
+        return dated
+    if not (state and age):
+        return []
+    kinds = flag_kinds(state.column, "censored") if is_flag(state.column) else word_kinds(state.column, "lifetimes")
+    if unit and not unit.column.is_unique:
+        if _is_log(table, unit.column, age.column, state.column, kinds):
+            return []
+        if unit.column.named("unit") < PART:
+            unit, age = None, find_age(table.columns, None) or age
+    elif table.of_type("date") and not age.column.named("age"):
+        return []
+    draft = Draft("lifetimes", table, {"time": age, "kind": state}, kinds=kinds)
+    draft.put("unit", unit)
+    if is_flag(state.column) and state.doubt:
+        draft.doubts.append("taken as lives because it has an age and a column of yes or no")
+    _map_bounds(draft)
+    _map_count(draft)
+    modes = [c for c in draft.free("text", "number") if c.named("mode") >= VAGUE and c.distinct <= MOST_KINDS]
+    draft.put("mode", choose(modes, "mode"))
+    return [draft]
+
+
+def _is_log(table: Table, unit: Column, age: Column, state: Column, kinds: list[KindValue]) -> bool:
+    """Whether a unit's rows are its history, and not lives that share a label."""
+    if any(value.kind in ("left", "interval") for value in kinds):
+        return False
+    survivors = [value.value for value in kinds if value.kind == "censored" and value.doubt != "not known"]
+    quiet = state.text.fillna("").isin(survivors)
+    if not quiet.any() or (table.of_type("date") and (event_signs(table) or not age.named("age"))):
+        return True
+    return bool(unit.cells[quiet].is_unique and drift(age, unit) > 0.8)
+
+
+def _map_bounds(draft: Draft) -> None:
+    time = draft.columns["time"].column
+    if any(value.kind == "interval" for value in draft.kinds):
+        above = [column for column in draft.free("number") if not (column.values < time.values).any()]
+        below = [column for column in draft.free("number") if not (column.values > time.values).any()]
+        if upper := choose(above, "upper", lambda column: 0.1):
+            draft.put("upper", upper)
+        elif lower := choose(below, "age", lambda column: 0.1 * column.values.corr(time.values, method="spearman")):
+            draft.columns["upper"] = Choice(time, "chosen by its values, as the header does not say")
+            draft.put("time", lower)
+    entries = [c for c in draft.free("number") if (c.values > time.values).mean() < 0.05 and not is_flag(c)]
+    draft.put("entry", choose(entries, "entry"))
+
+
+def _map_count(draft: Draft) -> None:
+    """With no telling header, a count is a whole number that is small for failures and large for survivors."""
+    wholes = [column for column in draft.free("number") if column.is_whole and column.values.min() >= 0]
+    survivors = [value.value for value in draft.kinds if value.kind == "censored"]
+    survived = draft.columns["kind"].column.text.isin(survivors)
+
+    def content(column: Column) -> float:
+        grouped = "unit" not in draft.columns and column.values.min() <= 1 and column.filled == 1
+        return 0.1 * (grouped and column.values[survived].mean() >= 3 * column.values[~survived].mean())
+
+    named = [column for column in wholes if "unit" not in draft.columns or column.named("count") >= PART]
+    draft.put("count", choose(named, "count", content))
+
+
+def _dated_lives(table: Table, unit: Choice, state: Choice | None, age: Choice | None, linked: bool) -> list[Draft]:
+    """A register that gives each unit's start, and the date on which it failed, if it has."""
+    start = choose(table.of_type("date"), "start")
+    if not start or (linked and not state):
+        return []
+    later = [c for c in table.of_type("date") if (c.values > start.column.values).sum() > 0.5 * c.values.count()]
+    if not (end := choose(later, "date", lambda column: 0.1)):
+        return []
+    sold = start.column.named("sold") >= PART
+    if state and age and age.column.named("age") and not sold:
+        return []
+    if not state and (end.column.filled > 0.95 or end.column.named("date") < PART):
+        return []
+
+    units = Draft("units", table, {"unit": unit, "start": start})
+    kinds = []
+    if state:
+        kinds = flag_kinds(state.column, "censored") if is_flag(state.column) else word_kinds(state.column, "lifetimes")
+    if state and end.column.filled > 0.95:
+        if event_signs(table) or not any(value.kind == "censored" for value in kinds):
+            return []
+        return [units, Draft("lifetimes", table, {"unit": unit, "time": end, "kind": state}, kinds=kinds)]
+
+    events = Draft("events", table, {"unit": unit, "time": end})
+    events.doubts.append("the table has a row for each unit, so it gives both the units and their failures")
+    events.put("kind", state)
+    events.kinds = [replace(value, kind="failure" if value.kind in _FAILURES else "ignore") for value in kinds]
+    if not state:
+        comment = f"rows with no {quote(end.column.header)} are set aside as events, and still count as units"
+        events.fleet_settings.append(
+            Setting("max_rejected", min(1, math.ceil(110 - 100 * end.column.filled) / 100), comment, True)
+        )
+    map_details(events)
+    if not sold:
+        units.put("end", Choice(end.column, "a unit is taken to leave the fleet when it fails"))
+    return [units, events]

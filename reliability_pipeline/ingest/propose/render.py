@@ -1,0 +1,163 @@
+"""Write a proposal as a commented fleet.toml, and as lines for the screen."""
+
+import textwrap
+from itertools import groupby
+from typing import Any
+
+from ...phrases import counted, listing
+from ..typed import SOURCE_TYPES
+from .draft import Choice, Draft, KindValue, Proposal, Setting
+from .quoting import quote
+from .words import time_unit
+
+_ONE_ROW = {
+    "units": "an asset",
+    "events": "a work order or claim",
+    "lifetimes": "a unit or group with one life",
+    "readings": "a measurement of wear",
+    "conditions": "the conditions from this time on",
+    "shipments": "the units shipped in a period",
+}
+_MEASURES_DOUBT = "each column is taken as a measure of wear"
+
+
+def as_toml(proposal: Proposal, name: str, remarks: list[str]) -> str:
+    lines = [
+        "# Proposed by reliability-pipeline init. Check each line marked GUESS before you act on any result.",
+        "# A line with ... is for you to fill in: remove its # and that of its [section].",
+        f"name = {quote(name)}",
+        *map(_setting, _fleet_settings(proposal)),
+        *_fleet_hints(proposal),
+    ]
+    for draft in proposal.sources.values():
+        lines += ["", *_source(draft)]
+    for remark in _left_out(proposal, remarks):
+        lines += ["", *_comment(remark)]
+    for section, hints in _section_hints(proposal).items():
+        lines += ["", f"# [{section}]", *(f"# {key} = ...  # {meaning}" for key, meaning in hints.items())]
+    return "\n".join(lines) + "\n"
+
+
+def summary(proposal: Proposal, remarks: list[str]) -> list[str]:
+    """What each table became, with every guess."""
+    lines = []
+    for draft in proposal.sources.values():
+        lines.append(f"[{draft.role}] {draft.table.label}: {_size(draft)}")
+        if sure := [f"{name} = {quote(c.column.header)}" for name, c in draft.columns.items() if not c.doubt]:
+            lines.append(f"  {', '.join(sure)}")
+        guesses = draft.table.doubts + draft.doubts
+        guesses += [f"{n} = {quote(c.column.header)}: {_reason(c)}" for n, c in draft.columns.items() if c.doubt]
+        if draft.measures and not draft.is_chart:
+            guesses.append(f"measures = {_value([column.header for column in draft.measures])}: {_MEASURES_DOUBT}")
+        for (kind, doubt), same in groupby(_in_order(draft), lambda value: (value.kind, value.doubt)):
+            listed = f"{kind} = " + ", ".join(f"{quote(value.value)} ({value.rows:,})" for value in same)
+            if doubt:
+                guesses.append(f"{listed}: {doubt}")
+            else:
+                lines.append(f"  {listed}")
+        settings = draft.settings + draft.fleet_settings
+        guesses += [f"{s.key} = {_value(s.value)}: {s.comment}" for s in settings if s.guessed]
+        lines += [f"  GUESS {guess}" for guess in guesses]
+    lines += _left_out(proposal, remarks)
+    if "readings" in proposal.sources:
+        lines.append("For remaining life, fill in threshold under [degradation].")
+    if proposal.is_warranty:
+        lines.append("Cover has no limit until you fill in [warranty].")
+    return lines
+
+
+def _source(draft: Draft) -> list[str]:
+    table = draft.table
+    lines = [f"# One row is {_ONE_ROW[draft.role]}: {_size(draft)}."]
+    for doubt in table.doubts + draft.doubts:
+        lines += _comment(f"GUESS: {doubt}.")
+    lines += [f"[{draft.role}]", f"path = {quote(table.path)}"]
+    lines += [f"{key} = {_value(value)}" for key, value in table.settings.items()]
+    if draft.is_chart:
+        lines.append(f'layout = "nevada"  # {counted(len(draft.measures), "column")} of returns')
+    elif draft.measures:
+        lines.append(f"measures = {_value([column.header for column in draft.measures])}  # GUESS: {_MEASURES_DOUBT}")
+    lines += [*map(_setting, draft.settings), *(f"# {line}  # {meaning}" for line, meaning in draft.hints)]
+
+    lines += ["", f"[{draft.role}.columns]"]
+    for name, choice in draft.columns.items():
+        comment = f"GUESS: {_reason(choice)}" if choice.doubt else _reason(choice)
+        lines.append(f"{name} = {quote(choice.column.header)}" + (f"  # {comment}" if comment else ""))
+    lines += [f"# {name} = {quote(column.header)}  # {when}" for name, (column, when) in draft.offers.items()]
+    if rest := [quote(column.header) for column in draft.free("text", "number", "date", "period")]:
+        lines += _comment(f"Not mapped{'' if draft.role == 'shipments' else ', so covariates'}: {listing(rest, 30)}.")
+    if draft.kinds:
+        lines += ["", f"[{draft.role}.kinds]  # any of {', '.join(SOURCE_TYPES[draft.role].KINDS)}"]
+    for kind, same in groupby(_in_order(draft), lambda value: value.kind):
+        lines += [f"{kind} = [", *map(_kind_value, same), "]"]
+    return lines
+
+
+def _in_order(draft: Draft) -> list[KindValue]:
+    kinds = SOURCE_TYPES[draft.role].KINDS
+    return sorted(draft.kinds, key=lambda value: (kinds.index(value.kind), value.doubt or "", -value.rows))
+
+
+def _kind_value(value: KindValue) -> str:
+    facts = counted(value.rows, "row") + (f", {quote(value.label)}" if value.label else "")
+    return f"    {quote(value.value)},  # {facts}" + (f"; GUESS: {value.doubt}" if value.doubt else "")
+
+
+def _reason(choice: Choice) -> str:
+    rivals = f"runner-up: {', '.join(quote(column.header) for column in choice.rivals)}" if choice.rivals else None
+    return "; ".join(filter(None, [choice.doubt, rivals]))
+
+
+def _size(draft: Draft) -> str:
+    parts, rows = draft.table.parts, draft.table.rows
+    return counted(rows, "row") if parts == 1 else f"{counted(rows, 'distinct row')} in {parts:,} files or sheets"
+
+
+def _left_out(proposal: Proposal, remarks: list[str]) -> list[str]:
+    return [f"Left out {text}." for text in [*(f"{t.label}: {why}" for t, why in proposal.left_out), *remarks]]
+
+
+def _fleet_settings(proposal: Proposal) -> list[Setting]:
+    return list({s.key: s for draft in proposal.sources.values() for s in draft.fleet_settings}.values())
+
+
+def _fleet_hints(proposal: Proposal) -> list[str]:
+    hints, drafts = [], proposal.sources.values()
+    ages = [time for draft in drafts if (time := draft.get("time")) and time.type == "number"]
+    if ages and "time_unit" not in [setting.key for setting in _fleet_settings(proposal)]:
+        unit = time_unit(ages[0].header)
+        hints.append(f"# time_unit = {quote(unit) if unit else '...'}  # what {quote(ages[0].header)} is counted in")
+    owners = [draft for draft in drafts if draft.role in ("units", "lifetimes")]
+    if groups := [column for draft in owners[:1] for column in draft.free("text") if 1 < column.distinct <= 12]:
+        hints.append(f"# by = [{quote(groups[0].header)}]  # repeats the analyses for each value")
+    return [*hints, '# schedule = "0 6 * * 1"  # runs on Mondays at 06:00 UTC, while the UI is open']
+
+
+def _section_hints(proposal: Proposal) -> dict[str, dict[str, str]]:
+    hints = {}
+    if "readings" in proposal.sources:
+        hints["degradation"] = {"threshold": "the reading at which a unit is worn out; needed for remaining life"}
+    if proposal.is_warranty:
+        hints["warranty"] = {"months": "the cover, from the sale"}
+        if "events" in proposal.sources and (usage := proposal.sources["events"].get("usage")):
+            hints["warranty"]["usage"] = f"the limit on {quote(usage.header)}"
+    elif proposal.sources.keys() & {"events", "lifetimes"}:
+        hints["decisions"] = {
+            "planned_cost": "of a planned replacement or overhaul; needed for advice on when to do one",
+            "failure_cost": "of a failure",
+        }
+    return hints | {"forecast": {"horizons": "how far ahead, such as [90, 365], in days or the unit of the ages"}}
+
+
+def _setting(setting: Setting) -> str:
+    return f"{setting.key} = {_value(setting.value)}  # {'GUESS: ' * setting.guessed}{setting.comment}"
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_value, value))}]"
+    return quote(value) if isinstance(value, str) else str(value)
+
+
+def _comment(text: str) -> list[str]:
+    return [f"# {line}" for line in textwrap.wrap(text, 118, break_long_words=False, break_on_hyphens=False)]

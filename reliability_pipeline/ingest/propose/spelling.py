@@ -1,0 +1,78 @@
+"""Settle how a source writes its dates and numbers, or guess and say so."""
+
+import pandas as pd
+
+from ..typed import SOURCE_TYPES
+from .draft import Draft, Setting
+from .quoting import quote
+from .tables import Column
+from .words import time_unit
+
+
+def settle_spelling(draft: Draft) -> None:
+    """Both settings are written even where these files settle them, since the next export may not."""
+    types = SOURCE_TYPES[draft.role].COLUMNS
+    parsed = [c.column for name, c in draft.columns.items() if types[name] not in ("id", "text", "kind")]
+    parsed += draft.measures
+    for key, kinds, guess in (
+        ("date_order", ("date", "period"), _likely_order),
+        ("decimal", ("number",), _likely_mark),
+    ):
+        mapped = [column for column in parsed if column.type in kinds]
+        if not mapped:
+            continue
+        readings = _readings(mapped)
+        if not len(unclear := readings[readings.nunique(axis=1) > 1]):
+            continue
+        if readings.count().duplicated(keep=False)[readings.count().idxmax()]:  # other columns may break the tie
+            readings = _readings([column for column in draft.table.of_type(*kinds) if not column.named("unit", "id")])
+        counts = readings.count()
+        fitting = list(counts.index[counts == counts.max()])
+        best = fitting[0] if len(fitting) == 1 else guess(mapped, fitting)
+        misfits = readings.index[readings[best].isna() & readings.notna().any(axis=1)]
+        if len(fitting) > 1:
+            others = " or ".join(quote(other) for other in fitting if other != best)
+            comment = f"{quote(unclear.index[0])} can be read in more than one way; it could be {others}"
+        elif len(misfits):
+            comment = f"most values fit this, but {len(misfits):,} such as {quote(misfits[0])} do not"
+        else:
+            comment = f"shown by {quote(readings.index[readings.count(axis=1).argmin()])}"
+        draft.settings.append(Setting(key, best, comment, guessed=len(fitting) > 1 or len(misfits) > 0))
+
+    time = draft.get("time")
+    like_days = time and time.type == "number" and time.values.dropna().between(30_000, 50_000).all()
+    if time and like_days and (unit := time_unit(time.header)):
+        comment = "without it, these ages would be taken for a spreadsheet's dates"
+        draft.fleet_settings.append(Setting("time_unit", unit, comment, guessed=True))
+
+
+def _readings(columns: list[Column]) -> pd.DataFrame:
+    return pd.concat([column.readings for column in columns])
+
+
+def _likely_order(columns: list[Column], orders: list[str]) -> str:
+    """The order that puts every date on the first of a month, or else that sorts the rows and packs them closest."""
+    column = columns[0]
+    if "dmy" in orders and column.counts.index.str.match(r"\d+\.\d+\.").all():
+        return "dmy"
+
+    def merit(order: str) -> tuple[bool, float, bool]:
+        days = column.text.map(column.readings[order]).astype(float).dropna()
+        monthly = bool((pd.to_datetime(days, unit="D").dt.day == 1).all())
+        changes = days.diff().dropna()
+        ordered = max((changes >= 0).mean(), (changes <= 0).mean()) if len(changes) else 0
+        return monthly, ordered == 1, days.max() - days.min() < 32
+
+    return max(orders, key=merit)
+
+
+def _likely_mark(columns: list[Column], marks: list[str]) -> str:
+    """In 950 and 1,200 the sign separates thousands; in 0.5, 2 and 1.250, or where all have it, it does not."""
+    cells = pd.concat(
+        [column.text[column.cells.notna()] for column in columns if column.text.str.contains("[.,]").any()]
+    )
+    signed = cells.str.contains("[.,]")
+    sign = "," if cells[signed].str.contains(",").any() else "."
+    plain = pd.to_numeric(cells[~signed].str.replace(r"\D", "", regex=True), errors="coerce")
+    separates = plain.max() >= 100 if plain.count() else sign == ","
+    return next(mark for mark in marks if (mark != sign) == separates)
