@@ -37,7 +37,7 @@ def unpack(content: bytes, name: str) -> dict[str, bytes]:
     def opened(member: str, content: bytes, depth: int) -> Iterator[tuple[str, bytes]]:
         if not content.startswith((_GZIP, *_ZIP)):
             yield member, content
-        elif depth > limits.MAX_NESTING:
+        elif depth >= limits.MAX_NESTING:
             raise InputError(f"{name} has archives within archives, over {limits.MAX_NESTING} deep. Unpack it.")
         elif content.startswith(_GZIP):
             stream, blocks = gzip.GzipFile(fileobj=io.BytesIO(content)), []
