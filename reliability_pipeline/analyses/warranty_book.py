@@ -203,7 +203,12 @@ def _of_returns(data: CleanData, limits: dict[str, Any]) -> Claims:
     )
     start = -rows["age"].fillna(-1)
     units = rows.assign(
-        count=rows["count"].astype(float), cohort=cohort, produced=start, start=start, entry=0.0, end=np.inf, pool=-1
+        count=(rows["count"] - rows["returned_before"]).astype(float),
+        cohort=cohort,
+        produced=start,
+        start=start,
+        end=np.inf,
+        pool=-1,
     )
     units = units.assign(**{name: units[name].map(group_label) for name in data.fleet.by if name in units})
     place = pd.Index(rows["cohort"]).get_indexer(returns["cohort"])

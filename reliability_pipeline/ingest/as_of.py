@@ -35,11 +35,15 @@ def last_plausible_day(db: Connection, dated: dict[str, bool]) -> float | None:
 def latest_date(db: Connection, dated: dict[str, bool], fleet: Fleet) -> date:
     """The latest date in the accepted rows, or today if they have none.
 
-    A unit's start or end after today is a plan, not a record, and does not count.
+    A unit's start or end after today is a plan, not a record, and does not count. Under warranty, a list of units
+    often runs past the claims or gives the end of cover, so only an end that most units share counts.
     """
     days = [scalar(db, f"SELECT max(day) FROM ({_record_dates(dated, '', 'status = ' + repr('used'))})")]
     if dated.get("units") and any(dated.get(name) for name in _RECORDS):
         listed = "SELECT unnest([start, entry, \"end\", produced]) AS day FROM staged.units WHERE status = 'used'"
+        if fleet.under_warranty and fleet.events:
+            listed = """SELECT "end" AS day FROM staged.units WHERE status = 'used' GROUP BY day
+                QUALIFY count(*) > sum(count(*)) OVER () / 2"""
         days.append(scalar(db, f"SELECT max(day) FROM ({listed}) WHERE day <= ?", [to_days(date.today())]))
     if fleet.has_meter:
         days.append(scalar(db, "SELECT max(\"time\") FROM staged.conditions WHERE status = 'used'"))

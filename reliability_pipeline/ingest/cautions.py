@@ -54,6 +54,10 @@ def note_cautions(db: Connection, fleet: Fleet, dated: dict[str, bool], notes: N
         )
     _note_units(db, fleet, dated, notes)
     warn_of_traps(db, fleet, notes)
+    if fleet.events and fleet.under_warranty and dated["events"]:
+        _note_late_claims(db, fleet, notes)
+        if fleet.claimants_only:
+            _note_silent_log(db, as_of, notes)
     if not fleet.events or fleet.claimants_only:
         return
     if not fleet.under_warranty:
@@ -100,6 +104,30 @@ def _note_late_log(db: Connection, dated: bool, notes: Notes) -> None:
         message = (
             f"{before / total:.0%} of the time at risk comes before the log's first row, at {text}, and counts as free "
             "of failures. If records only begin then, the trend and forecast are false: map entry in [units]."
+        )
+        notes.add("events", "late log", message, warning=True)
+
+
+def _note_late_claims(db: Connection, fleet: Fleet, notes: Notes) -> None:
+    """Claims build up slowly from the first sale, even under wear-out, so an abrupt start is that of the export."""
+    first, wait, early = db.execute(
+        """WITH opening AS (
+            SELECT min("date") AS first, first - (
+                SELECT min(day) FROM (
+                    SELECT staged.as_date(coalesce(entry, start)) AS day FROM staged.units
+                    WHERE status = 'used' AND $listed
+                    UNION ALL SELECT first_date + $lag FROM clean.shipments WHERE NOT $listed)
+            ) AS wait FROM clean.events WHERE kind = 'failure')
+        SELECT first, wait,
+            (SELECT count(*) FROM clean.events WHERE kind = 'failure' AND "date" - first < wait / 6)
+        FROM opening""",
+        {"listed": not fleet.claimants_only, "lag": round(fleet.warranty.sales_lag)},
+    ).fetchall()[0]
+    if early >= 12 and wait > 60:
+        remedy = "leave out earlier shipments and their claims" if fleet.claimants_only else "map entry in [units]"
+        message = (
+            f"Claims begin abruptly on {first}, {wait:,} days after the first units, and that time counts as free of "
+            f"claims. If the export only begins then, the forecasts and reserve are false: {remedy}."
         )
         notes.add("events", "late log", message, warning=True)
 

@@ -52,7 +52,7 @@ def build_clean_tables(db: Connection, fleet: Fleet) -> dict[str, int]:
             f"FROM staged.clean_{table} {joins} ORDER BY {_ORDER[table]}"
         )
     build_conditions(db, fleet, covariates, dated.get("conditions", False) and not fleet.has_meter, notes)
-    build_shipments(db, fleet, to_days(as_of_date(db)))
+    build_shipments(db, fleet, to_days(as_of_date(db)), notes)
     note_cautions(db, fleet, dated, notes)
     return {
         table: scalar(db, f"SELECT count(*) FROM clean.{table}") for table in ("events", *WITH_COVARIATES, "conditions")

@@ -1,5 +1,7 @@
 """Step 2: raw text to typed columns. Each value keeps its text beside it, for the messages."""
 
+import re
+
 import pandas as pd
 
 from ..config import Fleet, Source
@@ -12,8 +14,8 @@ from .layout import header_key
 from .load import raw_headers
 from .notes import Notes
 from .scripts import run_script
-from .shipments import stage_periods
-from .spelling import respell_units
+from .periods import stage_periods
+from .spelling import respell_orders, respell_units
 from .zones import DayOf, as_written, day_rule
 
 SOURCE_TYPES: dict[str, type[Source]] = {
@@ -25,6 +27,7 @@ SOURCE_TYPES: dict[str, type[Source]] = {
     "shipments": Shipments,
 }
 _DEFAULTS = {"kind": "'failure'", "count": "1.0::DOUBLE"}
+_DATE_HEADER = re.compile(r"date|datum|fecha|timestamp", re.IGNORECASE)
 _WORTH_MAPPING = (
     "count",
     "cost",
@@ -55,6 +58,8 @@ def type_sources(db: Connection, fleet: Fleet) -> dict[str, str]:
             _type_source(db, name, fleet.sources[name], dated[name], notes)
             if fleet.units and name not in ("units", "shipments"):
                 respell_units(db, name, notes)
+            if name == "events":
+                respell_orders(db, notes)
         else:
             columns = ", ".join(_expression(column, kind, None, False) for column, kind in source_type.COLUMNS.items())
             db.execute(
@@ -98,9 +103,11 @@ def _clocks(db: Connection, fleet: Fleet, notes: Notes) -> dict[str, bool]:
         found[name] = True if name == "units" and "produced" in mapped else holds_dates(sample)
         if found[name] is False and (cell := date_as_number(sample)) is not None:
             doubt = f"{source.label}, line {cell['line']}: times such as {cell['cell']} may be dates saved as numbers."
+            if name == "conditions" and fleet.has_meter:
+                raise InputError(f"{doubt} A meter needs dates, so write them like 2025-03-31.")
             if not fleet.time_unit or fleet.time_unit.lower().rstrip("s") in DAYS_IN:  # no unit is 80 years old
                 raise InputError(f"{doubt} Export them as dates or, if they are hours, miles or cycles, set time_unit.")
-            if any(found.values()):
+            if any(found.values()) or any(_DATE_HEADER.search(header) for header in sample.headers):
                 notes.add(name, "dates as numbers", f"{doubt} They are read as {fleet.time_unit}.", warning=True)
     _check_calendar(fleet, found)
     remedies = {
@@ -189,7 +196,7 @@ def _expression(column: str, kind: str, header: str | None, dated: bool, day_of:
         )
     elif kind in ("id", "text", "kind"):
         text = f"staged.present(r.{quoted(header)})" if column in ("unit", "id") else f"r.{quoted(header)}"
-        value = {"id": f"staged.as_id({text})", "text": text, "kind": "k.kind"}[kind]
+        value = {"id": f"staged.as_id({text})", "text": text, "kind": "k.kind"}["id" if column == "id" else kind]
     else:
         text = f"staged.present(r.{quoted(header)})"
         is_date = kind == "date" or (kind == "time" and dated)

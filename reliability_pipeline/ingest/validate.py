@@ -47,6 +47,8 @@ def validate_sources(db: Connection, fleet: Fleet, as_of: date | None) -> list[O
             f"SELECT *{guess}, {status} AS status, false AS superseded, NULL::VARCHAR AS rule, "
             f"NULL::VARCHAR AS reason FROM staged.typed_{name}"
         )
+    if dated.get("units"):  # records that began before a unit did hold all of its life
+        db.execute("UPDATE staged.units SET entry = start WHERE entry < start")
     for name, source in fleet.sources.items():
         shares_clock = dated.get("units") == dated[name]
         if name == "lifetimes" and shares_clock:

@@ -67,8 +67,8 @@ CLEAN = {
     "meters": Table("A unit's age on a date.", "unit VARCHAR, date DATE, meter DOUBLE"),
     "shipments": Table(
         "Units shipped in one period, or planned for it.",
-        "cohort BIGINT, period DOUBLE, first_date DATE, last_date DATE, count BIGINT, age DOUBLE, planned BOOLEAN, "
-        + _ORIGIN,
+        "cohort BIGINT, period DOUBLE, first_date DATE, last_date DATE, count BIGINT, entry DOUBLE, age DOUBLE, "
+        "returned_before BIGINT, planned BOOLEAN, " + _ORIGIN,
     ),
     "returns": Table(
         "Units of one shipment that came back at an age in (time, upper].",

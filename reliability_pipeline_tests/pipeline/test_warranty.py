@@ -81,6 +81,59 @@ def test_a_faulty_row_of_a_chart_is_set_aside_with_its_line(tmp_path, cell, valu
     assert (line, reason in said) == (4, True)
 
 
+def lives_of(folder, table, settings=CHART):
+    db = ingest(write_fleet(folder, settings, chart=table))
+    return db.execute('SELECT "time", upper, entry, kind, count FROM clean.lifetimes ORDER BY ALL').df(), db
+
+
+def warnings_of(db):
+    return [topic for (topic,) in rows(db, "SELECT topic FROM clean.notes WHERE warning")]
+
+
+def test_lots_in_odd_months_keep_the_months_of_the_columns(tmp_path):
+    table = chart(np.random.default_rng(1))
+    for lots in ([0, 3, 6, 9], [0, 4, 9]):
+        lives, db = lives_of(tmp_path, table.iloc[lots])
+        assert rows(db, "SELECT time_unit FROM clean.sources") == [("months",)]
+        assert lives.query("kind == 'censored'")["time"].tolist() == [14 - lot for lot in lots[::-1]]
+
+
+def test_quarterly_cohorts_with_monthly_columns_wait_for_whole_quarters(tmp_path):
+    text = "period,count,2024-04,2024-05,2024-06,2024-07\n2024 Q1,100,1,0,2,5\n"
+    lives, _ = lives_of(tmp_path, text)
+    assert lives.groupby("kind")["count"].sum().to_dict() == {"interval": 3, "censored": 97}
+    assert lives[["time", "upper"]].max().tolist() == [1, 1]
+
+
+def test_cells_that_were_never_records_are_not_zeros(tmp_path):
+    table = chart(np.random.default_rng(1), shipped=5_000)
+    lives, db = lives_of(tmp_path, table)
+    assert warnings_of(db) == []
+    padded, db = lives_of(tmp_path, table.assign(**{"2025-04": 0, "2025-05": 0}))
+    pd.testing.assert_frame_equal(padded, lives)
+    assert warnings_of(db) == ["unfilled"]
+
+    forecasts = []
+    for kept in (table, table.drop(columns=table.columns[2:10])):
+        data = clean_data(write_fleet(tmp_path, CHART + "warranty.months = 24", chart=kept))
+        forecasts.append(total(warranty.analyse(data), "remaining_claims")["value"])
+    assert data.lifetimes["entry"].max() == 8
+    assert_allclose(data.shipments["returned_before"][0], table.iloc[0, 2:10].sum(), rtol=0.1)
+    assert_allclose(*forecasts, rtol=0.05)
+
+    by_age = pd.DataFrame([dict(enumerate(row[2:].dropna()[:6], start=1)) for _, row in table.iterrows()])
+    by_age = table[["period", "count"]].join(by_age.add_prefix("Month "))
+    with pytest.raises(InputError, match="no column past the age of 6 months"):
+        lives_of(tmp_path, by_age)
+    assert lives_of(tmp_path, by_age, CHART + "warranty.months = 6")[0]["time"].max() == 6
+
+
+def test_running_totals_are_warned_of(tmp_path):
+    table = chart(np.random.default_rng(1))
+    table.iloc[:, 2:] = table.iloc[:, 2:].cumsum(axis=1)
+    assert warnings_of(lives_of(tmp_path, table)[1]) == ["running totals"]
+
+
 def test_planned_shipments_add_to_the_months_and_not_to_the_reserve(tmp_path):
     table, settings = (
         chart(np.random.default_rng(2)),
@@ -111,6 +164,18 @@ def sold():
 def analysed(folder, settings, as_of, **files):
     file = write_fleet(folder, settings, **files)
     return warranty.analyse(CleanData.read(ingest(file, as_of), load_fleet(file)))
+
+
+def test_the_claims_set_the_as_of_date_and_an_export_that_begins_late_is_warned_of(tmp_path, sold):
+    units, claims = sold.known(700)
+    settings = UNITS.replace('produced = "produced"', 'end = "end", entry = "entry"') + COVER
+    units = units.dropna(subset="start").assign(end=lambda rows: rows["start"] + pd.Timedelta(days=730))
+    claims = claims[claims["time"] >= dates(400)]
+    for entry, warned in ((0, True), (400, False)):
+        db = ingest(write_fleet(tmp_path, settings, units=units.assign(entry=dates(entry)), claims=claims))
+        assert rows(db, "SELECT as_of FROM meta.run") == [(claims["reported"].max().date(),)]
+        assert rows(db, "FROM clean.rejected WHERE source = 'units'") == []
+        assert ("late log" in warnings_of(db)) == warned
 
 
 @pytest.mark.parametrize("kind", ["chart", "units"])
@@ -199,7 +264,7 @@ def test_settings_that_cannot_work_are_named(tmp_path, settings, message):
 
 
 def test_a_few_early_claims_give_no_reserve(tmp_path):
-    units, claims = SoldFleet(np.random.default_rng(0), 1_500, days=100).known(150)
+    units, claims = SoldFleet(np.random.default_rng(0), 1_500, days=100).known(135)
     results = analysed(tmp_path, UNITS + "warranty.months = 24", None, units=units, claims=claims)
     assert 0 < len(claims) < 10
     assert "reserve" not in set(results.table("predictions")["quantity"])

@@ -37,7 +37,7 @@ def answer(run: RunView) -> Answer | None:
     )
     planned = run.value("warranty", "units_planned")
     detail += f" and {exact(planned)} planned." if planned > 0 else "."
-    if len(costs):
+    if len(costs) and total["value"] >= 0.1:
         detail += f" They should cost about {number(costs.iloc[0]['value'])} ({range_of(run, costs.iloc[0], number)})."
     detail += spares_sentence(run, source, total) + f" {BEYOND_THE_DATA}" * bool(total["extrapolated"])
     return Answer(
