@@ -1,0 +1,23 @@
+"""A limit on the time that a search or resampling may take."""
+
+from time import monotonic
+
+from .errors import FitError
+
+SECONDS = 300.0
+
+
+class Deadline:
+    def __init__(self, seconds: float = SECONDS) -> None:
+        if not seconds > 0:
+            raise ValueError(f"seconds must be positive, not {seconds!r}")
+        self.seconds, self._end = seconds, monotonic() + seconds
+
+    @property
+    def left(self) -> float:
+        """Never quite 0, so that it can be handed on as the `seconds` of a step, which then gives up at once."""
+        return max(self._end - monotonic(), 1e-9)
+
+    def check(self) -> None:
+        if monotonic() > self._end:
+            raise FitError("the time allowed ran out; raise seconds")
