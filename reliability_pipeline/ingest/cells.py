@@ -50,7 +50,7 @@ def mask(flags: pa.Array) -> np.ndarray:
 
 
 def trimmed(column: pa.Array) -> pa.Array:
-    column = pc.utf8_trim(column, BLANKS)
+    column = pc.replace_substring(pc.utf8_trim(column, BLANKS), "\u00a0", " ")
     return pc.if_else(pc.equal(column, ""), None, column)
 
 

@@ -63,12 +63,21 @@ def _typed(db: Connection, fleet: Fleet, source: str, header: str, rows: str, no
     """The SQL for a column's value, and its type. Digits with leading zeros are codes, not numbers."""
     text = f"r.{quoted(header)}"
     cell = f"staged.present({text})"
-    either = "coalesce(staged.as_number(cell, '.'), staged.as_number(cell, ','))"
+    either = _either_way("cell")
     filled, numbers, codes = db.execute(
         f"""SELECT sum(copies), sum(copies) FILTER ({either} IS NOT NULL), bool_or(regexp_matches(cell, '^0\\d'))
         FROM (SELECT {cell} AS cell, count(*) AS copies FROM {rows} GROUP BY ALL) WHERE cell IS NOT NULL"""
     ).fetchall()[0]
-    if not numbers or codes or numbers < _NUMERIC_SHARE * filled:
+    if not numbers or codes:
+        return text, "VARCHAR"
+    if numbers < _NUMERIC_SHARE * filled:
+        if numbers > filled / 2:
+            _, example = _unread(db, rows, text, _either_way(cell))
+            message = (
+                f"Column {header!r} is read as categories, since {filled - numbers:,} of its {filled:,} values are not "
+                f"numbers ({example[:200]}). If it is a quantity, correct or empty them."
+            )
+            notes.add(source, f"covariate {header}", message)
         return text, "VARCHAR"
     try:
         mark = _mark(db, fleet, source, header, notes)
@@ -77,14 +86,24 @@ def _typed(db: Connection, fleet: Fleet, source: str, header: str, rows: str, no
         return text, "VARCHAR"
 
     value = f"staged.as_number({cell}, {mark})"
-    unread, example = db.execute(
-        f"""SELECT count(*), arg_min(r.source_file || ', line ' || r.source_line || ': ' || {text}, r.source_row)
-        FROM {rows} WHERE {cell} IS NOT NULL AND {value} IS NULL"""
-    ).fetchall()[0]
+    unread, example = _unread(db, rows, text, value)
     if unread:
         message = f"Column {header!r} holds numbers; {unread:,} other values count as missing ({example[:200]})."
         notes.add(source, f"covariate {header}", message)
     return value, "DOUBLE"
+
+
+def _either_way(cell: str) -> str:
+    return f"coalesce(staged.as_number({cell}, '.'), staged.as_number({cell}, ','))"
+
+
+def _unread(db: Connection, rows: str, text: str, value: str) -> tuple[int, str]:
+    """How many filled cells give no value, and the first with its place."""
+    count, example = db.execute(
+        f"""SELECT count(*), arg_min(r.source_file || ', line ' || r.source_line || ': ' || {text}, r.source_row)
+        FROM {rows} WHERE staged.present({text}) IS NOT NULL AND {value} IS NULL"""
+    ).fetchall()[0]
+    return count, example
 
 
 def _mark(db: Connection, fleet: Fleet, source: str, header: str, notes: Notes) -> str:

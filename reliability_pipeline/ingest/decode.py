@@ -35,16 +35,30 @@ def decode(content: bytes, name: str, encoding: str | None) -> tuple[str, str]:
     try:
         text = content.decode(chosen)
     except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
+        before = _plain_lines(error.object[: error.start].decode(chosen, "replace"))
         raise InputError(
-            f"{name}, line {line}: this is not {chosen} text. Save the file as UTF-8, "
-            'or name its encoding in the source, such as encoding = "shift_jis".'
+            f"{name}, {_place_after(before)}: this is not {chosen} text. Retype that character, save the file as "
+            'UTF-8, or name its encoding in the source, such as encoding = "cp1251" or "shift_jis".'
         ) from None
-    text = text.rstrip("\x00\x1a").lstrip("\ufeff")
-    if "\x00" in text:
-        raise _not_text(name, "binary data")
-    text = unicodedata.normalize("NFC", text)
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), chosen.removesuffix("-sig")
+    text = _plain_lines(text.rstrip("\x00\x1a").lstrip("\ufeff"))
+    if "\x00" in text:  # not dropped, since a failed copy leaves them in place of rows
+        before = text.partition("\x00")[0]
+        if "\n" not in before:
+            raise _not_text(name, "binary data")
+        raise InputError(
+            f"{name}, {_place_after(before)}: there is a NUL character. If it only pads a value, remove all of them; "
+            "otherwise the file is damaged, so export it again."
+        )
+    return unicodedata.normalize("NFC", text), chosen.removesuffix("-sig")
+
+
+def _plain_lines(text: str) -> str:
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _place_after(text: str) -> str:
+    line, column = text.count("\n") + 1, len(text) - text.rfind("\n")
+    return f"line {line}, character {column}"
 
 
 def _not_text(name: str, what: str) -> InputError:

@@ -24,7 +24,7 @@ _NUMBER = re.compile(r"[-+]?[\d.,]+")
 @dataclass(frozen=True)
 class Layout:
     delimiter: str
-    header_line: int  # counted from 1
+    header_line: int  # counted from 1; its last, if a header holds a line break
     headers: list[str]
 
 
@@ -63,7 +63,7 @@ def find_layout(text: str, wanted: Collection[str]) -> Layout | None:
     candidates = []
     for delimiter in _DELIMITERS:
         lines = (tab_separated(sample) if delimiter == WHITESPACE else sample).split("\n")[:SAMPLE_ROWS]
-        rows = [_fields(line, "\t" if delimiter == WHITESPACE else delimiter) for line in lines]
+        rows = _records(lines, "\t" if delimiter == WHITESPACE else delimiter)
         if (index := header_index(rows, wanted)) is not None:
             fields = rows[index]
             below = [len(row) - (len(row) > len(fields) and not row[-1]) for row in rows[index + 1 :] if any(row)]
@@ -114,5 +114,16 @@ def require_headers(headers: list[str], place: str, source: str, wanted: dict[st
             raise InputError(f"{place}: two columns are headed {theirs!r}. Rename one of them.")
 
 
-def _fields(line: str, delimiter: str) -> list[str]:
-    return [field.strip() for field in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
+def _records(lines: list[str], delimiter: str) -> list[list[str]]:
+    """For each line, the fields of the record that ends on it. An unclosed quote ends with its line."""
+    rows: list[list[str]] = []
+    while (start := len(rows)) < len(lines):
+        rest = (line + "\n" for line in lines[start:])
+        reader = csv.reader(rest, delimiter=delimiter, skipinitialspace=True, strict=True)
+        try:
+            fields = next(reader)
+            rows += [[] for _ in range(reader.line_num - 1)]
+        except csv.Error:
+            fields = next(csv.reader([lines[start]], delimiter=delimiter, skipinitialspace=True), [])
+        rows.append([field.strip() for field in fields])
+    return rows

@@ -10,6 +10,7 @@ from .near_copies import warn_of_rows
 from .notes import Notes
 
 _SHORTEST_RUN = 5  # of rows with no unit that open one file and are in an earlier one, to be taken for an overlap
+_DATE_START = r"^\w{1,9}[-/. ]\w{1,9}[-/., ]+\d\d"
 
 
 class Overlap:
@@ -22,7 +23,7 @@ class Overlap:
             returns = {header for (header,) in db.execute("SELECT DISTINCT header FROM staged.returns").fetchall()}
             unmapped = [header for header in unmapped if header not in returns and not self._is_numeric(header)]
         values = [f'coalesce(s."{column}"::VARCHAR, s.{column}_text)' for column in self.mapped]
-        others = [_value(header) for header in unmapped if self._tells_rows_apart(header)]
+        others = [self._value(header) for header in unmapped if self._tells_rows_apart(header)]
         filled = [f"({quoted(header)} IS NULL)::VARCHAR" for header in unmapped]
         db.execute(
             f"""CREATE OR REPLACE TEMP TABLE compared AS
@@ -126,6 +127,15 @@ class Overlap:
         if count := scalar(self.db, update):
             self.notes.add(self.name, topic, message.format(name=self.name, count=f"{count:,}"), warning=warning)
 
+    def _value(self, header: str) -> str:
+        """SQL for an unmapped cell, free of its file's way of writing numbers and dates."""
+        cell = f"r.{quoted(header)}"
+        forms = [f"staged.as_number({cell}, f.mark)::VARCHAR", f"staged.present({cell})"]
+        # The macros for dates are slow to prepare, so they are spared where no cell begins like one.
+        if scalar(self.db, f"SELECT bool_or(regexp_matches({cell}, ?)) FROM raw.{self.name} AS r", [_DATE_START]):
+            forms.insert(1, f"staged.as_days({cell}, f.date_order) || ' at ' || coalesce(staged.clock({cell}), 0)")
+        return f"coalesce({', '.join(forms)})"
+
     def _is_numeric(self, header: str) -> bool:
         """In a chart, such a column is a total or a rate, which changes from one export to the next."""
         cell = f"staged.present(rtrim({quoted(header)}, '% '))"
@@ -153,11 +163,6 @@ class Overlap:
 
 def has_several_files(db: Connection, name: str) -> bool:
     return scalar(db, "SELECT count(*) > 1 FROM meta.files WHERE source = ? AND rows > 0", [name])
-
-
-def _value(header: str) -> str:
-    cell = f"r.{quoted(header)}"
-    return f"coalesce(staged.as_number({cell}, f.mark)::VARCHAR, staged.present({cell}))"
 
 
 def _digest(values: list[str]) -> str:

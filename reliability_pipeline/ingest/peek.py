@@ -9,7 +9,7 @@ from .archives import read_bytes
 from .cells import Table, mask
 from .furniture import without_furniture
 from .layout import named_columns
-from .tables import find_tables
+from .tables import Found, find_tables
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,7 @@ class Peeked:
     frame: pd.DataFrame
     sheet: str | None
     settings: dict[str, str]
+    delimiter: str | None
 
 
 def peek(path: Path, rows: int = 200_000) -> list[Peeked]:
@@ -29,11 +30,15 @@ def peek(path: Path, rows: int = 200_000) -> list[Peeked]:
     if len({one.member for one in found}) == len(found) > 1 and len({(one.keys, one.sheet) for one in found}) == 1:
         whole = pd.concat(frames, ignore_index=True).head(rows)
         sheet = found[0].sheet
-        return [Peeked(whole.where(whole.notna(), None), sheet, {"sheet": sheet} if sheet else {})]
+        settings = {"sheet": sheet} if sheet else {}
+        return [Peeked(whole.where(whole.notna(), None), sheet, settings, found[0].table.delimiter)]
     return [
-        Peeked(frame, one.sheet, {key: name for key, name in (("member", one.member), ("sheet", one.sheet)) if name})
-        for one, frame in zip(found, frames, strict=True)
+        Peeked(frame, one.sheet, _settings(one), one.table.delimiter) for one, frame in zip(found, frames, strict=True)
     ]
+
+
+def _settings(found: Found) -> dict[str, str]:
+    return {key: name for key, name in (("member", found.member), ("sheet", found.sheet)) if name}
 
 
 def _frame(table: Table, name: str, rows: int) -> pd.DataFrame:

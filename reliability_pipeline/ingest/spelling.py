@@ -1,6 +1,6 @@
-"""Unit ids that one export spells differently from the list of units, as when a spreadsheet drops leading zeros."""
+"""Ids that one export spells differently from another, as when a spreadsheet drops leading zeros."""
 
-from ..warehouse.store import Connection
+from ..warehouse.store import Connection, scalar
 from .notes import Notes
 
 
@@ -28,3 +28,24 @@ def respell_units(db: Connection, name: str, notes: Notes) -> None:
             f"{count:,} ({written[:40]!r} for {listed[:40]!r})."
         )
         notes.add(name, "respelled ids", message)
+
+
+def respell_orders(db: Connection, notes: Notes) -> None:
+    """A unit's work order keeps its first spelling in later files, unless some file tells the spellings apart."""
+    if not scalar(db, "SELECT count(DISTINCT source_file) > 1 FROM staged.typed_events WHERE id IS NOT NULL"):
+        return
+    count = scalar(
+        db,
+        f"""UPDATE staged.typed_events AS e SET id = first_id FROM (
+            SELECT source_row, arg_min(id, source_row) OVER alike AS first_id FROM (
+                SELECT *, min(id) OVER in_file <> max(id) OVER in_file AS is_told_apart
+                FROM (SELECT source_row, source_file, unit, id, {id_key("id")} AS key FROM staged.typed_events)
+                WINDOW in_file AS (PARTITION BY source_file, unit, key)
+            ) WINDOW alike AS (PARTITION BY unit, key) QUALIFY NOT bool_or(is_told_apart) OVER alike
+        ) AS s WHERE s.source_row = e.source_row AND id <> first_id""",
+    )
+    if count:
+        message = (
+            f"Rows whose id is taken for that in an earlier file but for case, spaces or leading zeros: {count:,}."
+        )
+        notes.add("events", "respelled orders", message)

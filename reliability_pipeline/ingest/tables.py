@@ -107,7 +107,8 @@ def _read(content: bytes, name: str, source: Source | None, key: str) -> Iterato
         limits.check_lines(name, text)
         if layout := find_layout(text, source.file_headers.values() if source else ()):
             limits.check_shape(name, text.count("\n") - layout.header_line, len(layout.headers))
-            has_title = any(line.strip(" \t,;|") for line in text[: 2**20].split("\n")[: layout.header_line - 1])
+            above = layout.header_line - 1 - "".join(layout.headers).count("\n")
+            has_title = any(line.strip(" \t,;|") for line in text[: 2**20].split("\n")[:above])
             cells = read_cells(text, layout, name)
             yield name, Table(layout.headers, cells, encoding, layout.delimiter, layout.header_line, has_title), None
 

@@ -13,8 +13,8 @@ from .formats import Sample, date_as_number, date_order, decimal_mark, holds_dat
 from .layout import header_key
 from .load import raw_headers
 from .notes import Notes
-from .scripts import run_script
 from .periods import stage_periods
+from .scripts import run_script
 from .spelling import respell_orders, respell_units
 from .zones import DayOf, as_written, day_rule
 

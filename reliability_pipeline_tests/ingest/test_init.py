@@ -123,6 +123,18 @@ def test_unclear_dates_and_numbers_get_marked_settings(tmp_path):
         assert setting in guesses
 
 
+def test_between_semicolons_a_point_separates_thousands(tmp_path):
+    chart = "Month;Shipped;2024-02;2024-03\n2024-01;1.010;3;4\n2024-02;1.120;;2\n"
+    fleet, _, guesses = propose(tmp_path, {"x.csv": chart})
+    assert fleet.has_returns
+    assert 'decimal = ","' in guesses
+
+
+def test_a_quantity_beside_serial_numbers_is_not_passed_over_in_silence(tmp_path):
+    lives = "Serial,Hours,Status,Qty\nS1,310,Failed,1\nS2,520,Running,40\nS3,450,Failed,2\n"
+    assert '"Qty" counts units' in propose(tmp_path, {"x.csv": lives})[2]
+
+
 def test_monthly_files_become_one_source_and_odd_text_stays_text(tmp_path):
     kinds = ["Breakdown", 'a "b" \\u0041 \\', "x\n[units]\n# y", "点検\x1b[2J"]
     header = 'Asset "#" \\ №'

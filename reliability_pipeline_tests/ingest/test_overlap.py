@@ -38,6 +38,23 @@ def test_the_version_reported_last_wins_to_the_second(tmp_path):
     assert rows(db, "SELECT stop, cost, depot FROM clean.counting_process") == [(5, 9, "N")]
 
 
+def test_an_order_stays_one_when_a_spreadsheet_respells_its_id(tmp_path):
+    old = "id,unit,time\n004001,A,1\n4002,A,2\n07,A,3\n7,A,4\n"
+    db = read(tmp_path, "events", 'id = "id"', x1=old, x2="id,unit,time\n4001,A,5\n4002.0,A,6\n7,A,7\n4001,B,8\n")
+    found = rows(db, "SELECT id, time FROM clean.events")
+    assert found == [("07", 3), ("004001", 5), ("4002", 6), ("7", 7), ("4001", 8)]
+
+
+def test_a_copy_may_spell_an_unmapped_date_differently(tmp_path):
+    old = "unit,time,closed\nA,1,2024-01-13\nA,2,2024-01-20 08:00\nA,3,2024-01-21 08:00\n"
+    new = "unit,time,closed\nA,1,13.01.2024\nA,2,20.01.2024 8:00:00\nA,3,21.01.2024 9:00:00\n"
+    assert rows(read(tmp_path, "events", x1=old, x2=new), "SELECT events FROM clean.counting_process") == [
+        (1,),
+        (1,),
+        (2,),
+    ]
+
+
 def test_files_out_of_order_and_moved_orders_are_flagged(tmp_path):
     header = "id,unit,time\n"
     db = read(tmp_path, "events", 'id = "id"', xJan=header + "1,A,4\n2,A,6\n", xFeb=header + "1,A,5\n2,B,6\n3,A,9\n")

@@ -7,6 +7,7 @@ import pytest
 from reliability_pipeline.errors import InputError
 
 from ..helpers import ingest, rows, write_fleet
+from .loading import EVENTS, load, notes, raw
 
 SETTINGS = """
     max_rejected = 0.5
@@ -83,6 +84,17 @@ def test_files_of_one_source_may_differ_in_form(tmp_path):
     assert events(db) == sorted([*EXPECTED, ("B", "2024-12-30", 1.5)])
 
 
+def test_a_no_break_space_is_a_space(tmp_path):
+    db = load(tmp_path, log="Asset,Date,Cost\nPump\u00a01,2024-01-13,5\n")
+    assert raw(db, "Asset") == [("Pump 1",)]
+
+
+def test_a_header_may_hold_a_line_break(tmp_path):
+    db = load(tmp_path, EVENTS.replace('"Cost"', '"Cost EUR"'), log='Asset,Date,"Cost\nEUR"\nA,2024-01-13,5\n')
+    assert raw(db, 'source_line, "Cost\nEUR"') == [(3, "5")]
+    assert notes(db) == {}
+
+
 def test_line_numbers_survive_titles_blank_lines_and_text_over_several_lines(tmp_path):
     text = 'Title\nAsset,Date,Cost,Note\nA,2024-01-13,5,"two\nlines"\n\nA,2024-01-14,6,stray, comma\nA,2024-01-15,7,x\n'
     db = read(tmp_path, text)
@@ -139,8 +151,9 @@ def test_what_is_ambiguous_names_the_setting_that_settles_it(tmp_path, content, 
         (PLAIN.replace(",a", ',"6 inch').replace(",c", ',3" pipe'), "line 2: a quote opens here"),
         (zipped(**{"[Content_Types].xml": ""}), "cannot be read as a workbook.*Save it again"),
         (with_dates("45304", "45325", "45621"), "line 2: times such as 45304.*time_unit"),
-        (PLAIN.encode() + b"B,2024-03-01,1,caf\xe9", "line 5: this is not utf-8"),
-        (PLAIN.replace("Åsa", "Двигатель").encode("cp1251"), "line 3: this is not utf-8.*encoding"),
+        (PLAIN.encode() + b"B,2024-03-01,1,caf\xe9", "line 5, character 19: this is not utf-8"),
+        (PLAIN.replace("\n", "\r").replace(",b", ",b\x00"), "line 3, character 24: there is a NUL"),
+        (PLAIN.replace("Åsa", "Двигатель").encode("cp1251"), "line 3, character 1: this is not utf-8.*encoding"),
         (with_dates("1705104000000", "1706918400000", "1732492800000"), "1705104000000 may be dates saved as numbers"),
         ("<html><table><tr><td>Asset", "is a web page"),
         (gzip.compress(PLAIN.encode())[:30], "cannot be unpacked"),
@@ -150,3 +163,12 @@ def test_what_is_ambiguous_names_the_setting_that_settles_it(tmp_path, content, 
 def test_a_file_that_cannot_be_read_says_why(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, content)
+
+
+def test_a_time_unit_does_not_hide_dates_saved_as_numbers(tmp_path):
+    files = {"log": with_dates("45304", "45325", "45621"), "meters": "unit,time,meter\n007,45304,10\n"}
+    settings = 'time_unit = "hours"\n' + EVENTS
+    assert "line 2" in notes(ingest(write_fleet(tmp_path, settings, **files)), warnings=True)["dates as numbers"]
+    settings += '[conditions]\npath = "meters.csv"\ncolumns = { unit = "unit", meter = "meter" }'
+    with pytest.raises(InputError, match=r"meters\.csv, line 2: times such as 45304.*A meter needs dates"):
+        ingest(write_fleet(tmp_path, settings))

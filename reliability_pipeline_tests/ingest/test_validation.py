@@ -88,3 +88,11 @@ def test_covariates_are_typed_and_kept_only_if_they_describe_the_unit(tmp_path):
         ("B", None, "12", "y"),
     ]
     assert rows(db, "SELECT name FROM clean.covariates WHERE NOT usable") == [("part",)]
+
+
+def test_numbers_that_bad_cells_turn_into_categories_are_noted(tmp_path):
+    log = "unit,time,load\nA,1,1.5\nB,2,#DIV/0!\nC,1,7\n"
+    db = ingest(write_fleet(tmp_path, '[events]\npath = "log.csv"', log=log))
+    [(note,)] = rows(db, "SELECT message FROM clean.notes WHERE topic = 'covariate load'")
+    assert "read as categories" in note
+    assert "log.csv, line 3: #DIV/0!" in note

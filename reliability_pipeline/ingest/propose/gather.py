@@ -142,7 +142,7 @@ def _table(db: Connection, parts: list[_Part], path: str, settings: dict[str, st
     rows = pd.concat([frame[keys] for frame in frames], ignore_index=True)
     if len(parts) > 1:
         rows = rows.drop_duplicates(ignore_index=True)
-    columns = read_columns(db, rows.rename(columns=spelling))
+    columns = read_columns(db, rows.rename(columns=spelling), first.delimiter)
     periods = periods_among(db, [column.header for column in columns])
     if any(column.type == "date" and column.header in periods for column in columns):
         raise InputError(f"{quote(path)} seems to have no header. Add a first row that names the columns.")

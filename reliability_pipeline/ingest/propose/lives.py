@@ -97,6 +97,10 @@ def _map_count(draft: Draft) -> None:
 
     named = [column for column in wholes if "unit" not in draft.columns or column.named("count") >= PART]
     draft.put("count", choose(named, "count", content))
+    if "count" not in draft.columns and (
+        perhaps := choose([column for column in wholes if column.values.max() > 1], "count")
+    ):
+        draft.doubts.append(f"each row is taken as one unit; if {quote(perhaps.column.header)} counts units, map count")
 
 
 def _dated_lives(table: Table, unit: Choice, state: Choice | None, age: Choice | None, linked: bool) -> list[Draft]:

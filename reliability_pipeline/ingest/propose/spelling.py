@@ -68,6 +68,8 @@ def _likely_order(columns: list[Column], orders: list[str]) -> str:
 
 def _likely_mark(columns: list[Column], marks: list[str]) -> str:
     """In 950 and 1,200 the sign separates thousands; in 0.5, 2 and 1.250, or where all have it, it does not."""
+    if marks[0] == ",":  # the file has semicolons
+        return ","
     cells = pd.concat(
         [column.text[column.cells.notna()] for column in columns if column.text.str.contains("[.,]").any()]
     )

@@ -99,7 +99,7 @@ class Table:
         return [column for column in self.columns if column.type in types and column.distinct]
 
 
-def read_columns(db: Connection, rows: pd.DataFrame) -> list[Column]:
+def read_columns(db: Connection, rows: pd.DataFrame, delimiter: str | None) -> list[Column]:
     """A sample of each column settles its type. The macros are slow to prepare, so all columns share each query."""
     rows = rows.astype("str")
     distinct = {header: pd.Index(text.dropna().unique()) for header, text in rows.items()}
@@ -113,6 +113,8 @@ def read_columns(db: Connection, rows: pd.DataFrame) -> list[Column]:
     for name, readers in _READERS.items():
         if not samples:
             break
+        if name == "number" and delimiter == ";":  # semicolons go with decimal commas, and the first reading wins a tie
+            readers = dict(reversed(readers.items()))
         readable = _read(db, samples.values(), readers).notna().any(axis=1)
         typed = [header for header, text in samples.items() if readable[text].mean() >= _TYPED_SHARE]
         readings = _read(db, [distinct[header] for header in typed], readers) if typed else pd.DataFrame()
