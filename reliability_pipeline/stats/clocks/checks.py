@@ -1,0 +1,71 @@
+"""Goodness of fit of a parametric AFT model (Bagdonavičius and Nikulin, 2002, section 12.6)."""
+
+import numpy as np
+import pandas as pd
+
+from ..core.deadline import SECONDS, Deadline
+from ..core.errors import FitError
+from ..core.resampling import in_blocks, rank_p
+from ..life.aft import AftFit
+from ..life.checks import MIN_FAILURES
+from .drift import drift_tests
+from .excess import excess
+
+UNRELIABLE: frozenset[str] = frozenset()
+_COLUMNS = ["term", "test", "statistic", "freedom", "p_value", "p_method"]
+
+
+def aft_fit_tests(fit: AftFit, *, seed: int = 0, resamples: int = 999, seconds: float = SECONDS) -> pd.DataFrame:
+    """Tests that a fit of `fit_aft` suits its lives. A small `p_value` says that it does not.
+
+    The `test` "drift" is against life ratios that change with age, for the whole formula and each `term`. "baseline"
+    is against another distribution, and "omnibus" against any misfit, such as a wrong life-stress law. Those two take
+    `resamples` normal replicates. A test that the data cannot support has no row; `attrs["skipped"]` says why.
+    """
+    AftFit.require(fit)
+    if resamples < 0:
+        raise ValueError(f"resamples must not be negative, not {resamples}")
+    deadline, lives = Deadline(seconds), fit._likelihood.lives
+    if fit._clusters:
+        raise FitError("the lives are in clusters, and these tests take them to be independent; fit without cluster")
+    if not lives.is_exact:
+        raise FitError("it needs exact failure times, and some are known only to an interval")
+    if lives.failures < MIN_FAILURES:
+        raise FitError(f"a test of fit takes {MIN_FAILURES} failures")
+    rows, skipped = [], {}
+    try:
+        rows += drift_tests(fit, seconds=deadline.left)[_COLUMNS].to_numpy().tolist()
+    except FitError as error:
+        skipped["drift"] = str(error)
+    try:
+        rows += _suprema(fit, np.random.default_rng(seed), resamples, deadline) if resamples else []
+    except FitError as error:
+        skipped["baseline"] = skipped["omnibus"] = str(error)
+    deadline.check()
+    if not rows:
+        raise FitError(list(skipped.values())[-1])
+    table = pd.DataFrame(rows, columns=_COLUMNS)
+    table.attrs["skipped"] = skipped
+    return table
+
+
+def _suprema(fit: AftFit, rng: np.random.Generator, resamples: int, deadline: Deadline) -> list[list]:
+    """The statistics are the largest excess or shortfall of failures, over the root of their number."""
+    if not fit.is_finite:
+        raise FitError("a coefficient has no finite estimate; group levels or drop it")
+    found, scale = excess(fit, rng, deadline), np.sqrt(fit._likelihood.lives.failures)
+    if found.tied > 1 + scale / 4:
+        raise FitError("so many failures are tied that rounding would pass for misfit; give finer ages")
+
+    def largest(sums: np.ndarray) -> np.ndarray:
+        everyone = sums[..., :1]
+        either_side = np.maximum(np.abs(sums), np.abs(everyone - sums))
+        return np.column_stack([np.abs(everyone).max(axis=(1, 2)), either_side.max(axis=(1, 2))]) / scale
+
+    observed = largest(found.observed[None])[0]
+    draws = in_blocks(lambda replicates: largest(found.draw(replicates)), resamples, found.observed.size)
+    tests = ["baseline", "omnibus"] if found.observed.shape[1] > 1 else ["baseline"]
+    return [
+        [None, test, observed[k], np.nan, rank_p(draws[:, k], observed[k]), "multiplier"]
+        for k, test in enumerate(tests)
+    ]

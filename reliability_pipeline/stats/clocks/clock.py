@@ -1,0 +1,119 @@
+"""From a caller's frame and formulas to spells, for a fit and for its predictions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..core.design import Design, build_design
+from ..core.errors import FitError
+from ..core.newton import Maximum
+from ..life.duty import Duty, Stress, under_conditions
+from ..life.families import FAMILIES
+from ..life.likelihood import LifeLikelihood
+from ..life.lives import Lives
+from ..life.search import find_maximum
+from .likelihood import from_aft
+from .spells import Record, Spells, record, starting_mean, supported
+
+FEWEST_FOR_SHAPE = 3  # failures in a level
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The designs of scale and shape. `average` has the means at age 0 of x, with its 1, of z and of the offset."""
+
+    formula: str  # of both
+    scale: Design
+    shape: Design
+    average: tuple[np.ndarray, np.ndarray, float]
+    shaped: np.ndarray  # the columns of `shape` that the failures can fix
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.scale.names, *(f"shape:{name}" for name in self.shape.names)]
+
+    @property
+    def all_names(self) -> list[str]:
+        return [*self.scale.all_names, *(f"shape:{name}" for name in self.shape.all_names)]
+
+    @property
+    def spread(self) -> np.ndarray:
+        return np.r_[self.scale.spread, self.shape.spread]
+
+    @property
+    def free(self) -> np.ndarray:
+        """Which of `names` are estimated."""
+        return np.r_[np.ones(len(self.scale.names), dtype=bool), self.shaped]
+
+    @property
+    def notes(self) -> list[str]:
+        held = [name for name, free in zip(self.names, self.free, strict=True) if not free]
+        notes = self.scale.notes + [f"shape:{note}" for note in self.shape.notes]
+        return notes + [f"{name} is held at 0, as a level has too few failures for a shape of its own" for name in held]
+
+    def average_unit(self, design: Design) -> str:
+        """In words, by the columns of one of the two designs."""
+        values = design.centre + design.spread * (self.average[0][1:] if design is self.scale else self.average[1])
+        listed = ", ".join(f"{name} = {value:.4g}" for name, value in zip(design.names, values, strict=True))
+        return f"the average unit ({listed})"
+
+    def effective_ages(
+        self,
+        point: np.ndarray,
+        frame: pd.DataFrame,
+        ages: np.ndarray,
+        conditions: pd.DataFrame | None,
+        unit: str | None,
+    ) -> np.ndarray:
+        """A row for each row of `frame`, and a column for each of `ages`."""
+        ages, everyone = np.asarray(ages, dtype=float), np.arange(len(frame))
+        if not (np.isfinite(ages) & (ages >= 0)).all():
+            raise ValueError("ages must be finite and not negative")
+        end = np.full(len(frame), ages.max(initial=0))
+        rows, pieces = under_conditions(frame, self.formula, conditions, unit, end)
+        life, start, stop = (pieces.life, pieces.start, pieces.stop) if pieces else (everyone, 0 * end, end)
+        x = np.column_stack([np.ones(len(rows)), self.scale.matrix(rows)])
+        spells = Spells(life, start, stop, x, self.shape.matrix(rows) - self.average[1], self.scale.offset(rows))
+        spell = np.searchsorted(life + 1j * stop, everyone[:, None] + 1j * ages) if pieces else everyone[:, None]
+        gain = spells.steady_age(point, ages, spell) - spells.steady_age(point, start)[spell]
+        return spells.effective_ages(point)[0][spell] + gain
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Lives, ready to be fitted."""
+
+    clock: Clock
+    spells: Record
+    lives: Lives
+    stress: Stress
+
+    def plain_fit(self, distribution: str) -> tuple[np.ndarray, Maximum]:
+        """The AFT fit as a point of `ShapeLikelihood`, and as it was found."""
+        likelihood = LifeLikelihood(FAMILIES[distribution], self.lives, self.stress)
+        best = find_maximum(likelihood)
+        return from_aft(best.point, likelihood.log_centre, self.spells.z.shape[1]), best
+
+
+def read_sample(
+    frame: pd.DataFrame,
+    lives: Lives,
+    formula: str,
+    shape_formula: str,
+    conditions: pd.DataFrame | None,
+    unit: str | None,
+) -> Sample:
+    if not lives.failures:
+        raise FitError("there are no failures")
+    both = formula if shape_formula in ("1", formula) else f"{formula} + {shape_formula}"
+    rows, pieces = under_conditions(frame, both, conditions, unit, lives.last_seen)
+    failing = lives.failed & (lives.count > 0)
+    if pieces is not None:
+        failing = failing[pieces.life] & (np.diff(pieces.life, append=-1) != 0)
+    (scale, x), (shape, z) = (build_design(rows, each, failing) for each in (formula, shape_formula))
+    stress = Stress(Duty(x, scale.offset(rows)), pieces)
+    spells = record(lives, stress, z)
+    mean_x, mean_z, mean_offset = (starting_mean(lives, stress, values) for values in (x, z, stress.rows.offset))
+    average = (np.r_[1, mean_x], mean_z, float(mean_offset))
+    return Sample(Clock(both, scale, shape, average, supported(spells, FEWEST_FOR_SHAPE)), spells, lives, stress)

@@ -1,0 +1,90 @@
+"""Tests that the life ratios of an AFT fit stay the same at all ages (Bagdonavičius and Nikulin, 2002, 12.6.1)."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..core.deadline import SECONDS, Deadline
+from ..core.errors import FitError
+from ..core.newton import RUNAWAY_STEP
+from ..core.restrictions import quadratic, tests_table
+from ..life.aft import AftFit
+from ..life.checks import MIN_FAILURES
+from ..life.distributions import Distribution
+from .likelihood import ShapeLikelihood, from_aft
+from .spells import record, supported
+
+_FEWEST = 5  # failures in a level, and for each parameter of the wider model at least half as many
+
+
+def drift_tests(
+    fit: AftFit, *, terms: bool = True, cluster: ArrayLike | None = None, seconds: float = SECONDS
+) -> pd.DataFrame:
+    """The "drift" `test` for the whole formula and, with `terms`, for each `term`.
+
+    An effect that drifts with log age is a change of shape, so this is the likelihood ratio of `fit_changing_shape`
+    to the fit, scaled down for small samples. A fit with clusters needs `cluster`, the label of each fitted row, and
+    gets a robust score test. Levels with under 5 failures are not tested.
+    """
+    AftFit.require(fit)
+    deadline, plain, null = Deadline(seconds), fit._likelihood, fit._maximum
+    if not isinstance(law := plain.family.law(null.point), Distribution):
+        raise FitError("the drift test is for the weibull, lognormal, loglogistic and exponential; fit one of those")
+    if plain.lives.failures < MIN_FAILURES:
+        raise FitError(f"a test of fit takes {MIN_FAILURES} failures")
+    spells = record(plain.lives, plain.stress, plain.stress.rows.x)
+    if not (kept := supported(spells, _FEWEST)).any():
+        raise FitError("no term varies enough among the failures for a test of drift")
+    likelihood = ShapeLikelihood(replace(spells, z=spells.z[:, kept]), law, deadline)
+    start = from_aft(null.point, plain.log_centre, kept.sum())
+    finite = np.abs(null.next_step[1:-1]) <= RUNAWAY_STEP
+    free = np.r_[True, finite, np.zeros(kept.sum(), dtype=bool), plain.family.has_sigma, False]
+    if fit._clusters:
+        statistic = _robust_score(likelihood, start, free, _groups(fit, cluster))
+    else:
+        statistic = _likelihood_ratio(likelihood, start, free, null.value)
+
+    groups = [(None, np.arange(len(kept))), *(fit._design.droppable.items() if terms else ())]
+    places = {
+        term: tuple(spells.x.shape[1] + np.flatnonzero(np.isin(np.flatnonzero(kept), own))) for term, own in groups
+    }
+    found = {tested: statistic(list(tested)) for tested in set(places.values()) if tested}
+    deadline.check()
+    return tests_table((term, "drift", found[tested], len(tested)) for term, tested in places.items() if tested)
+
+
+def _likelihood_ratio(
+    likelihood: ShapeLikelihood, start: np.ndarray, free: np.ndarray, null: float
+) -> Callable[[list[int]], float]:
+    def statistic(tested: list[int]) -> float:
+        wider = free.copy()
+        wider[tested] = True
+        if (used := wider.sum() / likelihood.spells.failures) > 2 / _FEWEST:
+            return np.nan
+        try:
+            return 2 * (likelihood.climb(start, wider, tolerance=1e-6).value - null) * (1 - used)
+        except FitError:  # the wider model may have no maximum
+            return np.nan
+
+    return statistic
+
+
+def _robust_score(
+    likelihood: ShapeLikelihood, start: np.ndarray, free: np.ndarray, group: np.ndarray
+) -> Callable[[list[int]], float]:
+    scores, information = likelihood.scores(start, group), likelihood(start)[2]
+    # Freed of what the fitted parameters explain.
+    scores -= scores[:, free] @ np.linalg.solve(information[np.ix_(free, free)], information[free])
+    return lambda tested: quadratic(scores[:, tested].sum(axis=0), scores[:, tested].T @ scores[:, tested])
+
+
+def _groups(fit: AftFit, cluster: ArrayLike | None) -> np.ndarray:
+    if cluster is None:
+        raise FitError("the lives are in clusters, and this test takes them to be independent; fit without cluster")
+    group, labels = pd.factorize(np.atleast_1d(cluster))
+    if len(group) != len(fit._likelihood.lives.count) or len(labels) != fit._clusters:
+        raise ValueError("cluster must hold the fit's label for each fitted row")
+    return group
