@@ -1,0 +1,1 @@
+"""Hazard ratios that drift or cross: the models, and tests of proportional hazards against them."""

@@ -1,0 +1,188 @@
+"""Regression with hazard ratios that drift or cross, and no form assumed for the baseline."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..core.deadline import SECONDS, Deadline
+from ..core.design import Design, build_design
+from ..core.errors import FitError
+from ..core.fit import aic, estimates_table
+from ..core.hazard_fit import HazardFit
+from ..core.intervals import critical_value
+from ..core.newton import _inverse
+from ..core.risk_sets import snap
+from ..life.duty import under_conditions
+from ..life.lives import exact_lives
+from .histories import Histories
+from .likelihood import Likelihood
+from .limits import profile_limits
+from .models import MODELS, Model
+from .search import FINE, Peak, Search
+from .start import cox_start, origin_of, record_notes
+
+CERTAIN = 700.0  # stands for the infinite cumulative hazard past the end of a bounded life
+_FAILURES_EACH = 5  # for each parameter
+_LEVEL = 0.05
+_STEADY_ONLY = "the crossing models need covariates that stay the same through life; choose a gph model"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class GeneralizedFit(HazardFit):
+    """A fit, with what its checks and predictions need."""
+
+    _formula: str
+    _design: Design
+    _origin: np.ndarray  # on the design's scale
+    _likelihood: Likelihood
+    _peak: Peak
+    _free: np.ndarray  # the parts of theta that are neither fixed nor at an end of their range
+
+    def _hazard(
+        self, frame: pd.DataFrame, ages: np.ndarray, conditions: pd.DataFrame | None = None, unit: str | None = None
+    ) -> np.ndarray:
+        model, peak, ages = self._likelihood.model, self._peak, np.asarray(ages, dtype=float)
+        times, steps = snap(self._likelihood.histories.sets.times), np.r_[0, np.exp(peak.baseline)]
+
+        def baseline(at: np.ndarray) -> np.ndarray:
+            return steps[np.searchsorted(times, snap(at), side="right")]
+
+        rows, pieces = under_conditions(
+            frame, self._formula, conditions, unit, np.full(len(frame), ages.max(initial=0))
+        )
+        x = self._design.matrix(rows) - self._origin
+        with np.errstate(all="ignore"):
+            risk = np.exp(x @ peak.beta)
+            if pieces is None or len(x) == len(frame):
+                used = np.outer(np.ones(len(x)) if model.outside else risk, baseline(ages))
+            elif model.crosses:
+                raise FitError(_STEADY_ONLY)
+            else:
+                opening = baseline(pieces.start)
+                whole = pd.Series(risk * (baseline(pieces.stop) - opening))
+                earlier = (whole.groupby(pieces.life).cumsum() - whole).to_numpy()
+                row = np.searchsorted(
+                    pieces.life + 1j * pieces.start, np.arange(len(frame))[:, None] + 1j * ages, "right"
+                )
+                used = earlier[row - 1] + risk[row - 1] * (baseline(ages) - opening[row - 1])
+            shape = np.repeat(x @ peak.gamma, len(ages)) if model.crosses else np.full(used.size, peak.gamma[0])
+            hazard = model.curve(np.log(used).ravel(), shape)[0].reshape(used.shape)
+            return np.fmin(hazard * risk[:, None] if model.outside else hazard, CERTAIN)
+
+
+def fit_generalized_ph(
+    frame: pd.DataFrame,
+    formula: str,
+    *,
+    time: str,
+    event: str,
+    model: str = "gph_gamma",
+    gamma: float | None = None,
+    entry: str | None = None,
+    count: str | None = None,
+    conditions: pd.DataFrame | None = None,
+    unit: str | None = None,
+    confidence: float = 0.95,
+    seconds: float = SECONDS,
+) -> GeneralizedFit:
+    """Fit a model whose hazard ratios change with age. A positive coefficient raises the hazard, as in `fit_cox`.
+
+    With A a unit's own cumulative hazard, its hazard is a free baseline times exp(b'x) times
+    (1 + A) ** (1 - gamma) for "gph_weibull", exp(gamma A) for "gph_gamma", 1 / (1 + gamma A) for
+    "gph_inverse_gaussian" and (1 + A) ** gamma'x for "crossing_rate". In "crossing_power", A is exp(b'x) times the
+    cumulative baseline to the power exp(gamma'x). The crossing models measure x from its mean, but leave columns of
+    0 and 1 as they are; they take no changing `conditions`.
+
+    Give `gamma` to fix it. Cox's model with Breslow's ties is 1 in "gph_weibull" and 0 in the others; proportional
+    odds is -1 in "gph_gamma". The other arguments are those of `fit_aft`.
+    """
+    if model not in MODELS:
+        raise ValueError(f"model must be one of {', '.join(MODELS)}, not {model!r}")
+    form, z, deadline = MODELS[model], critical_value(confidence), Deadline(seconds)
+    if gamma is not None and not (np.isfinite(gamma) if form.crosses else form.low <= gamma <= form.high):
+        span = "finite" if form.crosses else f"from {form.low:g} to {form.high:g}"
+        raise ValueError(f"gamma must be {span} for {model}, not {gamma!r}")
+    lives = exact_lives(frame, time, event, entry, count)
+    if not lives.failures:
+        raise FitError("there are no failures")
+    rows, pieces = under_conditions(frame, formula, conditions, unit, lives.last_seen)
+    failing = lives.failed & (lives.count > 0)
+    ends = failing if pieces is None else failing[pieces.life] & (pieces.stop == lives.lower[pieces.life])
+    design, x = build_design(rows, formula, ends)
+    if not design.names:
+        raise FitError("no covariate of the formula varies")
+    origin, measured = origin_of(design, x, lives, pieces)
+    histories = Histories.build(lives, x - origin, pieces)
+    if form.crosses and not histories.is_steady:
+        raise FitError(_STEADY_ONLY)
+
+    names = [f"gamma:{name}" for name in design.names] if form.crosses else ["gamma"]
+    scale = np.r_[design.spread, design.spread if form.crosses else 1]
+    p, size = len(design.names), len(design.names) + len(names) * (gamma is None)
+    if gamma is None and lives.failures < _FAILURES_EACH * size:
+        raise FitError(f"{size} parameters need {_FAILURES_EACH * size} failures; drop terms or fix gamma")
+    if len(histories.sets.times) < 2:
+        raise FitError("all the failures are at one age")
+    notes = design.notes + (record_notes(histories) if gamma != form.cox else []) + measured * form.crosses
+    search = Search(Likelihood(form, histories), deadline)
+    with np.errstate(all="ignore"):  # a trial step may overflow; it is then shortened
+        cox, null = cox_start(search, design.names)
+        if gamma is None:
+            best, seen = _maximum(search, cox, null)
+        else:
+            best, seen = _at(search, cox, gamma * scale[p:]), []
+        free = np.r_[np.ones(p, dtype=bool), (gamma is None) & (form.low < best.gamma) & (best.gamma < form.high)]
+        covariance = np.full(best.matrix.shape, np.nan)
+        covariance[np.ix_(free, free)], concave = _inverse(best.matrix[np.ix_(free, free)])
+        if not concave or (form.crosses and gamma is None and not free.all()):
+            raise FitError("these data cannot fix gamma for every term; drop terms, merge levels or fix gamma")
+        estimates = estimates_table(design.names + names, best.theta / scale, covariance / np.outer(scale, scale), z)
+        if gamma is None and not form.crosses:
+            estimates["lower"], estimates["upper"] = np.array(profile_limits(search, best, seen, z)) / scale
+            notes += _gamma_notes(form, estimates.loc["gamma"])
+    if gamma is not None:
+        names, notes = [], [*notes, f"gamma is fixed at {gamma:g}"]
+    estimates = estimates.reindex(design.all_names + names)
+    criterion = aic(best.value, size)
+    return GeneralizedFit(
+        model, estimates, best.value, criterion, notes, formula, design, origin, search.likelihood, best, free
+    )
+
+
+def _at(search: Search, cox: Peak, gamma: np.ndarray) -> Peak:
+    last = search.path(cox, gamma)[-1]
+    if (last.gamma != gamma).any() or not (best := search.settle(last.theta, last.baseline, FINE)):
+        raise FitError("the likelihood has no maximum at this gamma; choose one nearer to proportional hazards")
+    return best
+
+
+def _maximum(search: Search, cox: Peak, null: float) -> tuple[Peak, list[Peak]]:
+    """The best peak, and those that were scanned on the way. `null` is the log-likelihood with no effect."""
+    model = search.likelihood.model
+
+    def require_effect(peak: Peak) -> None:
+        if not model.crosses and special.chdtrc(len(peak.theta), max(2 * (peak.value - null), 0)) > _LEVEL:
+            raise FitError(
+                "gamma is not identified, because the covariates show no clear effect; fix gamma or use Cox's model"
+            )
+
+    seen = search.path(cox, np.array([model.high], dtype=float)) if model.loops else [cox]
+    try:
+        top = search.climb(max(seen, key=lambda peak: peak.value))
+    except FitError:
+        search.deadline.check()
+        require_effect(cox)
+        raise
+    require_effect(top)
+    return _at(search, top, top.gamma), seen
+
+
+def _gamma_notes(model: Model, gamma: pd.Series) -> list[str]:
+    notes = []
+    if gamma["estimate"] in (model.low, model.high):
+        notes.append(f"gamma is at the end of its range, {gamma['estimate']:g}; the standard errors take it as known")
+    if np.isinf(gamma[["lower", "upper"]]).any():
+        notes.append("the data do not bound gamma, so go by the limits and not by the standard errors")
+    return notes

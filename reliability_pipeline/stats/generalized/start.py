@@ -1,0 +1,71 @@
+"""What comes before the search: the covariates' origin, checks of the records, and the Cox fit."""
+
+import numpy as np
+
+from ..core.changes import Pieces
+from ..core.design import Design, independent
+from ..core.errors import FitError
+from ..core.newton import RUNAWAY_STEP, maximize
+from ..core.risk_sets import RiskSets
+from ..hazards.partial_likelihood import PartialLikelihood
+from ..life.lives import Lives
+from .histories import Histories
+from .search import FINE, Peak, Search
+
+_EARLY_FAILURES = 10
+_UNSEEN_HAZARD = 0.05
+_COARSE = 0.1  # the share of those at risk that fail together
+
+
+def origin_of(design: Design, x: np.ndarray, lives: Lives, pieces: Pieces | None) -> tuple[np.ndarray, list[str]]:
+    """0 for a column of 0 and 1, and else its mean over the units when new; with a note for each mean."""
+    raw = x * design.spread + design.centre
+    flag = (np.minimum(np.abs(raw), np.abs(raw - 1)) < 1e-9).all(axis=0)
+    mean = np.average(raw if pieces is None else raw[pieces.start == 0], axis=0, weights=lives.count)
+    notes = [f"{design.names[k]} is measured from its mean, {mean[k]:.6g}" for k in np.flatnonzero(~flag)]
+    return (np.where(flag, 0, mean) - design.centre) / design.spread, notes
+
+
+def record_notes(histories: Histories) -> list[str]:
+    """The models depend on the hazard gathered since new, and take failure ages as exact."""
+    lives, sets, notes = histories.lives, histories.sets, []
+    failing = sets.at_events(lives.count)
+    steps = failing / sets.at_risk(lives.count)
+    if earliest := lives.entry[lives.count > 0].min():
+        early = min(int(np.searchsorted(np.cumsum(failing), _EARLY_FAILURES)), len(steps) - 1)
+        if steps[: early + 1].sum() * earliest > _UNSEEN_HAZARD * (sets.times[early] - earliest):
+            raise FitError(
+                f"no unit is on record before age {earliest:g}, and the model needs the hazard from new; "
+                "add younger units or use Cox's model"
+            )
+        notes.append(f"no unit is on record before age {earliest:g}; the hazard until then is taken as 0")
+    if (tied := np.average(steps * (1 - 1 / failing), weights=failing)) > _COARSE:
+        notes.append(f"ages are coarse ({tied:.0%} of the units at risk fail together), which biases the estimates")
+    return notes
+
+
+def cox_start(search: Search, names: list[str]) -> tuple[Peak, float]:
+    """The peak at proportional hazards, and the log-likelihood with no effect at all."""
+    histories, model = search.likelihood.histories, search.likelihood.model
+    lives, life, x = histories.lives, histories.life, histories.x
+    first = np.minimum(np.maximum(histories.first, histories.sets.first[life]), histories.last)
+    failed = np.zeros(len(life))
+    rows = histories.sets.event_rows
+    failed[histories.row_at(rows, histories.sets.last[rows])] = 1
+    sets = RiskSets(first.astype(float), histories.last.astype(float), failed > 0)
+    partial = PartialLikelihood(x, sets, failed, lives.count[life], np.ones(len(life)), efron=False)
+    null, _, information = partial(np.zeros(len(names)))
+    known = np.diag(information) > 1e-12 * lives.failures
+    known[known] = independent(information[np.ix_(known, known)])
+    if not known.all():
+        raise FitError(f"{names[known.argmin()]} does not differ among the units at risk together; drop it")
+    best = maximize(partial, np.zeros(len(names)))
+    if (runaway := np.abs(best.next_step) > RUNAWAY_STEP).any():
+        raise FitError(
+            f"{names[runaway.argmax()]} has no finite estimate, as when one level has no failures; merge or drop it"
+        )
+    baseline = np.log(np.cumsum(partial.at(x @ best.point).inverse[0]))
+    theta = np.r_[best.point, np.full(len(names) if model.crosses else 1, model.cox)]
+    if not (peak := search.settle(theta, baseline, FINE)):
+        raise FitError("the likelihood is flat: these data cannot fix the baseline")
+    return peak, null
