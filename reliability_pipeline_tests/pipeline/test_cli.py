@@ -56,7 +56,7 @@ def test_the_installed_command_shows_progress_findings_and_paths(tmp_path):
         ('by = "depot"\n' + GOOD, "by: there is no column 'depot'"),
         ("confidence = 95\n" + GOOD, "line 1: confidence: the value should be less than 1, not 95"),
         ('schedule = "0 25 * * 1"\n' + GOOD, "line 1: schedule: give five numeric cron fields"),
-        ("[events]\n", "events.path: this setting is missing"),
+        ("[events]\n", "give either the path of a file or the url"),
         ('name = "Pumps"', "there is nothing to analyse"),
         ("name = Pumps", "not valid TOML"),
     ],

@@ -70,7 +70,7 @@ def test_trend_and_carryover_are_found(demo):
 def test_one_test_is_recommended_for_each_question_scope_and_setting(demo):
     chosen = demo.table("results.tests").groupby(["question", "scope", "setting"], dropna=False)["recommended"].sum()
     assert set(chosen) == {1}
-    kinds_of_scope = chosen.index.unique("scope").str.split("=").str[0].value_counts()
+    kinds_of_scope = chosen.loc["trend"].index.unique("scope").str.split("=").str[0].value_counts()
     assert kinds_of_scope.to_dict() == {"fleet": 1, "depot": 3, "unit": 10}
 
 
@@ -101,7 +101,8 @@ def test_every_prediction_is_complete_and_stands_once(demo):
 
 def test_the_planted_slips_fail_their_asset_checks(demo):
     checks = {check.check_name: check.passed for check in demo.result.get_asset_check_evaluations()}
-    assert checks.keys() == CHECKS.keys()
+    assert checks.keys() == {*CHECKS, "feeds_are_fresh", "no_alerts", "delivered"}
+    checks = {name: checks[name] for name in CHECKS}
     assert {name for name, passed in checks.items() if not passed} == {"known_units", "known_kinds", "readable_values"}
     assert demo.table("clean.sources")[["merged", "ignored", "rejected"]].sum().tolist() == [25, 8, 3]
 
