@@ -1,0 +1,1 @@
+"""Additive hazards: the extra failures that each term brings."""

@@ -1,0 +1,203 @@
+"""Additive hazards regression (Bagdonavičius and Nikulin, 2002, chapter 10)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..core.columns import unknown_column
+from ..core.deadline import SECONDS, Deadline
+from ..core.design import Design, build_design
+from ..core.errors import FitError, FormulaError
+from ..core.fit import estimates_table
+from ..core.formula import label
+from ..core.hazard_fit import HazardFit
+from ..core.intervals import critical_value
+from ..core.risk_sets import running_total, snap
+from ..life.duty import under_conditions
+from .effects import Effects
+from .linear import solve_linear
+from .multiplying import solve_multiplying
+from .notes import cautions
+from .odds import solve_odds
+from .spells import read_spells
+
+MODELS = ("aalen", "lin_ying", "partly_parametric", "generalized_additive", "additive_multiplicative")
+DISTRIBUTIONS = ("loglogistic", "exponential")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class AdditiveFit(HazardFit):
+    """A fit, with what its curves, checks and predictions need."""
+
+    _formula: str
+    _design: Design
+    _effects: Effects
+    _x: np.ndarray
+    _varies: np.ndarray  # for each column of the design, as are the next two
+    _multiplies: np.ndarray
+    _origin: np.ndarray  # from which the solution measures it
+    _is_odds: bool
+    _rows: int
+    _z: float
+
+    @property
+    def _curve_names(self) -> list[str]:
+        return ["intercept", *(name for name, varies in zip(self._design.names, self._varies, strict=True) if varies)]
+
+    def _hazard(
+        self, frame: pd.DataFrame, ages: np.ndarray, conditions: pd.DataFrame | None = None, unit: str | None = None
+    ) -> np.ndarray:
+        """Where the fitted hazard is negative, the total stays at its highest so far among `ages`, or at 0."""
+        ages = np.asarray(ages, dtype=float)
+        rows, pieces = under_conditions(
+            frame, self._formula, conditions, unit, np.full(len(frame), ages.max(initial=0))
+        )
+        x = self._design.matrix(rows) - self._origin
+        terms, ones = x[:, ~self._varies] * self._effects.solution.theta, np.ones(len(x))
+        multiplies = self._multiplies[~self._varies]
+        loads = np.column_stack([np.exp(terms @ multiplies), x[:, self._varies], terms @ ~multiplies, ones])
+        if pieces is None:
+            total = loads @ self._gathered(ages).T
+        else:
+            opening, closing = ((loads * self._gathered(age)).sum(axis=1) for age in (pieces.start, pieces.stop))
+            lives, earlier = np.arange(len(frame))[:, None], running_total(closing - opening)
+            first = np.searchsorted(pieces.life, lives)
+            now = np.maximum(np.searchsorted(pieces.life + 1j * pieces.start, lives + 1j * ages) - 1, first)
+            total = earlier[now] - earlier[first] - opening[now]
+            for load, curve in zip(loads.T, self._gathered(ages).T, strict=True):
+                total += load[now] * curve
+        total = np.maximum.accumulate(np.maximum(total, 0), axis=1)
+        return np.log1p(total) if self._is_odds else total
+
+    def _gathered(self, ages: np.ndarray) -> np.ndarray:
+        """By each age: the curves, the time fitted, and the pooled hazard of the steps that could not be fitted."""
+        found, spells = self._effects.solution, self._effects.solution.spells
+        pooled = spells.failed * ~found.usable / np.maximum(spells.number, 1)
+        jumps = running_total(np.column_stack([found.jumps, 0 * pooled, pooled]))
+        drifts = running_total(np.column_stack([found.steps, pooled])) - jumps
+        passed = np.maximum(np.searchsorted(snap(spells.ages), snap(ages), side="right") - 1, 0)
+        return jumps[passed] + np.column_stack([np.interp(ages, spells.ages, drift) for drift in drifts.T])
+
+
+def fit_additive_hazards(
+    frame: pd.DataFrame,
+    formula: str = "1",
+    *,
+    time: str,
+    event: str,
+    model: str = "aalen",
+    entry: str | None = None,
+    count: str | None = None,
+    cluster: str | None = None,
+    conditions: pd.DataFrame | None = None,
+    unit: str | None = None,
+    varying: Sequence[str] = (),
+    multiplying: Sequence[str] = (),
+    distribution: str = "loglogistic",
+    confidence: float = 0.95,
+    seconds: float = SECONDS,
+) -> AdditiveFit:
+    """Fit a model in which terms add to the hazard; the estimates are extra failures per unit of time.
+
+    Every effect changes with age in "aalen", none in "lin_ying", and those in `varying` in "partly_parametric". Such
+    an effect, like the `intercept`, is given as its mean over the time at risk; see `cumulative_effects`.
+    In "additive_multiplicative", the terms in `multiplying` scale the baseline and get log hazard ratios.
+    In "generalized_additive", the terms add to the odds of having failed, or to the cumulative hazard if
+    `distribution` is "exponential". Odds are for single lives, whose terms are known from age 0.
+
+    Rows, `count` and `cluster` are as in `fit_cox`; `conditions` and `unit` are as in `fit_aft`.
+    """
+    for name, value, known in (("model", model, MODELS), ("distribution", distribution, DISTRIBUTIONS)):
+        if value not in known:
+            raise ValueError(f"{name} must be one of {', '.join(known)}, not {value!r}")
+    for name, given, owner in (
+        ("varying", len(varying), "partly_parametric"),
+        ("multiplying", len(multiplying), "additive_multiplicative"),
+        ("distribution", distribution != DISTRIBUTIONS[0], "generalized_additive"),
+    ):
+        if given and model != owner:
+            raise ValueError(f"{name} goes with the model {owner}, not {model}")
+    deadline, is_odds = Deadline(seconds), model == "generalized_additive" and distribution == "loglogistic"
+    spells, rows, length = read_spells(frame, formula, (time, event, entry, count, cluster), conditions, unit, is_odds)
+    design, x = build_design(rows, formula, spells.events > 0)
+    varies = _named(design, varying, "varying") | (model == "aalen")
+    multiplies, size = _named(design, multiplying, "multiplying"), x.shape[1] + 1
+    if spells.clusters is not None and spells.clusters <= size:
+        raise FitError(f"{spells.clusters} clusters are too few for the variance of {size} coefficients")
+    z = critical_value(confidence, spells.clusters)
+
+    zero, origin = -design.centre / design.spread, np.zeros(x.shape[1])
+    if model == "additive_multiplicative":
+        usual = np.average(x, axis=0, weights=spells.count * length) if x.size else origin
+        origin = np.where(multiplies, usual, zero)
+        found = solve_multiplying(spells, x - usual, x - zero, multiplies, deadline)
+    elif is_odds:
+        found = solve_odds(spells, x, length, deadline)
+    else:
+        found = solve_linear(spells, x[:, varies], x[:, ~varies], deadline)
+    if (failures := spells.failed @ found.usable) < size:
+        raise FitError(f"{failures:.0f} failures are too few for {size} coefficients; drop terms")
+    unscale = np.diag(np.r_[1, 1 / design.spread[varies]])
+    unscale[0, 1:] = zero[varies]
+    effects = Effects(found, unscale, np.outer(np.eye(len(unscale))[0], ((origin - zero) * ~multiplies)[~varies]))
+
+    estimates, notes = _estimates(effects, design, varies, multiplies, z)
+    notes += ["the estimates are extra odds of having failed, per unit of time"] * is_odds
+    notes += cautions(found, x, design.names)
+    return AdditiveFit(
+        model,
+        estimates,
+        np.nan,
+        np.nan,
+        notes,
+        formula,
+        design,
+        effects,
+        x,
+        varies,
+        multiplies,
+        origin,
+        is_odds,
+        len(frame),
+        z,
+    )
+
+
+def cumulative_effects(fit: AdditiveFit, *, seconds: float = SECONDS) -> pd.DataFrame:
+    """For the `intercept` and each `term` that varies, the extra failures per unit by each `time`, with limits.
+
+    Limits are pointwise. The times are the ages of failure that could be fitted; with `cluster`, at most 100.
+    """
+    AdditiveFit.require(fit)
+    ages, values, variances = fit._effects.curves(Deadline(seconds))
+    names, value, error = fit._curve_names, values.T.ravel(), np.sqrt(variances.T.ravel())
+    where = {"term": np.repeat(names, len(ages)), "time": np.tile(ages, len(names))}
+    limits = {"lower": value - fit._z * error, "upper": value + fit._z * error}
+    return pd.DataFrame({**where, "value": value, "std_error": error, **limits})
+
+
+def _named(design: Design, terms: Sequence[str], argument: str) -> np.ndarray:
+    """The design's columns that belong to these terms."""
+    terms, known = [terms] if isinstance(terms, str) else list(terms), [label(term) for term in design.terms]
+    if unknown := [name for name in terms if name not in known]:
+        raise FormulaError(f"{argument} must name terms of the formula: {unknown_column(unknown[0], known)}")
+    return np.array([name in terms for name in known], dtype=bool)[design.term_of[design.kept]]
+
+
+def _estimates(
+    effects: Effects, design: Design, varies: np.ndarray, multiplies: np.ndarray, z: float
+) -> tuple[pd.DataFrame, list[str]]:
+    found, names, spread = effects.solution, np.array(design.names, dtype=object), design.spread[~varies]
+    means, variances = effects.means()
+    is_cox = multiplies.all() and found.spells.cluster is None  # whose equations are a likelihood's
+    constants = np.diag(found.bread) if is_cox else (found.theta_sway**2).sum(axis=0)
+    terms = ["intercept", *names[varies], *names[~varies]]
+    table = estimates_table(
+        terms, np.r_[means, found.theta / spread], np.diag(np.r_[variances, constants / spread**2]), z
+    )
+    fixed = list(names[~varies][~found.free])
+    notes = design.notes + [f"{name} does not differ among the units at risk together" for name in fixed]
+    notes += [f"{name} multiplies the baseline, so its estimate is a log hazard ratio" for name in names[multiplies]]
+    return table.drop(index=fixed).reindex(["intercept", *design.all_names]), notes
