@@ -14,7 +14,10 @@ from .spells import Spells
 _MAX_STEPS = 60
 _MAX_HALVINGS = 12
 _REACH = 3.0
-_NO_ROOT = "the terms that multiply have no finite estimates, as when a level has few failures; let them add instead"
+_NO_ROOT = (
+    "the terms that multiply have no finite estimates, as when a level has few failures or the terms that add "
+    "leave little baseline; use lin_ying"
+)
 
 
 @dataclass(frozen=True)

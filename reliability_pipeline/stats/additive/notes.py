@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..core.intervals import FEW_CLUSTERS
 from .solution import Solution
 
 _FEW_FAILURES = 5
@@ -15,14 +16,14 @@ _BAND_FAILURES = 50
 def cautions(found: Solution, x: np.ndarray, names: list[str]) -> Iterator[str]:
     spells = found.spells
     lost, usable = spells.failed * ~found.usable, np.flatnonzero(found.usable)
-    begin, end = usable[0], usable[-1] + 1
+    begin, end, exposure = usable[0], usable[-1] + 1, spells.number * spells.width
     places = {
         f"the fit starts at age {spells.ages[begin]:.6g}: before it": slice(0, begin),
         "the fit skips some ages: at them": slice(begin, end),
         f"the fit stops at age {spells.ages[end]:.6g}: after it": slice(end, None),
     }
     for place, steps in places.items():
-        if (spells.number * ~found.usable)[steps].any():
+        if lost[steps].any() or (exposure * ~found.usable)[steps].sum() > 0.01 * exposure.sum():
             yield (
                 f"{place}, the units at risk are too few or too alike to tell the terms apart (loss of rank), "
                 f"which leaves out {lost[steps].sum():,.0f} of {spells.failed.sum():,.0f} failures"
@@ -34,6 +35,8 @@ def cautions(found: Solution, x: np.ndarray, names: list[str]) -> Iterator[str]:
             inside = failures @ high[spells.failing]
             if min(inside, failures.sum() - inside) < _FEW_FAILURES:
                 yield f"{name} has a level with under {_FEW_FAILURES} failures, so its limits may be too narrow"
+    if spells.clusters is not None and spells.clusters < FEW_CLUSTERS:
+        yield f"the errors rest on {spells.clusters} clusters, so the limits may be too narrow"
     if share := _negative_share(found):
         amount = f"{share:.0%}" if share >= 0.01 else "under 1%"
         yield f"the fitted hazard is negative for {amount} of the time at risk, where it understates the risk"

@@ -14,7 +14,8 @@ class Spells:
     """Step k is (`ages[k]`, `ages[k + 1]`]. Row i is at risk in the steps `first[i]` to `last[i] - 1`.
 
     It is all or part of row `source[i]` of the caller's frame, and stands for `count[i]` copies. Unlike `RiskSets`,
-    the steps also break at entry and censoring, because additive effects are integrated over time.
+    the steps also break at entry and censoring, because additive effects are integrated over time. With
+    `instants`, the failures at each age get a step of their own, of no width.
     """
 
     def __init__(
@@ -25,13 +26,15 @@ class Spells:
         count: np.ndarray,
         source: np.ndarray,
         cluster: np.ndarray | None,
+        instants: bool,
     ) -> None:
         self.events, self.count, self.source, self.cluster = events, count, source, cluster
         both = np.r_[0, stop, start]
         _, example, place = np.unique(snap(both), return_index=True, return_inverse=True)
-        self.ages, (self.last, self.first) = both[example], np.split(place[1:], 2)
+        self.failing, times = np.flatnonzero(events), np.ones(len(example), dtype=np.int64)
+        times[place[1 + self.failing]] += instants
+        self.ages, (self.last, self.first) = both[example].repeat(times), np.split(np.cumsum(times)[place[1:]] - 1, 2)
         self.width = np.diff(self.ages)
-        self.failing = np.flatnonzero(events)
         self.failing_step = self.last[self.failing] - 1
         self.failures = (events * count)[self.failing]
         self._change = summing_matrix(self.last, len(self.ages)) - summing_matrix(self.first, len(self.ages))
@@ -99,7 +102,7 @@ def read_spells(
     is_last = np.r_[np.diff(source) > 0, True]
     group = None if cluster is None else pd.factorize(codes(frame, cluster, sort=False)[0][source])[0]
     seen = np.maximum(start, begin[source]), np.maximum(stop, begin[source])
-    return Spells(*seen, events[source] * is_last, copies[source], source, group), rows, stop - start
+    return Spells(*seen, events[source] * is_last, copies[source], source, group, from_new), rows, stop - start
 
 
 def _events(frame: pd.DataFrame, event: str) -> np.ndarray:
