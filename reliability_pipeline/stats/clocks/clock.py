@@ -1,12 +1,15 @@
 """From a caller's frame and formulas to spells, for a fit and for its predictions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
+from ..core.changes import Pieces
 from ..core.design import Design, build_design
 from ..core.errors import FitError
+from ..core.intervals import critical_value, tails
 from ..core.newton import Maximum
 from ..life.duty import Duty, Stress, under_conditions
 from ..life.families import FAMILIES
@@ -21,12 +24,12 @@ FEWEST_FOR_SHAPE = 3  # failures in a level
 
 @dataclass(frozen=True)
 class Clock:
-    """The designs of scale and shape. `average` has the means at age 0 of x, with its 1, of z and of the offset."""
+    """The designs of scale and shape, centred on the average unit at age 0, which has this `offset`."""
 
     formula: str  # of both
     scale: Design
     shape: Design
-    average: tuple[np.ndarray, np.ndarray, float]
+    offset: float
     shaped: np.ndarray  # the columns of `shape` that the failures can fix
 
     @property
@@ -52,12 +55,6 @@ class Clock:
         notes = self.scale.notes + [f"shape:{note}" for note in self.shape.notes]
         return notes + [f"{name} is held at 0, as a level has too few failures for a shape of its own" for name in held]
 
-    def average_unit(self, design: Design) -> str:
-        """In words, by the columns of one of the two designs."""
-        values = design.centre + design.spread * (self.average[0][1:] if design is self.scale else self.average[1])
-        listed = ", ".join(f"{name} = {value:.4g}" for name, value in zip(design.names, values, strict=True))
-        return f"the average unit ({listed})"
-
     def effective_ages(
         self,
         point: np.ndarray,
@@ -74,7 +71,7 @@ class Clock:
         rows, pieces = under_conditions(frame, self.formula, conditions, unit, end)
         life, start, stop = (pieces.life, pieces.start, pieces.stop) if pieces else (everyone, 0 * end, end)
         x = np.column_stack([np.ones(len(rows)), self.scale.matrix(rows)])
-        spells = Spells(life, start, stop, x, self.shape.matrix(rows) - self.average[1], self.scale.offset(rows))
+        spells = Spells(life, start, stop, x, self.shape.matrix(rows), self.scale.offset(rows))
         spell = np.searchsorted(life + 1j * stop, everyone[:, None] + 1j * ages) if pieces else everyone[:, None]
         gain = spells.steady_age(point, ages, spell) - spells.steady_age(point, start)[spell]
         return spells.effective_ages(point)[0][spell] + gain
@@ -88,6 +85,15 @@ class Sample:
     spells: Record
     lives: Lives
     stress: Stress
+
+    def critical_value(self, confidence: float) -> float:
+        """Where the shape changes, limits widen for the freedom that the fit takes, as in least squares."""
+        if not self.clock.shaped.any():
+            return critical_value(confidence)
+        failures = self.spells.failures
+        if (left := failures - self.clock.free.sum() - 2) < 1:
+            raise FitError("there are too few failures for this many coefficients; drop terms")
+        return float(special.stdtrit(left, tails(confidence)[1]) * np.sqrt(failures / left))
 
     def plain_fit(self, distribution: str) -> tuple[np.ndarray, Maximum]:
         """The AFT fit as a point of `ShapeLikelihood`, and as it was found."""
@@ -111,9 +117,21 @@ def read_sample(
     failing = lives.failed & (lives.count > 0)
     if pieces is not None:
         failing = failing[pieces.life] & (np.diff(pieces.life, append=-1) != 0)
-    (scale, x), (shape, z) = (build_design(rows, each, failing) for each in (formula, shape_formula))
+    (scale, x), (shape, z) = (
+        _centred(*build_design(rows, each, failing), lives, pieces) for each in (formula, shape_formula)
+    )
     stress = Stress(Duty(x, scale.offset(rows)), pieces)
-    spells = record(lives, stress, z)
-    mean_x, mean_z, mean_offset = (starting_mean(lives, stress, values) for values in (x, z, stress.rows.offset))
-    average = (np.r_[1, mean_x], mean_z, float(mean_offset))
-    return Sample(Clock(both, scale, shape, average, supported(spells, FEWEST_FOR_SHAPE)), spells, lives, stress)
+    spells, offset = record(lives, stress, z), float(starting_mean(lives, pieces, stress.rows.offset))
+    return Sample(Clock(both, scale, shape, offset, supported(spells, FEWEST_FOR_SHAPE)), spells, lives, stress)
+
+
+def _centred(design: Design, x: np.ndarray, lives: Lives, pieces: Pieces | None) -> tuple[Design, np.ndarray]:
+    """On the average unit. The model depends on its centre, which must not move when rows are split or merged."""
+    mean, implied = starting_mean(lives, pieces, x), design.implied.copy()
+    implied[0] += mean @ implied[1:]
+    return replace(design, centre=design.centre + mean * design.spread, implied=implied), x - mean
+
+
+def average_unit(design: Design) -> str:
+    listed = ", ".join(f"{name} = {value:.4g}" for name, value in zip(design.names, design.centre, strict=True))
+    return f"the average unit ({listed})"

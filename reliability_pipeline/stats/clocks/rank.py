@@ -17,7 +17,7 @@ from ..core.restrictions import tests_table
 from ..core.risk_sets import running_total, snap
 from ..life.distributions import DISTRIBUTIONS
 from ..life.lives import exact_lives
-from .clock import Clock, Sample, read_sample
+from .clock import Clock, Sample, average_unit, read_sample
 from .likelihood import ShapeLikelihood
 from .score import RankScore, Root, find_root, least_dispersion
 
@@ -71,12 +71,9 @@ def fit_by_ranks(model: str, sample: Sample, z: float, deadline: Deadline) -> Ra
     if clock.free.any():
         _check_identified(score, clock)
         score, root = _solve(score, sample)
-    point, (mean_x, _, mean_offset) = score.point(root.values), clock.average
-    reference = float(np.exp(mean_x @ point[: len(mean_x)] + mean_offset))
+    reference = float(np.exp(score.fixed[0] + clock.offset))
     if clock.shaped.any():
-        notes.append(
-            f"the life ratios are for the share failed by age {reference:.4g} in {clock.average_unit(clock.scale)}"
-        )
+        notes.append(f"the life ratios are for the share failed by age {reference:.4g} in {average_unit(clock.scale)}")
 
     names, spread = [name for name, free in zip(clock.names, clock.free, strict=True) if free], clock.spread[clock.free]
     estimates = estimates_table(names, root.values / spread, root.covariance / np.outer(spread, spread), z)

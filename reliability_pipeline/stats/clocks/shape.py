@@ -9,11 +9,10 @@ from ..core.deadline import SECONDS, Deadline
 from ..core.errors import FitError
 from ..core.fit import aic, blank_runaways, estimates_table
 from ..core.hazard_fit import HazardFit
-from ..core.intervals import critical_value
 from ..core.newton import RUNAWAY_STEP
 from ..life.distributions import DISTRIBUTIONS, Distribution
 from ..life.lives import exact_lives
-from .clock import Clock, Sample, read_sample
+from .clock import Clock, Sample, average_unit, read_sample
 from .likelihood import ShapeLikelihood
 from .rank import fit_by_ranks
 
@@ -61,8 +60,9 @@ def fit_changing_shape(
     """
     if distribution is not None and distribution not in DISTRIBUTIONS:
         raise ValueError(f"distribution must be None or one of {', '.join(DISTRIBUTIONS)}, not {distribution!r}")
-    deadline, z, lives = Deadline(seconds), critical_value(confidence), exact_lives(frame, time, event, entry, count)
+    deadline, lives = Deadline(seconds), exact_lives(frame, time, event, entry, count)
     sample = read_sample(frame, lives, formula, formula if shape_formula is None else shape_formula, conditions, unit)
+    z = sample.critical_value(confidence)
     if distribution is not None:
         return _by_likelihood(distribution, sample, z, deadline)
     if not set(map(frozenset, sample.clock.shape.terms)) <= set(map(frozenset, sample.clock.scale.terms)):
@@ -91,7 +91,7 @@ def _by_likelihood(distribution: str, sample: Sample, z: float, deadline: Deadli
     estimates = estimates_table(["intercept", *clock.names, "sigma"], values, covariance, z, positive=["sigma"])
     notes = clock.notes + blank_runaways(estimates, runaway)
     if clock.shaped.any():
-        notes.append(f"sigma is that of {clock.average_unit(clock.shape)}")
+        notes.append(f"sigma is that of {average_unit(clock.shape)}")
     estimates = estimates[np.r_[True, clock.free, True]].reindex(["intercept", *clock.all_names, "sigma"])
     model = f"changing_shape_{distribution}"
     return ShapeFit(model, estimates, best.value, aic(best.value, parameters), notes, clock, law, point)

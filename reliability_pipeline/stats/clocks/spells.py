@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..core.changes import Pieces
 from ..core.errors import FitError
 from ..core.risk_sets import expand_ranges
 from ..life.duty import Stress
@@ -79,9 +80,9 @@ class Record(Spells):
         return float(self.failing.sum())
 
 
-def starting_mean(lives: Lives, stress: Stress, values: np.ndarray) -> np.ndarray:
-    """The mean over units, at age 0, of values that are given for each row of the stress."""
-    first = slice(None) if stress.pieces is None else np.searchsorted(stress.pieces.life, np.arange(len(lives.count)))
+def starting_mean(lives: Lives, pieces: Pieces | None, values: np.ndarray) -> np.ndarray:
+    """The mean over units, at age 0, of values that are given for each life or each piece of one."""
+    first = slice(None) if pieces is None else np.searchsorted(pieces.life, np.arange(len(lives.count)))
     return lives.count @ values[first] / lives.count.sum()
 
 
@@ -98,7 +99,7 @@ def record(lives: Lives, stress: Stress, z: np.ndarray) -> Record:
     start = np.where(watched, np.maximum(start[row], entry), start[row])
     stop = np.where(watched, stop[row], np.minimum(stop[row], entry))
     failed = lives.failed[life] & (np.diff(life, append=-1) != 0)
-    x, z = np.column_stack([np.ones(len(row)), stress.rows.x[row]]), z[row] - starting_mean(lives, stress, z)
+    x, z = np.column_stack([np.ones(len(row)), stress.rows.x[row]]), z[row] - starting_mean(lives, pieces, z)
     return Record(life, start, stop, x, z, stress.rows.offset[row], lives.count[life], watched, failed)
 
 
