@@ -1,0 +1,159 @@
+"""Coverage of 95% limits, and rejections at the 5% level, for the methods of accelerated tests."""
+
+from functools import partial
+
+import numpy as np
+
+from reliability_pipeline.stats import fit_aft, life_figures
+from reliability_pipeline.stats.accelerated.batches import fit_batch_transfer
+from reliability_pipeline.stats.accelerated.checks import nested_test, stress_tests
+from reliability_pipeline.stats.accelerated.cycling import fit_cycling
+from reliability_pipeline.stats.accelerated.exponential import fit_exponential_groups
+from reliability_pipeline.stats.accelerated.service import service_life
+from reliability_pipeline.stats.accelerated.step_down import fit_step_down
+from reliability_pipeline_tests import stress_rigs as rigs
+from reliability_pipeline_tests.stress_rigs import FACTOR, LIFE, SCALE, SHAPE, USE, true_quantile
+
+from .studies import run
+
+B10 = true_quantile(0.1)
+B10_LIFE = partial(life_figures, at=USE, quantiles=[0.1], mean=False)
+PROFILES = {"up": rigs.STEP_UP, "both ways": rigs.BOTH_WAYS, "up and down": rigs.UP_AND_DOWN}
+
+
+def _covers(row, truth):
+    return row["lower"] <= truth <= row["upper"]
+
+
+def _rejects(tests):
+    return {f"{row.test} rejects": row.p_value < 0.05 for row in tests.itertuples()}
+
+
+def _life_covers(fit, at=None, scale=SCALE):
+    """B10, the median, and the reliability at the age by which 30% fail."""
+    found = service_life(fit, at, ages=[true_quantile(0.3, scale=scale)]).query("quantity != 'mean_life'")
+    truths = {"B10": true_quantile(0.1, scale=scale), "median": true_quantile(0.5, scale=scale), "reliability": 0.7}
+    return {name: _covers(row, truth) for (name, truth), (_, row) in zip(truths.items(), found.iterrows(), strict=True)}
+
+
+def plan_1(rng, units, bend=0.0):
+    volts = np.repeat([2.0, 3.0, 4.0], units // 3)
+    lives = rigs.censored(SCALE * rng.weibull(SHAPE, units) / volts**2 * np.exp(bend * (volts == 3)), 1200, volts=volts)
+    fit = fit_aft(lives, "power(volts)", **LIFE)
+    covers = {} if bend else {"B10": _covers(B10_LIFE(fit).iloc[0], B10)}
+    return covers | _rejects(nested_test("stress_law", fit, fit_aft(lives, "factor(volts)", **LIFE)))
+
+
+def plan_2(rng, units):
+    lives, stress = rigs.stepped(rng, rigs.STAIRS, units, power=2)
+    right, wrong = (fit_aft(lives, "power(volts)", **LIFE, **stress, distribution=d) for d in ("weibull", "lognormal"))
+    row, other = (B10_LIFE(fit, method="likelihood_ratio").iloc[0] for fit in (right, wrong))
+    return {
+        "B10": _covers(row, B10),
+        "B10, Wald": _covers(B10_LIFE(right, method="wald").iloc[0], B10),
+        "B10, wrongly as lognormal": _covers(other, B10),
+        "limits span over fivefold": row["upper"] > 5 * row["lower"],
+    }
+
+
+def plan_3(rng, model, **design):
+    lives, stress = rigs.step_down(rng, **design)
+    fit = fit_step_down(lives, USE, **LIFE, **stress, model=model)
+    return {"factor": _covers(fit.estimates.iloc[0], FACTOR), **_life_covers(fit), **_rejects(fit.tests)}
+
+
+def plan_3_changing_shape(rng, units, shape_ratio):
+    lives, stress = rigs.step_down(rng, units, end=6000, shape_ratio=shape_ratio)
+    fit = fit_step_down(lives, USE, **LIFE, **stress, model="changing_shape")
+    terms = {"factor": _covers(fit.estimates.iloc[0], FACTOR), "ratio": _covers(fit.estimates.iloc[1], shape_ratio)}
+    return terms | _life_covers(fit) | _rejects(fit.tests)
+
+
+def plan_4(rng, failures, shape=1.0):
+    lives = rigs.stopped_groups(rng, failures=failures, shape=shape)
+    fit = fit_exponential_groups(lives, "power(volts)", **LIFE, seed=rng.integers(2**31))
+    plain, wide = (fit_aft(lives, "power(volts)", **LIFE, distribution=name) for name in ("exponential", "weibull"))
+    truth = true_quantile(0.1, shape)
+    return {
+        "B10, exact": _covers(service_life(fit, USE).iloc[0], truth),
+        "B10, Wald": _covers(B10_LIFE(plain, method="wald").iloc[0], truth),
+        **_rejects(nested_test("constant_risk", plain, wide)),
+    }
+
+
+def cycling(rng, worth, **design):
+    fit = fit_cycling(rigs.cycled(rng, worth=worth, **design), "power(volts)", **LIFE, starts="starts")
+    rate = 0.1 * design.get("pace", 1)
+    b10 = service_life(fit, USE | {"start_rate": rate}, quantiles=[0.1]).iloc[0]
+    return {
+        "worth": _covers(fit.estimates.loc["start_worth"], worth),
+        "coefficient": _covers(fit.estimates.loc["power(volts)"], -1),
+        "B10": _covers(b10, B10 / (1 + worth * rate)),
+        **_rejects(fit.tests),
+    }
+
+
+def new_batch(rng, model, units, factors):
+    factors = (factors,) * 3 if np.isscalar(factors) else factors
+    fit = fit_batch_transfer(rigs.batches(rng, units, factors), USE, **LIFE, batch="lot", model=model)
+    if len(set(factors)) > 1:
+        return _rejects(fit.tests)
+    scale, truth = 0.8 * SCALE * factors[0] / FACTOR, factors[0] ** (SHAPE if model == "hazard" else 1)
+    return {
+        "factor": _covers(fit.estimates.iloc[0], truth),
+        **_life_covers(fit, {"lot": "new"}, scale),
+        **_rejects(fit.tests),
+    }
+
+
+def how_stress_acts(rng, steps, units, truth, end=np.inf):
+    lives, stress = rigs.stepped(rng, PROFILES[steps], units, truth, end)
+    return _rejects(stress_tests(lives, "volts", **LIFE, **stress, resamples=100, seed=rng.integers(2**31)))
+
+
+def _settings(names, *rows):
+    return [dict(zip(names.split(), row, strict=False)) for row in rows]
+
+
+STUDIES = [
+    (plan_1, 400, _settings("units bend", (30,), (150,), (60, 0.3))),
+    (plan_2, 200, _settings("units", (120,))),
+    (
+        plan_3,
+        400,
+        [
+            *_settings("model units", ("weibull", 100), ("rank", 20), ("rank", 100)),
+            {"model": "rank", "units": 40, "at_failure": 8},
+        ],
+    ),
+    (plan_3_changing_shape, 200, _settings("units shape_ratio", (100, 1), (100, 2))),
+    (plan_4, 400, _settings("failures shape", ((2, 3, 4),), ((3, 5, 8), 2))),
+    (cycling, 200, _settings("worth pace", (0,), (0.3,), (5,), (0, 0.03))),
+    (
+        new_batch,
+        400,
+        _settings(
+            "model units factors",
+            ("time_scale", 30, 5),
+            ("time_scale", 30, (4, 5, 6)),
+            ("hazard", 30, 1.5),
+            ("hazard", 30, (1.2, 1.5, 1.8)),
+        ),
+    ),
+    (
+        how_stress_acts,
+        400,
+        _settings(
+            "steps units truth end",
+            ("up", 30, "aft"),
+            ("both ways", 60, "aft"),
+            ("up and down", 60, "aft", 5000),
+            ("up", 30, "no_memory"),
+            ("both ways", 60, "no_memory"),
+            ("up and down", 60, "no_memory", 5000),
+            ("both ways", 60, "shock"),
+        ),
+    ),
+]
+
+tables = partial(run, STUDIES)

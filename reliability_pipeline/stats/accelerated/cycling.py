@@ -1,0 +1,224 @@
+"""Damage from starts and stops (Bagdonavičius and Nikulin, 2002, section 2.9).
+
+A unit that starts v times in a unit of running time uses up its life at the rate exp(-terms) (1 + c v), where c is the
+running time that a start is worth. For each c that is an AFT model with an offset, so the likelihood is profiled. The
+search is on the share of life that starts use at the mean v, which runs from 0 to 1.
+"""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, special
+
+from ..core.columns import numbers, refuse
+from ..core.deadline import SECONDS, Deadline
+from ..core.design import Design, build_design
+from ..core.errors import FitError
+from ..core.fit import aic
+from ..core.formula import additive, columns_of
+from ..core.hazard_fit import HazardFit
+from ..core.intervals import critical_value
+from ..core.newton import Maximum, maximize_over
+from ..life.aft import AftFit, _estimates
+from ..life.duty import Duty, Stress, under_conditions
+from ..life.families import FAMILIES
+from ..life.likelihood import LifeLikelihood
+from ..life.lives import Lives, exact_lives, read_lives
+from ..life.search import find_maximum, free_parameters
+from .service import Envelope, Scaled, ServiceFit, slack, tests_table
+
+CYCLING_MODELS = ("weibull", "lognormal", "loglogistic", "exponential")
+FEW_STARTS = 50
+_ALL = 1 - 1e-4  # the share at which running time no longer counts
+_GRID = (0, 0.05, 0.2, 0.5, 0.8, 0.95, _ALL)
+_CANDIDATES = 9
+_MIN_FAILURES = 10
+
+
+@dataclass(frozen=True)
+class _Cycles:
+    """Where the starts are: a column of totals over the age `time`, or else one of rates."""
+
+    formula: str
+    column: str
+    time: str | None
+
+    def read(
+        self, frame: pd.DataFrame, conditions: pd.DataFrame | None, unit: str | None, age: np.ndarray
+    ) -> tuple[pd.DataFrame, Any, np.ndarray]:
+        """The rows for a design, their pieces, and the rate of starts in each."""
+        if self.time is not None:
+            frame = frame.assign(**{self.column: numbers(frame, self.column) / numbers(frame, self.time)})
+        rows, pieces = under_conditions(
+            frame, additive([*columns_of(self.formula), self.column]), conditions, unit, age
+        )
+        rate = numbers(rows, self.column)
+        refuse(rows, rate < 0, f"column {self.column!r} is negative")
+        return rows, pieces, rate
+
+
+def _pace(share: float, relative_rate: np.ndarray | float) -> np.ndarray:
+    return np.asarray(1 - share + share * relative_rate)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class CyclingFit(ServiceFit, HazardFit):
+    _best: AftFit
+    _cycles: _Cycles
+    _share: float
+    _mean_rate: float
+
+    def _hazard(
+        self, frame: pd.DataFrame, ages: np.ndarray, conditions: pd.DataFrame | None = None, unit: str | None = None
+    ) -> np.ndarray:
+        rows, pieces, rate = self._cycles.read(frame, conditions, unit, np.full(len(frame), np.max(ages)))
+        design, likelihood, theta = self._best._design, self._best._likelihood, self._best._maximum.point[:, None]
+        offset = design.offset(rows) - np.log(_pace(self._share, rate / self._mean_rate))
+        stress, everyone = Stress(Duty(design.matrix(rows), offset), pieces), np.arange(len(frame))
+        ages = np.maximum(ages, 1e-300)
+        location = np.hstack([stress.until(everyone, np.full(len(frame), age)).location(theta) for age in ages])
+        return -likelihood.family.law(theta).log_survival(theta[-1] * (np.log(ages) - likelihood.log_centre) - location)
+
+
+class _Profile:
+    """The AFT model at each share, started from the nearest one so far."""
+
+    def __init__(self, model: str, lives: Lives, stress: Stress, relative_rate: np.ndarray, deadline: Deadline) -> None:
+        self.model, self.lives, self.stress, self.rate, self.deadline = model, lives, stress, relative_rate, deadline
+        self.found: dict[float, Maximum] = {}
+
+    def likelihood(self, share: float) -> LifeLikelihood:
+        rows = Duty(self.stress.rows.x, self.stress.rows.offset - np.log(_pace(share, self.rate)))
+        return LifeLikelihood(FAMILIES[self.model], self.lives, Stress(rows, self.stress.pieces))
+
+    def height(self, share: float) -> float:
+        if share not in self.found:
+            self.deadline.check()
+            likelihood, best = self.likelihood(share), None
+            if self.found:
+                start = self.found[min(self.found, key=lambda other: abs(other - share))].point
+                with suppress(FitError):
+                    best = maximize_over(likelihood, start, free_parameters(likelihood))
+            self.found[share] = best or find_maximum(likelihood)
+        return self.found[share].value
+
+    def peak(self) -> float:
+        heights = np.array([self.height(share) for share in _GRID])
+        if np.ptp(heights) < 1e-6:
+            raise FitError("starts cannot be told from running time; it takes units that start at different rates")
+        k = int(heights.argmax())
+        bounds = _GRID[max(k - 1, 0)], _GRID[min(k + 1, len(_GRID) - 1)]
+        if k not in (0, len(_GRID) - 1) or self.height(_GRID[k] + (1e-6 if k == 0 else -1e-6)) > heights[k]:
+            optimize.minimize_scalar(lambda at: -self.height(at), bounds=bounds, options={"xatol": 1e-7})
+            return max(self.found, key=self.height)
+        return _GRID[k]
+
+    def limit(self, peak: float, edge: float, z: float) -> float:
+        def excess(share: float) -> float:
+            return np.sqrt(max(2 * (self.height(peak) - self.height(share)), 0)) - z
+
+        return edge if excess(edge) <= 0 else optimize.brentq(excess, peak, edge, xtol=1e-7)
+
+    def fit(self, share: float, design: Design, z: float) -> AftFit:
+        height, likelihood = self.height(share), self.likelihood(share)
+        estimates, notes = _estimates(likelihood, design, self.found[share], z)
+        return AftFit(
+            f"aft_{self.model}", estimates, height, np.nan, notes, design, likelihood, self.found[share], None
+        )
+
+
+def fit_cycling(
+    frame: pd.DataFrame,
+    formula: str = "1",
+    *,
+    time: str,
+    event: str,
+    starts: str | None = None,
+    start_rate: str | None = None,
+    model: str = "weibull",
+    entry: str | None = None,
+    upper: str | None = None,
+    count: str | None = None,
+    conditions: pd.DataFrame | None = None,
+    unit: str | None = None,
+    confidence: float = 0.95,
+    seconds: float = SECONDS,
+) -> CyclingFit:
+    """`start_worth`, the running time that one start uses up, and the terms of `fit_aft` for a unit that never stops.
+
+    Name the column of `starts` up to the age `time`, taken as evenly spread; or that of the `start_rate` per unit of
+    time, which may be in `conditions`. `service_life` takes the formula's columns and a "start_rate", by default the
+    mean on record. At that mean, starts use the share `start_share` of life.
+    """
+    if model not in CYCLING_MODELS:
+        raise ValueError(f"model must be one of {', '.join(CYCLING_MODELS)}, not {model!r}")
+    if (starts is None) == (start_rate is None) or (name := starts or start_rate or "") in columns_of(formula):
+        raise ValueError("give either starts or start_rate, and keep that column out of the formula")
+    if starts and conditions is not None and starts in conditions:
+        raise ValueError("starts is a total for each life; in the conditions, give a start_rate")
+    z, deadline = critical_value(confidence), Deadline(seconds)
+    lives = (
+        exact_lives(frame, time, event, entry, count) if starts else read_lives(frame, time, event, upper, entry, count)
+    )
+    if lives.failures < _MIN_FAILURES:
+        raise FitError(f"it takes {_MIN_FAILURES} failures")
+    cycles = _Cycles(formula, name, time if starts else None)
+    rows, pieces, rate = cycles.read(frame, conditions, unit, lives.last_seen)
+    running = (
+        lives.count * lives.last_seen if pieces is None else lives.count[pieces.life] * (pieces.stop - pieces.start)
+    )
+    if not (mean_rate := float(np.average(rate, weights=running))):
+        raise FitError(f"column {name!r} has no starts")
+    design, x = build_design(rows, formula)
+    profile = _Profile(model, lives, Stress(Duty(x, design.offset(rows)), pieces), rate / mean_rate, deadline)
+    share = float(profile.peak())
+    shares = np.array([share, profile.limit(share, 0, z), profile.limit(share, _ALL, z)])
+    candidates = []
+    for at in [share, *np.linspace(shares[1], shares[2], _CANDIDATES)]:
+        left = slack(z, 2 * (profile.height(share) - profile.height(at)))
+        candidates.append((at, profile.fit(at, design, left), left))
+    if not (best := candidates[0][1]).is_finite:
+        raise FitError("a coefficient has no finite estimate, as when one level has no failures; drop that term")
+
+    def envelope(at: Mapping[str, Any]) -> Envelope:
+        others = {key: value for key, value in at.items() if key != "start_rate"}
+        if not (relative := at.get("start_rate", mean_rate) / mean_rate) >= 0:
+            raise ValueError("start_rate must not be negative")
+        if relative == 0 and share >= _ALL:
+            raise FitError("starts explain all the wear, so life with none has no estimate")
+        curves = [(Scaled(fit, others, 1 / float(_pace(each, relative))), left) for each, fit, left in candidates]
+        return Envelope([*curves], open_above=relative == 0 and shares[2] >= _ALL)
+
+    gain = max(2 * (best.log_likelihood - profile.height(0)), 0)
+    # With no damage, half of all samples put the estimate at 0 (Self and Liang, 1987).
+    tests = tests_table(
+        [("no_start_damage", gain, special.chdtrc(1, gain) / 2 if gain else 1.0, "chi_square_mixture", 1)]
+    )
+    notes = [*best.notes, *["starts explain all the wear, and running time none"] * (share >= _ALL)]
+    if starts and mean_rate * running.sum() < FEW_STARTS * lives.count.sum():
+        notes.append(f"with under {FEW_STARTS} starts in a life, counting one more or fewer can bias their worth")
+    criterion = aic(best.log_likelihood, int(free_parameters(best._likelihood).sum()) + 1)
+    found = (f"cycling_{model}", _terms(candidates, shares, mean_rate, z), best.log_likelihood, criterion, notes, tests)
+    return CyclingFit(*found, envelope, "profile", lives.last_seen.max(), best, cycles, share, mean_rate)
+
+
+def _terms(
+    candidates: list[tuple[float, AftFit, float]], shares: np.ndarray, mean_rate: float, z: float
+) -> pd.DataFrame:
+    """Each AFT term's limits span those at every likely share, and its error is what they imply."""
+    columns, index = ["estimate", "lower", "upper"], candidates[0][1].estimates.index
+    each = np.array([fit.estimates[columns].to_numpy() for _, fit, _ in candidates])
+    each[:, 0] += np.array([[np.inf if at >= _ALL else -np.log1p(-at)] for at, _, _ in candidates])
+    table = pd.DataFrame(np.column_stack([each[0, :, 0], each[:, :, 1].min(0), each[:, :, 2].max(0)]), index, columns)
+    error = (table["upper"] - table["lower"]) / (2 * z)
+    table.insert(1, "std_error", error.where(np.isfinite(error)))
+    worth = np.where(shares < _ALL, shares / (1 - shares) / mean_rate, np.inf)
+    for term, (value, lower, upper) in (("start_worth", worth), ("start_share", np.where(shares < _ALL, shares, 1))):
+        if term in table.index:
+            raise FitError(f"two terms are called {term!r}; rename that column")
+        table.loc[term] = [value, np.nan, lower, upper]
+    return table

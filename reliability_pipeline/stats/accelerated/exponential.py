@@ -1,0 +1,100 @@
+"""Plan 4: exponential lives in groups that each stop at a set number of failures.
+
+A group's time on test, over its mean life, is a gamma variable of that many failures. So the error of the estimates has
+one distribution whatever the truth, and simulating it gives exact limits (Bagdonavičius and Nikulin, 2002, chapter 5).
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..core.design import build_design
+from ..core.errors import FitError
+from ..core.fit import aic
+from ..core.formula import columns_of
+from ..core.intervals import tails
+from ..life.lives import exact_lives
+from .plans import stops_at_failures
+from .service import Envelope, ServiceFit, tests_table
+from .spells import read_spells
+
+_DRAWS = 10_000
+_MAX_GROUPS = 30
+
+
+@dataclass(frozen=True)
+class _Exponential:
+    mean: np.ndarray  # with its limits
+
+    def figures(self, shares: np.ndarray, ages: np.ndarray, z: float, quick: bool) -> np.ndarray:
+        return np.vstack([np.outer(-np.log1p(-shares), self.mean), self.mean, np.exp(-ages[:, None] / self.mean)])
+
+
+def fit_exponential_groups(
+    frame: pd.DataFrame,
+    formula: str = "1",
+    *,
+    time: str,
+    event: str,
+    count: str | None = None,
+    confidence: float = 0.95,
+    seed: int = 0,
+) -> ServiceFit:
+    """Log mean life = `intercept` + terms, with exact limits. A group is the rows that share the formula's columns.
+
+    `service_life` takes the value in service of each of those columns.
+    """
+    lives, ends = exact_lives(frame, time, event, None, count), tails(confidence)[::-1]
+    design, _ = build_design(frame[lives.count > 0], formula)
+    columns = columns_of(formula)
+    spells = read_spells(frame if columns else frame.assign(all=0), columns or ["all"], lives, None, None)
+    if not stops_at_failures(spells):
+        raise FitError("exact limits need each group to be stopped at one of its failures; use the AFT model")
+    if len(spells.levels) > _MAX_GROUPS:
+        raise FitError(f"there are over {_MAX_GROUPS} groups; use the AFT model")
+    failures, exposure = (np.bincount(spells.level, spells.count * each) for each in (spells.failed, spells.stop))
+    x, offset = np.column_stack([np.ones(len(failures)), design.matrix(spells.levels)]), design.offset(spells.levels)
+    best = _solve(x, failures, (exposure * np.exp(-offset))[None])[0]
+    # Each group's draws are its evenly spaced quantiles, shuffled, which leaves little noise.
+    gammas = special.gammaincinv(failures, (np.arange(_DRAWS)[:, None] + 0.5) / _DRAWS)
+    errors = _solve(x, failures, np.random.default_rng(seed).permuted(gammas, axis=0))
+
+    unscale = np.diag(np.r_[1, 1 / design.spread])
+    unscale[0, 1:] = -design.centre / design.spread
+    values, slips = unscale @ best, errors @ unscale.T
+    lower, upper = values - np.quantile(slips, ends, axis=0)
+    estimates = pd.DataFrame(
+        {"estimate": values, "std_error": slips.std(axis=0), "lower": lower, "upper": upper},
+        index=pd.Index(["intercept", *design.names], name="term"),
+    ).reindex(["intercept", *design.all_names])
+
+    def envelope(at: Mapping[str, Any]) -> Envelope:
+        row = design.row(at)
+        point = np.r_[1, design.matrix(row)[0]]
+        log_mean = point @ best + design.offset(row)[0] - np.r_[0, np.quantile(errors @ point, ends)]
+        return Envelope([(_Exponential(np.exp(log_mean)), 0.0)])
+
+    log_means = x @ best + offset
+    height = float(-failures @ log_means - exposure @ np.exp(-log_means))
+    found = ("exponential_groups", estimates, height, aic(height, len(best)), design.notes)
+    return ServiceFit(*found, tests_table(), envelope, "exact", lives.lower.max())
+
+
+def _solve(x: np.ndarray, failures: np.ndarray, exposure: np.ndarray) -> np.ndarray:
+    """The most likely coefficients for each row of `exposure`, by Newton's method from least squares."""
+    weighted = x.T * failures
+    found = np.linalg.solve(weighted @ x, weighted @ np.log(exposure / failures).T).T
+    products, moving = (x[:, :, None] * x[:, None]).reshape(len(x), -1), np.arange(len(found))
+    for _ in range(200):
+        expected = exposure[moving] * np.exp(-found[moving] @ x.T)
+        information = (expected @ products).reshape(-1, x.shape[1], x.shape[1])
+        step = np.linalg.solve(information, ((expected - failures) @ x)[..., None])[..., 0]
+        size = np.abs(step @ x.T).max(axis=1)
+        found[moving] += step / np.maximum(size, 1)[:, None]
+        if not len(moving := moving[size > 1e-6]):
+            return found
+    raise FitError("the likelihood has no maximum: these data cannot fix the parameters")

@@ -1,0 +1,57 @@
+"""Which of the four plans of Bagdonavičius and Nikulin (2002, section 5.6) a test followed."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from ..life.lives import read_lives
+from .spells import Spells, read_spells
+
+
+def recognise_plan(
+    frame: pd.DataFrame,
+    use: Mapping[str, object],
+    *,
+    time: str,
+    event: str,
+    entry: str | None = None,
+    upper: str | None = None,
+    count: str | None = None,
+    conditions: pd.DataFrame | None = None,
+    unit: str | None = None,
+) -> int:
+    """The plan, given the value in service of each column of stress. The other arguments are as in `fit_aft`.
+
+    1: groups at steady stresses. 2: one profile of steps for all. 3: one raised stress, from which some units drop
+    to that of service. 4: steady groups, each stopped at a failure. 0: any other mix of profiles.
+    """
+    lives = read_lives(frame, time, event, upper, entry, count)
+    spells = read_spells(frame, list(use), lives, conditions, unit)
+    if not spells.step.any():
+        return 4 if not spells.failed.all() and stops_at_failures(spells) else 1
+    if _is_one_profile(spells):
+        return 2
+    return 3 if steps_down(spells, use) else 0
+
+
+def steps_down(spells: Spells, use: Mapping[str, object]) -> bool:
+    """Whether there is one level beside that of service, and every change is to the latter."""
+    in_service = spells.at(use)
+    return bool(len(spells.levels) == 2 and in_service.any() and in_service[spells.step > 0].all())
+
+
+def stops_at_failures(spells: Spells) -> bool:
+    """Whether units at steady stress were watched from new, and only ever taken off when one of their group failed."""
+    ends = spells.level + 1j * spells.stop
+    watched = spells.lives.is_exact and not spells.opens.any()
+    return bool(watched and np.isin(ends, ends[spells.failed]).all())
+
+
+def _is_one_profile(spells: Spells) -> bool:
+    """Whether the oldest unit's steps are those of all."""
+    oldest = spells.life == spells.life[spells.stop.argmax()]
+    if spells.step.max() >= oldest.sum():
+        return False
+    level, start, stop = (values[oldest][spells.step] for values in (spells.level, spells.start, spells.stop))
+    return bool(((spells.level == level) & (spells.start == start) & (spells.stop <= stop)).all())
