@@ -67,7 +67,7 @@ class _Processes:
             if rows.cluster is None:
                 multiplier = rng.standard_normal(residuals.shape) / np.sqrt(np.maximum(likelihood.count, 1))[:, None]
             else:
-                multiplier = rng.choice([-1.0, 1.0], (rows.cluster.max() + 1, count))[rows.cluster]
+                multiplier = np.sign(rng.random((count, rows.cluster.max() + 1)) - 0.5).T[rows.cluster]
             hits = failures * multiplier[sets.event_rows]
             scores = self._scores(hits) - self._covariances(multiplier)
         else:

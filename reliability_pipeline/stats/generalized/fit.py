@@ -26,6 +26,7 @@ from .start import cox_start, origin_of, record_notes
 CERTAIN = 700.0  # stands for the infinite cumulative hazard past the end of a bounded life
 _FAILURES_EACH = 5  # for each parameter
 _LEVEL = 0.05
+_EXCESS = 25  # in simulations, the likelihood ratio for one gamma runs high by about this over the failures
 _STEADY_ONLY = "the crossing models need covariates that stay the same through life; choose a gph model"
 
 
@@ -140,7 +141,8 @@ def fit_generalized_ph(
             raise FitError("these data cannot fix gamma for every term; drop terms, merge levels or fix gamma")
         estimates = estimates_table(design.names + names, best.theta / scale, covariance / np.outer(scale, scale), z)
         if gamma is None and not form.crosses:
-            estimates["lower"], estimates["upper"] = np.array(profile_limits(search, best, seen, z)) / scale
+            limits = profile_limits(search, best, seen, z * np.sqrt(_excess(search)))
+            estimates["lower"], estimates["upper"] = np.array(limits) / scale
             notes += _gamma_notes(form, estimates.loc["gamma"])
     if gamma is not None:
         names, notes = [], [*notes, f"gamma is fixed at {gamma:g}"]
@@ -163,7 +165,8 @@ def _maximum(search: Search, cox: Peak, null: float) -> tuple[Peak, list[Peak]]:
     model = search.likelihood.model
 
     def require_effect(peak: Peak) -> None:
-        if not model.crosses and special.chdtrc(len(peak.theta), max(2 * (peak.value - null), 0)) > _LEVEL:
+        statistic = max(2 * (peak.value - null), 0) / _excess(search)
+        if not model.crosses and special.chdtrc(len(peak.theta), statistic) > _LEVEL:
             raise FitError(
                 "gamma is not identified, because the covariates show no clear effect; fix gamma or use Cox's model"
             )
@@ -177,6 +180,11 @@ def _maximum(search: Search, cox: Peak, null: float) -> tuple[Peak, list[Peak]]:
         raise
     require_effect(top)
     return _at(search, top, top.gamma), seen
+
+
+def _excess(search: Search) -> float:
+    """A Bartlett factor. A model that loops stays near Cox's, and needs none."""
+    return 1 + (not search.likelihood.model.loops) * _EXCESS / float(search.likelihood.count.sum())
 
 
 def _gamma_notes(model: Model, gamma: pd.Series) -> list[str]:
