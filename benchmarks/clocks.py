@@ -60,6 +60,11 @@ def rank_aft_covers(rng, **setting):
     return _covers(fit_rank_aft(**simulate(rng, **setting)), {"load": LOAD, "make": 0.4})
 
 
+def rank_aft_with_ties(rng, make, **setting):
+    """With no numeric term, rounded ages stay tied on the effective scale."""
+    return _covers(fit_rank_aft(**simulate(rng, make=make, **setting) | {"formula": "make"}), {"make": make})
+
+
 def minimum_dispersion(rng, make, **setting):
     data = simulate(rng, make=make, **setting)
     data["frame"]["noise"] = rng.normal(size=len(data["frame"]))
@@ -149,6 +154,7 @@ STUDIES = [
         400,
         [{"clusters": 20, "shape": 0}, {"clusters": 100, "shape": 0}, {"clusters": 100, "shape": 0.6}],
     ),
+    (rank_aft_with_ties, 400, [{"units": 300, "make": make, "rounded": 0.05} for make in (0, 0.1, 0.4)]),
 ]
 
 

@@ -75,10 +75,12 @@ def _likelihood_ratio(
 def _robust_score(
     likelihood: ShapeLikelihood, start: np.ndarray, free: np.ndarray, group: np.ndarray
 ) -> Callable[[list[int]], float]:
-    scores, information = likelihood.scores(start, group), likelihood(start)[2]
+    (scores, leverage), information = likelihood.by_group(start, group, free), likelihood(start)[2]
     # Freed of what the fitted parameters explain.
     scores -= scores[:, free] @ np.linalg.solve(information[np.ix_(free, free)], information[free])
-    return lambda tested: quadratic(scores[:, tested].sum(axis=0), scores[:, tested].T @ scores[:, tested])
+    # The fit leans towards each cluster, which hides part of its score.
+    whole = scores / (1 - leverage.clip(0, 0.9))[:, None]
+    return lambda tested: quadratic(scores[:, tested].sum(axis=0), whole[:, tested].T @ whole[:, tested])
 
 
 def _groups(fit: AftFit, cluster: ArrayLike | None) -> np.ndarray:

@@ -40,14 +40,17 @@ class ShapeLikelihood:
         return maximize_over(self, start, free, tolerance=tolerance, reach=2)
 
     def __call__(self, point: np.ndarray) -> Derivatives:
-        value, scores, information = self._parts(point)
+        value, scores, information, _ = self._parts(point)
         return value, self._count @ scores, information
 
-    def scores(self, point: np.ndarray, group: np.ndarray) -> np.ndarray:
-        """Each group's part of the gradient, given the group of each life."""
-        return summing_matrix(group[self._life], group.max() + 1) @ (self._parts(point)[1] * self._count[:, None])
+    def by_group(self, point: np.ndarray, group: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each group's part of the gradient, and its leverage on the `free` parameters, given each life's group."""
+        _, scores, information, (slope, weight) = self._parts(point)
+        total, slope = summing_matrix(group[self._life], group.max() + 1), slope[:, free]
+        leverage = weight * (slope @ np.linalg.inv(information[np.ix_(free, free)]) * slope).sum(axis=1)
+        return total @ (scores * self._count[:, None]), total @ leverage
 
-    def _parts(self, point: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+    def _parts(self, point: np.ndarray) -> tuple[float, np.ndarray, np.ndarray, tuple[np.ndarray, np.ndarray]]:
         self.deadline.check()
         x, z, law, count, dead, last = self._x, self._z, self.law, self._count, self._dead, self._last
         b, g, tau = slice(x.shape[1]), slice(x.shape[1], -2), np.exp(point[-2])
@@ -82,7 +85,7 @@ class ShapeLikelihood:
         information[b, g] += cross
         information[g, b] += cross.T
         information[g, g] -= weighted_gram(z, on_y * y)
-        return float(value), scores, information
+        return float(value), scores, information, (u_slope, -count * second)
 
 
 def from_aft(theta: np.ndarray, log_centre: float, shapes: int) -> np.ndarray:

@@ -16,7 +16,7 @@ _ROUNDS = 12
 _STEPS = 8
 _FINE_STEPS = 20
 _MAX_JUMP = 0.5  # of the score to either side of its root, in standard deviations
-_UNFIXED = "the ranks of these lives cannot fix the coefficients; drop terms or give a distribution"
+_UNFIXED = "ranks cannot fix the coefficients, as with sparse levels or many ties; drop terms or give a distribution"
 
 
 @dataclass(frozen=True)
