@@ -64,10 +64,11 @@ class _Processes:
         failures = (likelihood.mass * sums.events)[sets.event_rows, None]
         residuals = np.zeros((len(self.x), count))
         if rows.is_robust:
-            if rows.cluster is None:
+            if (clusters := rows.clusters) is None:
                 multiplier = rng.standard_normal(residuals.shape) / np.sqrt(np.maximum(likelihood.count, 1))[:, None]
-            else:
-                multiplier = np.sign(rng.random((count, rows.cluster.max() + 1)) - 0.5).T[rows.cluster]
+            else:  # random signs, enlarged by as much as fitting shrinks the residuals of few clusters
+                signs = np.sign(rng.random((count, clusters)) - 0.5).T[rows.cluster]
+                multiplier = signs * np.sqrt(clusters / (clusters - self.x.shape[1] - 1))
             hits = failures * multiplier[sets.event_rows]
             scores = self._scores(hits) - self._covariances(multiplier)
         else:

@@ -4,6 +4,7 @@ Each adds a covariate that depends on a row's own fitted cumulative hazard. That
 of a row's part and a time's part, which keeps the work linear in the rows.
 """
 
+from functools import reduce
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -94,13 +95,13 @@ def _score(fit: CoxFit, z: np.ndarray, products: list[Product]) -> tuple[np.ndar
     once = sum(expected(*product) for product in products) - tied * failing
     score = (likelihood.mass * sums.events * failing - at_risk * once) @ z
     totals = (
-        sum(time[:, None] * sets.at_risk(weighted * row[:, None]) for row, time in products),
+        reduce(np.add, (time[:, None] * sets.at_risk(weighted * row[:, None]) for row, time in products)),
         sets.at_events(weighted * failing[:, None]),
     )
     means, of_x = sums._combined(sums.squares, totals), sums._totals(x)
     cross = x.T @ (weighted * once[:, None]) - of_x[0].T @ means[0] + of_x[1].T @ means[1]
     if fit._rows.is_robust:
-        each = sum(sums.scores(z * row[:, None], time) for row, time in products)
+        each = reduce(np.add, (sums.scores(z * row[:, None], time) for row, time in products))
         whole, variance = (fit._rows.gram(part, likelihood) for part in (each, each - sums.scores(x) @ known @ cross))
     else:
         pairs = combinations_with_replacement(products, 2)
