@@ -76,7 +76,8 @@ def additive_limits_on_repeats(rng, model, units):
 def _rejections(rng, fit, groups=None):
     table = additive_fit_tests(fit, groups, resamples=199, seed=rng.integers(2**31))
     table = table[(table["term"] != "load") | (table["test"] == "residual_bend")].drop_duplicates("test")
-    return dict(zip(table["test"].str.removeprefix("residual_"), table["p_value"] <= 0.05, strict=True))
+    found = dict(zip(table["test"].str.removeprefix("residual_"), table["p_value"] <= 0.05, strict=True))
+    return dict.fromkeys(["residual", "bend", "interaction", "drift", "no_effect", "constant_effect"], np.nan) | found
 
 
 def additive_tests(rng, model, truth, units, failing):
@@ -116,7 +117,7 @@ def _settings(names, *rows):
 MODELS = ("aalen", "lin_ying", "partly_parametric", "generalized_additive", "additive_multiplicative")
 SIZES = ((300, 0.7), (300, 1), (3_000, 0.03))
 STUDIES = [
-    (additive_limits, 600, _settings("model units failing", *((model, *size) for model in MODELS for size in SIZES))),
+    (additive_limits, 500, _settings("model units failing", *((model, *size) for model in MODELS for size in SIZES))),
     (
         additive_limits_on_repeats,
         400,

@@ -199,6 +199,7 @@ def test_terms_that_cannot_be_fitted_are_named():
         ({"events": "left"}, {}, FitError, "exact failure times"),
         ({"start": 20}, {}, FitError, "not after the start"),
         ({"unit": 1}, {"cluster": "unit"}, FitError, "clusters are too few"),
+        ({"start": 0, "stop": 1, "events": 1}, {"cluster": "unit"}, FitError, "too alike to give a variance"),
         ({}, {"seconds": 1e-9}, FitError, "time allowed"),
         ({}, {"model": "cox"}, ValueError, "model must be"),
         ({}, {"varying": ["load"]}, ValueError, "goes with the model partly_parametric"),

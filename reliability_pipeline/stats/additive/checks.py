@@ -80,10 +80,11 @@ class _Reference:
         return np.stack([self._pool @ (scale * (own + self.found.theta_sway @ s.T)) for own, s in sways], axis=1)
 
     def under_null(self, parts: np.ndarray, paths: np.ndarray) -> np.ndarray:
-        """Clusters' residuals lack the effect that was fitted, which would make the variance of few too small."""
+        """Give back what fitting took from the clusters' residuals, or the variance of few would be too small."""
         if (clusters := self.found.spells.clusters) is None:
             return parts
-        return parts + (self._pool @ np.full(clusters, 1 / clusters))[:, None, None] * paths
+        shrinking = np.sqrt(1 - (self.found.x.shape[1] + len(self.found.theta)) / clusters)
+        return parts / shrinking + (self._pool @ np.full(clusters, 1 / clusters))[:, None, None] * paths
 
     def peaks(self, paths: np.ndarray, parts: np.ndarray) -> np.ndarray:
         """Each path's furthest from 0, in units of its largest standard error: first as seen, then resampled."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ..core.columns import unknown_column
 from ..core.deadline import SECONDS, Deadline
@@ -13,7 +14,7 @@ from ..core.errors import FitError, FormulaError
 from ..core.fit import estimates_table
 from ..core.formula import label
 from ..core.hazard_fit import HazardFit
-from ..core.intervals import critical_value
+from ..core.intervals import critical_value, tails
 from ..core.risk_sets import running_total, snap
 from ..life.duty import under_conditions
 from .effects import Effects
@@ -127,6 +128,9 @@ def fit_additive_hazards(
     if spells.clusters is not None and spells.clusters <= size:
         raise FitError(f"{spells.clusters} clusters are too few for the variance of {size} coefficients")
     z = critical_value(confidence, spells.clusters)
+    if spells.clusters is not None and not (multiplies.any() and multiplies.all()):  # Cox's model keeps its own limits
+        left = spells.clusters - size  # each coefficient takes up one cluster's residual
+        z = float(special.stdtrit(left, tails(confidence)[1])) * (spells.clusters / left) ** 0.5
 
     zero, origin = -design.centre / design.spread, np.zeros(x.shape[1])
     if model == "additive_multiplicative":
@@ -200,4 +204,7 @@ def _estimates(
     fixed = list(names[~varies][~found.free])
     notes = design.notes + [f"{name} does not differ among the units at risk together" for name in fixed]
     notes += [f"{name} multiplies the baseline, so its estimate is a log hazard ratio" for name in names[multiplies]]
-    return table.drop(index=fixed).reindex(["intercept", *design.all_names]), notes
+    table, rate = table.drop(index=fixed), found.spells.failed.sum() / (found.spells.number @ found.spells.width)
+    if (table["std_error"].reindex(names) * design.spread < 1e-9 * np.where(multiplies, 1, rate)).any():
+        raise FitError("the failures are too few or too alike to give a variance; drop terms")
+    return table.reindex(["intercept", *design.all_names]), notes
