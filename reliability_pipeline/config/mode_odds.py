@@ -1,0 +1,24 @@
+"""The keys of [mode_odds]."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from ..stats.core.formula import columns_of, parse
+from .grouped_rates import Breaks
+from .values import Formula, Positive, Settings
+
+
+class ModeOdds(Settings):
+    period: Positive
+    formula: Formula
+    span: Annotated[Positive, Field(le=1)] | None = None
+    bands: Breaks = {}
+
+    @model_validator(mode="after")
+    def _is_additive(self) -> Self:
+        if any(len(term) > 1 or term[0].function not in (None, "factor") for term in parse(self.formula)):
+            raise ValueError("each effect finds its own shape, so join plain columns or factor() with + in formula")
+        if unknown := [name for name in self.bands if name not in columns_of(self.formula)]:
+            raise ValueError(f"bands names {unknown[0]!r}, which is not in the formula; add it there")
+        return self

@@ -1,0 +1,1 @@
+"""Rates and odds of failure for classes of units."""

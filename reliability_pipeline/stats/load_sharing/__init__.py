@@ -1,0 +1,1 @@
+"""Systems of parallel parts that share a rising load."""
