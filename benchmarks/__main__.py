@@ -6,7 +6,21 @@ Run `python -m benchmarks [part ...] [--share 0.1]` from the top folder.
 import argparse
 from concurrent.futures import ProcessPoolExecutor
 
-from . import alerts, damage, forecasts, life, warranty, wear
+from . import (
+    accelerated,
+    additive,
+    alerts,
+    alternatives,
+    classes,
+    clocks,
+    damage,
+    forecasts,
+    generalized,
+    life,
+    load_sharing,
+    warranty,
+    wear,
+)
 from .recurrent import false_alarms, other_methods, thesis
 
 PARTS = {
@@ -20,6 +34,13 @@ PARTS = {
     "warranty": warranty.tables,
     "forecasts": forecasts.tables,
     "alerts": alerts.tables,
+    "alternatives": alternatives.tables,
+    "clocks": clocks.tables,
+    "generalized": generalized.tables,
+    "additive": additive.tables,
+    "accelerated": accelerated.tables,
+    "load_sharing": load_sharing.tables,
+    "classes": classes.tables,
 }
 
 if __name__ == "__main__":

@@ -22,12 +22,14 @@ def check_named_columns(data: CleanData) -> None:
     )
     tables = {"events": data.counting_process, "lifetimes": lives, "readings": readings, "shipments": data.shipments}
     present = {source: frame for source, frame in tables.items() if source in fleet.sources}
+    alternatives = fleet.alternatives.formula if fleet.alternatives else None
     named = [
         ("[life] formula", columns_of(fleet.life.formula or "1"), ["lifetimes", "events"]),
         ("[life] use", fleet.life.use_columns, ["lifetimes", "events"]),
         ("[cox]", fleet.cox.design_columns, ["events", "lifetimes"]),
         ("[incident] type", list(filter(None, [fleet.incident.type])), ["events", "lifetimes"]),
         ("[cox] formula", columns_of(fleet.cox.formula or "1"), ["events", "lifetimes"]),
+        ("[alternatives] formula", columns_of(alternatives or "1"), ["lifetimes", "events"]),
         ("[rates] formula", columns_of(fleet.rates.formula or "1"), ["events"]),
         ("[trend] formula", columns_of(fleet.trend.formula or "1"), ["events"]),
         ("[damage] formula", columns_of(fleet.damage.formula or "1"), ["events"]),

@@ -8,13 +8,16 @@ import pandas as pd
 from ..config import Fleet
 from ..phrases import describe
 from ..stats import kaplan_meier, life_figures, life_residuals, nelson_aalen, smoothed_hazard, term_tests, turnbull
+from ..stats.clocks.drift import drift_tests
 from ..stats.life.draws import Bands
 from .life_figures import on_record, typical, uses, usual_conditions
-from .life_models import LifeModel
+from .life_models import USUAL, LifeModel
 from .life_scopes import LifeScope
 from .results import Results
 
 _MIN_FAILURES_FOR_HAZARD = 10
+_MIN_FAILURES_FOR_DRIFT = 30
+_MAX_ROWS_FOR_DRIFT = 200_000
 _MAX_LEVELS = 6
 _STRESS_POINTS = 13
 _MAX_POINTS = 300
@@ -88,6 +91,11 @@ def add_checks(model: LifeModel, fleet: Fleet, results: Results) -> None:
     if model.columns:
         with results.skipping(name, "test of the terms"):
             results.add_term_tests(name, "life_terms", term_tests(fit))
+    testable = model.scope.failures >= _MIN_FAILURES_FOR_DRIFT and fit._likelihood.rows <= _MAX_ROWS_FOR_DRIFT
+    if name == "fleet" and model.columns and testable and model.scope.is_exact and not model.scope.of_parts:
+        usual = next((each for each in model.fits if each.model.removeprefix("aft_") in USUAL), fit)
+        with results.skipping(name, "test that life ratios are the same at all ages"):
+            results.add_term_tests(name, "life_drift", drift_tests(usual))
     with results.skipping(name, "curve of residuals"):
         curve = life_residuals(fit, confidence=fleet.confidence)
         if test := curve.attrs:

@@ -53,21 +53,24 @@ class Results:
         except FitError as error:
             self.skip(scope, f"No {what}: {error}.")
 
+    def add_fit(self, scope: str, fit: Fit, formula: str | None, *, selected: bool) -> None:
+        self.add(
+            "fits",
+            model=fit.model,
+            scope=scope,
+            status="ok" if fit.estimates["estimate"].notna().all() else "partial",
+            log_likelihood=fit.log_likelihood,
+            aic=fit.aic,
+            selected=selected,
+            formula=formula,
+            note="; ".join(fit.notes) or None,
+        )
+        self.add("estimates", fit.estimates.reset_index(), model=fit.model, scope=scope)
+
     def add_fits(self, scope: str, fits: Sequence[Fit], failed: Mapping[str, str], formula: str | None = None) -> None:
         """Record the models tried for one question. The first of `fits` is the selected one."""
         for fit in fits:
-            self.add(
-                "fits",
-                model=fit.model,
-                scope=scope,
-                status="ok" if fit.estimates["estimate"].notna().all() else "partial",
-                log_likelihood=fit.log_likelihood,
-                aic=fit.aic,
-                selected=fit is fits[0],
-                formula=formula,
-                note="; ".join(fit.notes) or None,
-            )
-            self.add("estimates", fit.estimates.reset_index(), model=fit.model, scope=scope)
+            self.add_fit(scope, fit, formula, selected=fit is fits[0])
         for model, reason in failed.items():
             self.add("fits", model=model, scope=scope, status="failed", selected=False, formula=formula, note=reason)
 

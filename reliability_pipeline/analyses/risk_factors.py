@@ -82,11 +82,15 @@ def _of_lives(scope: LifeScope, data: CleanData, results: Results) -> CoxRows | 
     formula = data.fleet.cox.formula or life_formula(scope, data, results, data.fleet.cox.design_columns)
     if not (needed := _needed(scope.name, formula, data, results)):
         return None
-    scope = scope.complete(needed, results)
+    return rows_of_lives(scope.complete(needed, results), formula, needed)
+
+
+def rows_of_lives(scope: LifeScope, formula: str, needed: str | None = None) -> CoxRows:
+    """Cut wherever a column of the formula, or of all that is `needed`, changes."""
     lives = scope.lives.assign(start=scope.lives["entry"], stop=scope.lives["time"], events=scope.failed > 0)
     named = lives["unit"].notna().all() and lives["unit"].is_unique
     labels = ("unit=" + lives["unit"]).to_numpy() if named else ("row=" + lives.index).to_numpy()
-    if not (changing := scope.changing(needed)):
+    if not (changing := scope.changing(needed or formula)):
         return CoxRows(lives.assign(row=labels), formula)
     pieces = cut_at_changes(
         lives, scope.own_spells()[["row", "time", *changing]], "row", *lives[["start", "stop"]].to_numpy().T

@@ -48,6 +48,7 @@ class SurvivorForecasts:
             self._watch(model)
         with self.results.skipping(scope.name, "forecast"):
             options: dict[str, Any] = scope.stress(model.formula) | {"confidence": fleet.confidence, "seed": fleet.seed}
+            options["service_level"] = fleet.forecast.service_level
             forecast = forecast_life(model.fits, survivors, self.horizons, age="time", count="count", **options)
             ahead = Survivors.of(
                 model.fits, survivors, np.random.default_rng(fleet.seed), **scope.stress(model.formula)
@@ -83,7 +84,7 @@ class SurvivorForecasts:
         scratch, naive = Results(None), self.chosen != FITTED
         replace(recorder, results=scratch).total(outlook, beyond, horizon)
         rows, overruled = scratch.table("predictions"), naive or self.choice.widening(FITTED, horizon)[1] > 0
-        kept = rows[overruled | rows["quantity"].isin(["spares", "expected_cost"])]
+        kept = rows[overruled | (rows["quantity"] == "expected_cost")]
         most = np.where(kept["quantity"].isin(["spares", "expected_failures"]), kept["units"], np.inf)
         self.results.add(
             "predictions", kept.assign(value=np.minimum(kept["value"], most), upper=np.minimum(kept["upper"], most))

@@ -9,6 +9,11 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, PrivateAttr, model_validator
 
 from ..stats.core.formula import label, parse
+from .accelerated import Accelerated
+from .alternatives import Alternatives
+from .grouped_rates import GroupedRates
+from .load_sharing import LoadSharing
+from .mode_odds import ModeOdds
 from .sources import Conditions, Events, Lifetimes, Readings, Shipments, Source, Units, kind_key
 from .values import (
     DAYS_IN,
@@ -201,6 +206,11 @@ class Fleet(Settings):
     budget: Budget = Budget()
     life: Life = Life()
     cox: Cox = Cox()
+    accelerated: Accelerated | None = None
+    load_sharing: LoadSharing | None = None
+    grouped_rates: GroupedRates | None = None
+    mode_odds: ModeOdds | None = None
+    alternatives: Alternatives | None = None
     incident: Incident = Incident()
     degradation: Degradation = Degradation()
     damage: Damage = Damage()

@@ -3,14 +3,18 @@
 from functools import partial
 
 from ..analyses import (
+    accelerated,
     carryover,
     comparisons,
     components,
     cumulative,
     damage,
     forecast,
+    grouped_rates,
     incident,
     life,
+    load_sharing,
+    mode_odds,
     preventive,
     rate_factors,
     repairs,
@@ -88,6 +92,12 @@ _ANALYSES = {
         (incident, "summary", "Costing incidents", "The hazard after an incident, and the life that it cost."),
         (risk_factors, "estimates", "Fitting Cox regression", "Cox regression of the risk of failure on covariates."),
     ),
+    "further_models": (
+        (accelerated, "estimates", "Analysing the stress test", "Accelerated test plans, cycling and batches."),
+        (load_sharing, "curves", "Fitting load sharing", "The strength of parts that share a load, and of systems."),
+        (grouped_rates, "estimates", "Fitting grouped rates", "Poisson rates of failure by class."),
+        (mode_odds, "curves", "Fitting the odds of modes", "The chance of each failure mode, with no form assumed."),
+    ),
     "wear_and_damage": (
         (wear, "wear", "Fitting wear models", "Models of the readings, and each unit's time to the threshold."),
         (damage, "predictions", "Summing damage", "The damage that events add up to, and the time to its bound."),
@@ -99,6 +109,16 @@ ANALYSES = [
     for group, members in _ANALYSES.items()
     for module, table, activity, text in members
     for name in [module.__name__.rpartition(".")[2]]
+] + [
+    Step(
+        "alternatives",
+        "further_models",
+        ["life", "risk_factors"],
+        "Trying other models",
+        "Other models, compared out of sample, where a check rejects AFT or Cox regression.",
+        work.try_alternatives,
+        "results.fits",
+    )
 ]
 
 PUBLISH = [

@@ -6,6 +6,7 @@ from functools import partial
 
 import dagster as dg
 
+from ..analyses import alternatives
 from ..analyses.alerts import Evidence, raise_alerts
 from ..analyses.clean_data import CleanData
 from ..analyses.feeds import judge_feeds, quality_falls, stalled_message
@@ -59,6 +60,14 @@ def _store(workspace: Workspace, analysis: str, results: Results) -> Done:
 
 def analyse(analysis: str, function: Callable[[CleanData], Results], workspace: Workspace) -> Done:
     return _store(workspace, analysis, function(workspace.clean))
+
+
+def try_alternatives(workspace: Workspace) -> Done:
+    tests, fits = (
+        workspace.db.execute(f"FROM results.{table} WHERE scope = 'fleet' ORDER BY rowid").df()
+        for table in ("tests", "fits")
+    )
+    return _store(workspace, "alternatives", alternatives.analyse(workspace.clean, tests, fits))
 
 
 def recall(workspace: Workspace) -> Done:

@@ -23,6 +23,11 @@ _ANALYSES = {
     "components": "Component lives",
     "incident": "Incidents",
     "risk_factors": "Risk factors",
+    "alternatives": "Other models",
+    "accelerated": "Accelerated test",
+    "load_sharing": "Load sharing",
+    "grouped_rates": "Grouped rates",
+    "mode_odds": "Odds of modes",
     "wear": "Wear",
     "damage": "Cumulative damage",
 }

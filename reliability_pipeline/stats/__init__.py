@@ -1,5 +1,11 @@
 """Reliability statistics on data frames. Importing this loads neither Dagster nor DuckDB."""
 
+from .additive.fit import cumulative_effects, fit_additive_hazards
+from .clocks.rank import fit_rank_aft
+from .clocks.shape import fit_changing_shape
+from .comparison.checks import fit_tests
+from .comparison.held_out import compare_models
+from .comparison.predict import predict_hazard
 from .core.errors import FitError, FormulaError
 from .damage.fans import damage_fan
 from .damage.forecast import forecast_damage
@@ -16,6 +22,7 @@ from .degradation.new_parts import wear_life
 from .degradation.paths import WearPaths
 from .degradation.resets import find_resets
 from .forecasting.backtest import backtest_failures
+from .generalized.fit import fit_generalized_ph
 from .hazards.checks import arjas_curves, cox_residuals, proportionality_tests
 from .hazards.concordance import concordance
 from .hazards.cox import fit_cox
@@ -64,20 +71,27 @@ __all__ = [
     "claims_per_thousand",
     "compare_budget",
     "compare_groups",
+    "compare_models",
     "concordance",
     "cox_residuals",
     "cox_survival",
+    "cumulative_effects",
     "cumulative_incidence",
     "damage_fan",
     "effect_shapes",
     "find_resets",
+    "fit_additive_hazards",
     "fit_aft",
+    "fit_changing_shape",
     "fit_claims",
     "fit_cox",
     "fit_damage",
+    "fit_generalized_ph",
     "fit_incident",
+    "fit_rank_aft",
     "fit_rate",
     "fit_repair",
+    "fit_tests",
     "fit_wear",
     "fit_wear_hazard",
     "forecast_causes",
@@ -97,6 +111,7 @@ __all__ = [
     "mean_wear",
     "nelson_aalen",
     "overhaul_interval",
+    "predict_hazard",
     "predict_readings",
     "proportionality_tests",
     "rate_by_age",

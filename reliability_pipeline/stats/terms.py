@@ -2,16 +2,24 @@
 
 import pandas as pd
 
+from .clocks.rank import RankFit, rank_term_tests
+from .core.fit import Fit
 from .hazards.checks import cox_term_tests
 from .hazards.cox import CoxFit
 from .life.aft import AftFit
 from .life.checks import aft_term_tests
 
 
-def term_tests(fit: AftFit | CoxFit) -> pd.DataFrame:
+def term_tests(fit: Fit) -> pd.DataFrame:
     """The "wald", "score" and "likelihood_ratio" `test` that each `term`, or (with none) every term, has no effect.
 
     A term inside an interaction is not tested. A fit with clusters has no likelihood-ratio test, and its others
-    are robust.
+    are robust. A fit by ranks has the "minimum_dispersion" test alone.
     """
-    return cox_term_tests(fit) if isinstance(fit, CoxFit) else aft_term_tests(fit)
+    if isinstance(fit, RankFit):
+        return rank_term_tests(fit)
+    if isinstance(fit, CoxFit):
+        return cox_term_tests(fit)
+    if isinstance(fit, AftFit):
+        return aft_term_tests(fit)
+    raise TypeError(f"this takes an AFT, Cox or rank fit, not {getattr(fit, 'model', type(fit).__name__)}")

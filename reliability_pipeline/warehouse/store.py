@@ -87,6 +87,7 @@ def read(db: Connection, table: str) -> pd.DataFrame:
 
 def replace_results(db: Connection, analysis: str, tables: Mapping[str, pd.DataFrame]) -> None:
     """Replace one analysis's rows in the named `results` tables."""
+    db.execute("".join(f"DELETE FROM results.{name} WHERE analysis = {literal(analysis)};" for name in tables))
     for name, rows in tables.items():
-        db.execute(f"DELETE FROM results.{name} WHERE analysis = ?", [analysis])
-        append(db, f"results.{name}", rows.assign(analysis=analysis))
+        if len(rows):
+            append(db, f"results.{name}", rows.assign(analysis=analysis))

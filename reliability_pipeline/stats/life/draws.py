@@ -87,12 +87,12 @@ def draw_models(fits: Sequence[AftFit], size: int, rng: np.random.Generator) -> 
 
 
 def _draw(fit: AftFit, size: int, rng: np.random.Generator) -> np.ndarray:
-    """Draw from the likelihood itself where failures are few, else from its normal approximation."""
+    """Draw from the likelihood itself where failures are few or it is bent, else from its normal approximation."""
     best, lives, family = fit._maximum, fit._likelihood.lives, fit._likelihood.family
     root = best.root
     dimension, shapes = root.shape[1], len(family.shapes)
     proposals = min(_PROPOSALS, int(_MAX_EVALUATIONS / fit._likelihood.rows))
-    if not fit._needs_likelihood or proposals < 100 * dimension:
+    if not (fit._needs_likelihood or _is_bent(fit)) or proposals < 100 * dimension:
         normal = rng.standard_normal((dimension, 2 * size))
         theta = best.point[:, None] + root @ np.stack([normal, -normal], axis=2).reshape(dimension, -1)
         return theta[:, theta[-1] > 0][:, :size]
@@ -111,3 +111,13 @@ def _draw(fit: AftFit, size: int, rng: np.random.Generator) -> np.ndarray:
     weight = np.exp(np.where(np.isfinite(log_weight), log_weight - best.value, -np.inf))
     position = (np.arange(size) + rng.random()) / size * weight.sum()
     return theta[:, rng.permutation(np.searchsorted(np.cumsum(weight), position))]
+
+
+def _is_bent(fit: AftFit) -> bool:
+    """Whether a shape trades off against the scale along a curve, which normal draws would leave."""
+    if not fit._likelihood.family.shapes or fit._clusters:
+        return False
+    best = fit._maximum
+    values, vectors = np.linalg.eigh(best.covariance)
+    widest = 2 * np.sqrt(values[-1]) * vectors[:, -1:] * [1, -1]  # where the log-likelihood should be 2 lower
+    return not (best.value - fit._likelihood.value(best.point[:, None] + widest) < 6).all()

@@ -44,6 +44,7 @@ def forecast_life(
     count: str | None = None,
     conditions: pd.DataFrame | None = None,
     unit: str | None = None,
+    service_level: float | None = None,
     confidence: float = 0.95,
     seed: int = 0,
 ) -> pd.DataFrame:
@@ -52,8 +53,11 @@ def forecast_life(
     `fits` are fits of one formula to the same lives. Values come from the one with the lowest AIC, and
     limits from all of them. `unit` in the result is the index of `survivors`, and empty for the total.
     With `conditions`, as for `fit_aft`, each survivor goes on using up its life at its own mean rate so far.
+    With a `service_level` of 0.5 or more, `spares` is the number that is enough with that chance.
     """
     horizons = checked_horizons(horizons)
+    if service_level is not None and not 0.5 <= service_level < 1:
+        raise ValueError(f"service_level must be at least 0.5 and below 1, not {service_level!r}")
     if survivors.empty:
         raise FitError("no unit is still in service")
     fit = best_fit(fits)
@@ -99,6 +103,9 @@ def forecast_life(
             forecast_rows("expected_failures", horizon, each_count, beyond, labels, ages),
             forecast_rows("failure_probability", horizon, each_chance, beyond, labels, ages),
         ]
+        if service_level:
+            enough = total.count_limits(2 * service_level - 1, np.random.default_rng(seed))[1]
+            tables.append(forecast_rows("spares", horizon, (enough, 0, enough), flagged))
     return pd.concat(tables, ignore_index=True)
 
 

@@ -1,0 +1,136 @@
+"""The rows on which other models are tried, and how each is fitted to them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..config import Fleet
+from ..config.alternatives import MODELS
+from ..stats import FitError, fit_aft, fit_cox
+from ..stats.additive.fit import fit_additive_hazards
+from ..stats.clocks.rank import fit_rank_aft
+from ..stats.clocks.shape import fit_changing_shape
+from ..stats.core.fit import Fit
+from ..stats.core.formula import label, parse, written
+from ..stats.generalized.fit import fit_generalized_ph
+from .life_scopes import LifeScope
+from .risk_factors import rows_of_lives
+
+MAX_ROWS = {"lifetimes": 20_000, "events": 100_000}
+_FOR_REPEATS = ("cox_varying", "aalen", "lin_ying", "partly_parametric", "additive_multiplicative")
+_MIXED = ("partly_parametric", "additive_multiplicative")
+_ONLY_IF_ASKED = ("changing_shape_rank",)
+
+
+@dataclass(frozen=True)
+class Subject:
+    """Lives, or with no `scope` the counting process. `varying` are the terms whose effect is in doubt."""
+
+    frame: pd.DataFrame
+    formula: str
+    varying: list[str]
+    fleet: Fleet
+    scope: LifeScope | None = None
+
+    @property
+    def source(self) -> str:
+        return "lifetimes" if self.scope else "events"
+
+    @property
+    def stress(self) -> dict[str, Any]:
+        return self.scope.stress(self.formula) if self.scope else {}
+
+    @property
+    def columns(self) -> dict[str, Any]:
+        if self.scope:
+            return self.scope.columns | self.stress
+        return {"time": "stop", "event": "events", "entry": "start", "count": "count", "cluster": "unit"}
+
+    @property
+    def failures(self) -> pd.Series:
+        """How many there are, indexed by age."""
+        rows = self.frame
+        each = rows["count"] * ((rows["kind"] == "failure") if self.scope else rows["events"])
+        return pd.Series(each.to_numpy(dtype=float), rows[self.columns["time"]].to_numpy())[each.to_numpy() > 0]
+
+    @property
+    def steady(self) -> list[str]:
+        return [name for name in map(label, parse(self.formula)) if name not in self.varying]
+
+    def why_not(self, model: str) -> str | None:
+        if not self.scope and model not in _FOR_REPEATS:
+            return "it is for single lives, and these units fail again and again"
+        if model in _MIXED and not self.steady:
+            return "it needs a term that is not among those in varying"
+        return None
+
+    @property
+    def suitable(self) -> list[str]:
+        return [model for model in MODELS if model not in _ONLY_IF_ASKED and not self.why_not(model)]
+
+    def sampled(self, rng: np.random.Generator) -> tuple["Subject", float]:
+        """Few enough whole units to fit in time, and the share that they are."""
+        rows = len(self.stress.get("conditions", self.frame))
+        if (share := MAX_ROWS[self.source] / rows) >= 1:
+            return self, 1.0
+        unit, labels = pd.factorize(self.frame["row" if self.scope else "unit"])
+        frame = self.frame[(rng.random(len(labels)) < share)[unit]]
+        return replace(self, frame=frame, scope=self.scope and self.scope.part("fleet", frame)), share
+
+    def resampled(self, rng: np.random.Generator) -> pd.DataFrame:
+        """As many units, drawn with replacement."""
+        if self.scope:
+            size = self.frame["count"].to_numpy()
+            count = rng.multinomial(int(size.sum()), size / size.sum())
+        else:
+            unit, labels = pd.factorize(self.frame["unit"])
+            count = np.bincount(rng.integers(len(labels), size=len(labels)), minlength=len(labels))[unit]
+        return self.frame.assign(count=count)[count > 0]
+
+    def fit(self, model: str, frame: pd.DataFrame, seconds: float) -> Fit:
+        if reason := self.why_not(model) if model in MODELS else None:
+            raise FitError(reason)
+        level = {"confidence": self.fleet.confidence}
+        if model.startswith("aft_"):
+            return fit_aft(frame, self.formula, distribution=model.removeprefix("aft_"), **self.columns, **level)
+        if model.startswith("cox"):
+            return self._cox(frame, self.varying if model == "cox_varying" else [])
+        return self._family(model)(frame, self.formula, **self.columns, **level, seconds=seconds)
+
+    def _cox(self, frame: pd.DataFrame, varying: list[str]) -> Fit:
+        rows = rows_of_lives(self.scope.part("fleet", frame), self.formula).frame if self.scope else frame
+        ages = self.failures
+        # The same bands in every refit.
+        breaks = np.quantile(ages.index, [1 / 3, 2 / 3], weights=ages, method="inverted_cdf") if varying else []
+        return fit_cox(
+            rows,
+            self.formula,
+            time="stop",
+            event="events",
+            entry="start",
+            count="count",
+            cluster=self.columns.get("cluster"),
+            ties=self.fleet.cox.ties,
+            varying=varying,
+            breaks=[float(f"{age:.2g}") for age in breaks],
+            confidence=self.fleet.confidence,
+        )
+
+    def _family(self, model: str) -> Callable[..., Fit]:
+        if model == "rank_aft":
+            return fit_rank_aft
+        if model.startswith("changing_shape_"):
+            name = model.removeprefix("changing_shape_")
+            shape = written([term for term in parse(self.formula) if label(term) in self.varying])
+            return partial(fit_changing_shape, distribution=None if name == "rank" else name, shape_formula=shape)
+        if model.startswith(("gph_", "crossing_")):
+            return partial(fit_generalized_ph, model=model)
+        mixed = {
+            "partly_parametric": {"varying": self.varying},
+            "additive_multiplicative": {"multiplying": self.steady},
+        }
+        return partial(fit_additive_hazards, model=model, **mixed.get(model, {}))

@@ -1,0 +1,1 @@
+"""Hazard models of any kind, side by side."""

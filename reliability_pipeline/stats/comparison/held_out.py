@@ -1,0 +1,164 @@
+"""Which model best predicts units that it was not fitted to?"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..core.columns import codes, column, counts, numbers
+from ..core.errors import FitError
+from ..core.fit import Fit
+from ..core.intervals import critical_value
+from .predict import predict_hazard
+
+FOLDS = 5
+MIN_FAILURES = 30
+_CELLS = 48
+_POOLED = 0.05  # the share of every hazard that is the fleet's own, so that one failure cannot cost without limit
+_WINDOW_FAILURES = 12
+
+Fitter = Callable[[pd.DataFrame], Fit]
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """Rows at risk on (`start`, `stop`], dealt into folds by `unit`, on a grid of ages with about equal failures.
+
+    The score is the log-likelihood. So that baselines of steps have one, and all models are treated alike, the hazard
+    at a failure is the mean over `reach` cells on either side of its own.
+    """
+
+    frame: pd.DataFrame
+    start: np.ndarray
+    stop: np.ndarray
+    events: np.ndarray
+    count: np.ndarray
+    unit: np.ndarray
+    fold: np.ndarray
+    ages: np.ndarray
+    reach: int
+    stress: dict
+
+    @classmethod
+    def of(
+        cls,
+        frame: pd.DataFrame,
+        *,
+        time: str,
+        event: str,
+        entry: str | None = None,
+        count: str | None = None,
+        cluster: str | None = None,
+        conditions: pd.DataFrame | None = None,
+        unit: str | None = None,
+        seed: int = 0,
+    ) -> "HeldOut":
+        status, rng = column(frame, event), np.random.default_rng(seed)
+        if not (pd.api.types.is_numeric_dtype(status) or status.isin(["failure", "censored"]).all()):
+            raise FitError("it needs exact failure times, and some are known only to an interval")
+        events = counts(frame, event) if pd.api.types.is_numeric_dtype(status) else 1.0 * (status == "failure")
+        events, copies, stop = np.asarray(events), counts(frame, count), numbers(frame, time)
+        if (failures := events @ copies) < MIN_FAILURES:
+            raise FitError(f"it takes {MIN_FAILURES} failures")
+        source = np.arange(len(frame))
+        if cluster is None:  # the copies of a row are units, and go to the folds in turn
+            order = np.lexsort((rng.random(len(frame)), events > 0))
+            before = np.empty(len(frame))
+            before[order] = np.cumsum(copies[order]) - copies[order]
+            dealt = ((before + copies)[:, None] + np.arange(FOLDS)) // FOLDS - (
+                before[:, None] + np.arange(FOLDS)
+            ) // FOLDS
+            source, fold = np.nonzero(dealt)
+            group, copies = np.arange(len(source)), dealt[source, fold]
+        else:
+            group, labels = codes(frame, cluster)
+            if len(labels) < 2 * FOLDS:
+                raise FitError(f"it takes {2 * FOLDS} units")
+            fold = (rng.permutation(len(labels)) % FOLDS)[group]
+        frame = frame.iloc[source] if count is None else frame.iloc[source].assign(**{count: copies})
+        stop, events = stop[source], events[source]
+        shares = np.arange(1, _CELLS) / _CELLS
+        ages = np.unique(np.r_[0, np.quantile(stop, shares, weights=events * copies, method="inverted_cdf")])
+        if len(ages) < 4:
+            raise FitError("the failures are at too few ages")
+        reach = int(np.clip(round(_WINDOW_FAILURES * len(ages) / failures), 1, len(ages) // 4 or 1))
+        stress = {"conditions": conditions, "unit": unit}
+        return cls(frame, numbers(frame, entry), stop, events, copies, group, fold, ages, reach, stress)
+
+    def scores(self, fitter: Fitter) -> np.ndarray:
+        """One for each row, from the fit that did not see it."""
+        scores = np.zeros(len(self.frame))
+        for fold in range(FOLDS):
+            held = self.fold == fold
+            own = predict_hazard(fitter(self.frame[~held]), self.frame[held], self.ages, **self.stress).to_numpy()
+            steps = np.diff(np.nan_to_num(own, nan=1e6).clip(max=1e6), axis=1)
+            gathered = np.c_[np.zeros(len(own)), np.maximum.accumulate(steps.cumsum(axis=1).clip(min=0), axis=1)]
+            scores[held] = self._score((1 - _POOLED) * gathered + _POOLED * self._pooled(~held), held)
+        return scores
+
+    def _pooled(self, rows: np.ndarray) -> np.ndarray:
+        start, stop, count = self.start[rows], self.stop[rows], self.count[rows]
+        exposure = np.diff([count @ (np.clip(age, start, stop) - start) for age in self.ages])
+        cell = np.searchsorted(self.ages, stop).clip(1)
+        failures = np.bincount(cell, self.events[rows] * count, len(self.ages) + 1)[1:-1] + 0.5
+        return np.r_[0, np.cumsum(failures * np.diff(self.ages) / np.maximum(exposure, 1e-9 * self.ages[-1]))]
+
+    def _score(self, hazard: np.ndarray, held: np.ndarray) -> np.ndarray:
+        ages, row, last = self.ages, np.arange(held.sum()), len(self.ages) - 1
+
+        def until(age: np.ndarray) -> np.ndarray:
+            place = np.interp(age, ages, np.arange(len(ages)))
+            cell = np.minimum(place.astype(int), last - 1)
+            return hazard[row, cell] + (place - cell) * (hazard[row, cell + 1] - hazard[row, cell])
+
+        stop = self.stop[held]
+        cell = np.searchsorted(ages, stop).clip(1, last)
+        low, high = np.maximum(cell - 1 - self.reach, 0), np.minimum(cell + self.reach, last)
+        rate = (hazard[row, high] - hazard[row, low]) / (ages[high] - ages[low])
+        return self.events[held] * (stop <= ages[-1]) * np.log(rate) - until(stop) + until(self.start[held])
+
+    def gain(self, scores: np.ndarray, over: np.ndarray) -> tuple[float, float]:
+        """The difference in total score, and its standard error."""
+        each = np.bincount(self.unit, scores - over)
+        size = np.bincount(self.unit, self.count) / np.bincount(self.unit)
+        total = float(size @ each)
+        return total, float(np.sqrt(size @ (each - total / size.sum()) ** 2))
+
+
+def compare_models(
+    frame: pd.DataFrame,
+    fitters: Mapping[str, Fitter],
+    *,
+    time: str,
+    event: str,
+    entry: str | None = None,
+    count: str | None = None,
+    cluster: str | None = None,
+    conditions: pd.DataFrame | None = None,
+    unit: str | None = None,
+    seed: int = 0,
+    confidence: float = 0.95,
+) -> pd.DataFrame:
+    """Five-fold cross-validation of `fitters`, each a function from some rows of `frame` to a fit.
+
+    For each `model`, the `gain` in held-out log-likelihood over the first, with `std_error`, `lower` and `upper`. One
+    that cannot be fitted has a `note` in their place. The rows of one `cluster` are held out together.
+    """
+    columns = {"time": time, "event": event, "entry": entry, "count": count, "cluster": cluster, "unit": unit}
+    held = HeldOut.of(frame, **columns, conditions=conditions, seed=seed)  # type: ignore[arg-type]
+    z, rows, first = critical_value(confidence), [], None
+    for name, fitter in fitters.items():
+        try:
+            scores = held.scores(fitter)
+        except FitError as error:
+            if first is None:
+                raise
+            rows.append({"model": name, "note": str(error)})
+            continue
+        first = scores if first is None else first
+        gain, doubt = held.gain(scores, first)
+        rows.append(
+            {"model": name, "gain": gain, "std_error": doubt, "lower": gain - z * doubt, "upper": gain + z * doubt}
+        )
+    return pd.DataFrame(rows, columns=["model", "gain", "std_error", "lower", "upper", "note"]).set_index("model")

@@ -1,0 +1,77 @@
+"""The cumulative hazard that a regression gives a unit, whichever its kind."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..core.errors import FitError
+from ..core.fit import Fit
+from ..core.formula import written
+from ..core.hazard_fit import HazardFit
+from ..core.risk_sets import running_total, snap, summing_matrix
+from ..hazards.cox import CoxFit
+from ..life.aft import AftFit
+from ..life.draws import LifeDraws
+from ..life.duty import Duty, Stress, under_conditions
+
+
+def predict_hazard(
+    fit: Fit,
+    frame: pd.DataFrame,
+    ages: Sequence[float] | np.ndarray,
+    *,
+    conditions: pd.DataFrame | None = None,
+    unit: str | None = None,
+) -> pd.DataFrame:
+    """The cumulative hazard H of each row of `frame` from age 0, with a column for each of the rising `ages`.
+
+    A life survives to that age with the chance exp(-H); a unit that is repaired expects H failures. `conditions` and
+    `unit` are as in `fit_aft`. A model with no distribution knows nothing past its last failure, and stays level there.
+    """
+    ages = np.array(ages, dtype=float, ndmin=1)
+    if not (len(ages) and np.isfinite(ages).all() and ages[0] >= 0 and (np.diff(ages) > 0).all()):
+        raise ValueError("ages must rise, from 0 or later")
+    if isinstance(fit, HazardFit):
+        values = fit._hazard(frame, ages, conditions, unit)
+    elif isinstance(fit, AftFit):
+        values = _of_aft(fit, frame, ages, conditions, unit)
+    elif isinstance(fit, CoxFit):
+        values = _of_cox(fit, frame, ages, conditions, unit)
+    else:
+        raise TypeError(f"this takes a regression of life or risk, not {getattr(fit, 'model', type(fit).__name__)}")
+    return pd.DataFrame(values, index=frame.index, columns=ages)
+
+
+def _of_aft(
+    fit: AftFit, frame: pd.DataFrame, ages: np.ndarray, conditions: pd.DataFrame | None, unit: str | None
+) -> np.ndarray:
+    if not fit.is_finite:
+        raise FitError("a coefficient has no finite estimate; drop that term to predict")
+    ones, everyone = np.ones(len(frame)), np.arange(len(frame))
+    rows, pieces = under_conditions(frame, written(fit._design.terms), conditions, unit, ones * ages[-1])
+    stress, model = Stress(Duty.steady(fit._design, rows), pieces), LifeDraws([(fit, fit._maximum.point[:, None])])
+    return -np.hstack([model.log_survival(stress.until(everyone, ones * age), ones * age) for age in ages])
+
+
+def _of_cox(
+    fit: CoxFit, frame: pd.DataFrame, ages: np.ndarray, conditions: pd.DataFrame | None, unit: str | None
+) -> np.ndarray:
+    if fit._rows.stratum is not None or fit._frailty:
+        raise FitError("with strata or frailty there is no one baseline; use cox_survival")
+    if not fit._estimated[np.diag(fit._maximum.covariance) > 0].all():
+        raise FitError("a coefficient has no finite estimate; drop that term to predict")
+    terms, end = fit._terms, np.full(len(frame), ages[-1])
+    rows, pieces = under_conditions(frame, written(terms.design.terms), conditions, unit, end)
+    life, start, stop = (pieces.life, pieces.start, pieces.stop) if pieces else (np.arange(len(end)), 0 * end, end)
+    times, totals = snap(fit._likelihood.sets.times), running_total(fit._sums.inverse[0])
+
+    def baseline(age: np.ndarray) -> np.ndarray:
+        return totals[np.searchsorted(times, snap(age), side="right")]
+
+    x, gathered = terms.design.matrix(rows), np.zeros((len(life), len(ages)))
+    for low, high in zip(np.r_[0, terms.breaks], np.r_[terms.breaks, np.inf], strict=True):
+        first, last = (baseline(np.clip(age, low, high))[:, None] for age in (start, stop))
+        risk = np.exp(terms.at(x, np.full(len(x), min(high, 2 * terms.breaks.max(initial=1)))) @ fit._beta)
+        gathered += risk[:, None] * (np.clip(baseline(ages), first, last) - first)
+    return summing_matrix(life, len(frame)) @ gathered
