@@ -9,8 +9,11 @@ from reliability_pipeline.stats.accelerated.batches import fit_batch_transfer
 from reliability_pipeline.stats.accelerated.checks import nested_test, stress_tests
 from reliability_pipeline.stats.accelerated.cycling import fit_cycling
 from reliability_pipeline.stats.accelerated.exponential import fit_exponential_groups
-from reliability_pipeline.stats.accelerated.service import service_life
+from reliability_pipeline.stats.accelerated.memory import no_memory
+from reliability_pipeline.stats.accelerated.service import service_life, tests_table
+from reliability_pipeline.stats.accelerated.spells import read_spells
 from reliability_pipeline.stats.accelerated.step_down import fit_step_down
+from reliability_pipeline.stats.life.lives import exact_lives
 from reliability_pipeline_tests import stress_rigs as rigs
 from reliability_pipeline_tests.stress_rigs import FACTOR, LIFE, SCALE, SHAPE, USE, true_quantile
 
@@ -72,12 +75,12 @@ def plan_3_changing_shape(rng, units, shape_ratio):
 def plan_4(rng, failures, shape=1.0):
     lives = rigs.stopped_groups(rng, failures=failures, shape=shape)
     fit = fit_exponential_groups(lives, "power(volts)", **LIFE, seed=rng.integers(2**31))
-    plain, wide = (fit_aft(lives, "power(volts)", **LIFE, distribution=name) for name in ("exponential", "weibull"))
+    plain = fit_aft(lives, "power(volts)", **LIFE, distribution="exponential")
     truth = true_quantile(0.1, shape)
     return {
         "B10, exact": _covers(service_life(fit, USE).iloc[0], truth),
         "B10, Wald": _covers(B10_LIFE(plain, method="wald").iloc[0], truth),
-        **_rejects(nested_test("constant_risk", plain, wide)),
+        **_rejects(fit.tests),
     }
 
 
@@ -109,6 +112,12 @@ def new_batch(rng, model, units, factors):
 def how_stress_acts(rng, steps, units, truth, end=np.inf):
     lives, stress = rigs.stepped(rng, PROFILES[steps], units, truth, end)
     return _rejects(stress_tests(lives, "volts", **LIFE, **stress, resamples=100, seed=rng.integers(2**31)))
+
+
+def without_memory(rng, steps, units, end=np.inf):
+    lives, stress = rigs.stepped(rng, PROFILES[steps], units, "no_memory", end)
+    spells = read_spells(lives, ["volts"], exact_lives(lives, "hours", "failed", None, None), **stress)
+    return _rejects(tests_table(no_memory(spells)))
 
 
 def _settings(names, *rows):
@@ -148,12 +157,10 @@ STUDIES = [
             ("up", 30, "aft"),
             ("both ways", 60, "aft"),
             ("up and down", 60, "aft", 5000),
-            ("up", 30, "no_memory"),
-            ("both ways", 60, "no_memory"),
-            ("up and down", 60, "no_memory", 5000),
-            ("both ways", 60, "shock"),
         ),
     ),
+    (without_memory, 1_500, _settings("steps units end", ("up", 30), ("both ways", 60), ("up and down", 60, 5000))),
+    (how_stress_acts, 100, _settings("steps units truth", ("up", 60, "no_memory"), ("up", 60, "shock"))),
 ]
 
 tables = partial(run, STUDIES)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -32,7 +33,7 @@ def study_plan(bench: Bench) -> None:
     scope, fleet, results, stress = bench.scope, bench.data.fleet, bench.results, list(bench.use)
     plan = recognise_plan(scope.lives, bench.use, upper="upper", **bench.arguments(stress))
     spells = bench.spells(stress)
-    results.summarise("fleet", plan=plan, levels=len(spells.levels), service_tested=spells.at(bench.use).any())
+    results.summarise("fleet", plan=plan, levels=len(spells.levels), service_tested=bool(spells.at(bench.use).any()))
     if len(spells.levels) == 1 and not spells.at(bench.use).any():
         results.skip("fleet", "No life in service: all units ran at one stress. Test some at another, too.")
         return
@@ -89,7 +90,7 @@ def _add_parametric(bench: Bench, model: LifeModel, selected: bool, method: str 
 
 
 def _step_down(bench: Bench, spells: Spells) -> tuple[list[ServiceFit], dict[str, str]]:
-    arguments = bench.arguments(list(bench.use)) | {"confidence": bench.data.fleet.confidence}
+    arguments: dict[str, Any] = bench.arguments(list(bench.use)) | {"confidence": bench.data.fleet.confidence}
     fit = partial(fit_step_down, bench.scope.lives, bench.use, **arguments)
     failing = spells.failed & spells.at(bench.use)
     bench.results.summarise("fleet", failures_in_service=spells.count @ failing)
@@ -123,9 +124,7 @@ def _exponential(bench: Bench) -> ServiceFit:
     fit = fit_exponential_groups(
         lives, bench.formula, time="time", event="kind", count="count", confidence=fleet.confidence, seed=fleet.seed
     )
-    with bench.results.skipping("fleet", "test of a constant risk"):
-        aft = partial(fit_aft, lives, bench.formula, **bench.scope.columns)
-        bench.add_tests(nested_test("constant_risk", aft(distribution="exponential"), aft()), "constant_risk")
+    bench.add_tests(fit.tests, "constant_risk")
     return fit
 
 
@@ -134,7 +133,10 @@ def _stress_law(bench: Bench, model: LifeModel, spells: Spells) -> list[pd.DataF
     if not model.fits or not 2 < len(spells.levels) <= MAX_LEVELS:
         return []
     lives, best = bench.scope.lives.assign(**{_LEVEL: spells.level.astype(str)}), model.fits[0]
-    arguments = bench.arguments(model.columns) | {"upper": "upper", "distribution": best.model.removeprefix("aft_")}
+    arguments: dict[str, Any] = bench.arguments(model.columns) | {
+        "upper": "upper",
+        "distribution": best.model.removeprefix("aft_"),
+    }
     with bench.results.skipping("fleet", "test of the law of life on stress"):
         return [nested_test("stress_law", best, fit_aft(lives, f"{bench.formula} + {_LEVEL}", **arguments))]
     return []

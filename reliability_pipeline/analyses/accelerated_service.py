@@ -67,21 +67,24 @@ class Bench:
 
 def study_batches(bench: Bench) -> None:
     settings, results, lives, column = bench.settings, bench.results, bench.scope.lives, str(bench.settings.batch)
-    arguments = bench.arguments(list(bench.use)) | {"batch": column, "confidence": bench.data.fleet.confidence}
+    arguments: dict[str, Any] = bench.arguments(list(bench.use)) | {
+        "batch": column,
+        "confidence": bench.data.fleet.confidence,
+    }
     fit = partial(fit_batch_transfer, lives, bench.use, **arguments)
     with results.skipping("fleet", "life for a new batch"):
-        fits, failed = [fit(model=settings.transfer)], {}
-        for other in set(TRANSFERS) - {settings.transfer}:
-            more, failed = compete({f"transfer_{other}": partial(fit, model=other)})
-            fits += more
+        asked = fit(model=settings.transfer)
+        others = {f"transfer_{name}": partial(fit, model=name) for name in TRANSFERS if name != settings.transfer}
+        fits, failed = compete(others)
+        fits.insert(0, asked)
         results.add_fits("fleet", fits, failed)
         for each in fits:
             bench.add_tests(each.tests.assign(term=each.model), "shared_factor", each is fits[0])
         spells = bench.spells(list(bench.use))
         batches = sorted(lives[column].unique())
-        old = set(lives[column].iloc[spells.life[spells.at(bench.use)]])
+        old, raised = (set(lives[column].iloc[spells.life[spells.at(bench.use) == side]]) for side in (True, False))
         new = [batch for batch in batches if batch not in old]
-        results.summarise("fleet", old_batches=len(old), new_batches=len(new))
+        results.summarise("fleet", old_batches=len(old & raised), new_batches=len(new))
         if len(new) > _MAX_NEW_BATCHES:
             results.skip("fleet", f"Left out for their number: all but the last {_MAX_NEW_BATCHES} new batches.")
         for batch in (new or batches)[-_MAX_NEW_BATCHES:]:
@@ -94,7 +97,10 @@ def study_batches(bench: Bench) -> None:
 def study_cycling(bench: Bench) -> None:
     settings, results, fleet, column = bench.settings, bench.results, bench.data.fleet, str(bench.settings.cycles)
     formula = written([term for term in parse(bench.formula) if all(part.column != column for part in term)])
-    arguments = bench.arguments([*columns_of(formula), column]) | {"upper": "upper", "confidence": fleet.confidence}
+    arguments: dict[str, Any] = bench.arguments([*columns_of(formula), column]) | {
+        "upper": "upper",
+        "confidence": fleet.confidence,
+    }
     fit = partial(fit_cycling, bench.scope.lives, formula, starts=settings.starts, start_rate=settings.start_rate)
     names = [name for name in fleet.life.distributions or () if name in CYCLING_MODELS] or USUAL
     fits, failed = compete({f"cycling_{name}": partial(fit, model=name, **arguments) for name in names})
@@ -110,11 +116,21 @@ def study_cycling(bench: Bench) -> None:
         table = pd.concat([bench.figures(each, stated).assign(selected=each is fits[0]) for each in close])
         same = table.groupby(level=0)
         table = table.assign(overall_lower=same["lower"].transform("min"), overall_upper=same["upper"].transform("max"))
+        tested = _was_tested(bench, at | {column: rate})
+        table["extrapolated"] |= not tested
         results.add("life_figures", table, scope="fleet", condition=describe(at))
         results.add(
             "curves", service_curve(fits[0], stated), curve="service_survival", scope="fleet", term=fits[0].model
         )
-        results.summarise("fleet", service_start_rate=rate, mean_start_rate=fits[0]._mean_rate)
+        results.summarise("fleet", service_start_rate=rate, mean_start_rate=fits[0]._mean_rate, service_tested=tested)
+
+
+def _was_tested(bench: Bench, at: dict[str, Any]) -> bool:
+    """Whether each value lies within those on test."""
+    scope, starts = bench.scope, bench.settings.starts
+    lives = scope.lives.assign(**{starts: scope.lives[starts] / scope.lives["time"]} if starts else {})
+    seen = {name: (scope.own_spells() if scope.changing(additive([name])) else lives)[name] for name in at}
+    return all(seen[name].min() <= value <= seen[name].max() for name, value in at.items())
 
 
 def _usual(scope: LifeScope, name: str) -> Any:

@@ -39,6 +39,7 @@ def test_each_plan_is_recognised(rng):
     assert plan(rigs.batches(rng)) == 1
     assert plan(*rigs.stepped(rng, {"a": [(0, 2)], "b": [(0, 3), (100, 3)]})) == 1
     assert plan(*rigs.stepped(rng, rigs.STAIRS, power=2)) == 2
+    assert plan(*rigs.stepped(rng, {late: [(0, 2), (500 + late, 3)] for late in (0, 4)}, power=2)) == 2
     assert plan(*rigs.stepped(rng, {"all drop": [(0, 2), (1500, 1)]})) == 2
     assert plan(*rigs.step_down(rng)) == plan(*rigs.step_down(rng, at_failure=5)) == 3
     assert plan(rigs.stopped_groups(rng)) == 4
@@ -143,6 +144,13 @@ def test_two_exponential_groups_have_the_f_interval(rng):
     assert_allclose(
         np.exp(slope["estimate"] - slope[["upper", "lower"]]), stats.f.ppf([0.025, 0.975], 10, 6), rtol=0.06
     )
+
+
+def test_the_test_of_a_constant_risk_by_hand():
+    lives = pd.DataFrame({"hours": [1, 2, 4, 4], "failed": [1, 1, 1, 0], "n": [1, 2, 1, 1]})
+    shares = np.array([5, 9, 9]) / 13
+    found = fit_exponential_groups(lives, **LIFE, count="n").tests
+    assert_allclose(found["statistic"], (shares.sum() - 1.5) / 0.5)
 
 
 @pytest.mark.parametrize("formula", ["power(volts)", "eyring(volts)"])

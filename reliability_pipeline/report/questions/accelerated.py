@@ -113,6 +113,8 @@ def _cycling(run: RunView, b10: pd.Series) -> list[str]:
         sentences = ["The data cannot say what a start is worth: it takes units that start at very different rates."]
     else:
         sentences = [f"Starts may do no harm; one is worth at most {number(worth['upper'])} {unit} of running."]
+    if not run.value("accelerated", "service_tested"):
+        sentences.append("Service lies outside the conditions on test, so the figure rests on the model.")
     if "can bias" in str(fit["note"]):
         sentences.append("With so few starts in a life, counting one more or fewer can shift that.")
     return sentences

@@ -17,10 +17,11 @@ from ..core.errors import FitError
 from ..core.fit import aic
 from ..core.formula import columns_of
 from ..core.intervals import tails
+from ..core.resampling import normal
 from ..life.lives import exact_lives
 from .plans import stops_at_failures
 from .service import Envelope, ServiceFit, tests_table
-from .spells import read_spells
+from .spells import Spells, read_spells
 
 _DRAWS = 10_000
 _MAX_GROUPS = 30
@@ -46,7 +47,7 @@ def fit_exponential_groups(
 ) -> ServiceFit:
     """Log mean life = `intercept` + terms, with exact limits. A group is the rows that share the formula's columns.
 
-    `service_life` takes the value in service of each of those columns.
+    The test `constant_risk` comes with it. `service_life` takes the value in service of each of those columns.
     """
     lives, ends = exact_lives(frame, time, event, None, count), tails(confidence)[::-1]
     design, _ = build_design(frame[lives.count > 0], formula)
@@ -81,7 +82,22 @@ def fit_exponential_groups(
     log_means = x @ best + offset
     height = float(-failures @ log_means - exposure @ np.exp(-log_means))
     found = ("exponential_groups", estimates, height, aic(height, len(best)), design.notes)
-    return ServiceFit(*found, tests_table(), envelope, "exact", lives.lower.max())
+    return ServiceFit(*found, _constant_risk(spells), envelope, "exact", lives.lower.max())
+
+
+def _constant_risk(spells: Spells) -> pd.DataFrame:
+    """At each failure but a group's last, the share of its time on test is uniform. A rising risk makes it high."""
+    total, failures = 0.0, 0.0
+    for level in range(len(spells.levels)):
+        rows = np.flatnonzero(spells.level == level)
+        rows = rows[spells.stop[rows].argsort()]
+        age, count, failing = spells.stop[rows], spells.count[rows], (spells.count * spells.failed)[rows]
+        on_test = np.cumsum(count * age) + age * (count.sum() - np.cumsum(count))
+        total, failures = total + failing @ on_test / on_test[-1] - 1, failures + failing.sum() - 1
+    if failures < 2:
+        return tests_table()
+    statistic = (total - failures / 2) / np.sqrt(failures / 12)
+    return tests_table([("constant_risk", statistic, normal(statistic).p_value, "normal", np.nan)])
 
 
 def _solve(x: np.ndarray, failures: np.ndarray, exposure: np.ndarray) -> np.ndarray:

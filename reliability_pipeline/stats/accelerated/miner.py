@@ -9,6 +9,7 @@ from .memory import Row
 from .spells import Spells
 
 _MIN_UNITS = 5
+_MAX_STEPS = 200
 
 
 def planned_groups(spells: Spells, planned: Spells) -> np.ndarray:
@@ -16,6 +17,8 @@ def planned_groups(spells: Spells, planned: Spells) -> np.ndarray:
 
     Where the record of a unit's stress stops at its failure, early failures would all pass for steady units.
     """
+    if planned.step.max() > _MAX_STEPS:
+        raise FitError(f"a profile has over {_MAX_STEPS} steps; name each unit's `group`")
     lives = len(spells.lives.count)
     listed = np.bincount(planned.life, minlength=lives) > np.bincount(spells.life, minlength=lives)
     group, is_prefix = np.zeros(lives, dtype=np.int64), np.zeros(lives, dtype=bool)

@@ -8,6 +8,8 @@ import pandas as pd
 from ..life.lives import read_lives
 from .spells import Spells, read_spells
 
+_DRIFT = 0.05  # steps within this share of one age are the same step
+
 
 def recognise_plan(
     frame: pd.DataFrame,
@@ -54,4 +56,5 @@ def _is_one_profile(spells: Spells) -> bool:
     if spells.step.max() >= oldest.sum():
         return False
     level, start, stop = (values[oldest][spells.step] for values in (spells.level, spells.start, spells.stop))
-    return bool(((spells.level == level) & (spells.start == start) & (spells.stop <= stop)).all())
+    on_time = (np.abs(spells.start - start) <= _DRIFT * start) & (spells.stop <= (1 + _DRIFT) * stop)
+    return bool(((spells.level == level) & on_time).all())
