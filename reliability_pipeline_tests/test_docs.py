@@ -29,7 +29,8 @@ def subclasses(cls):
 def test_every_setting_and_check_is_described():
     keys = {key for model in subclasses(Settings) for key in model.model_fields} | CHECKS.keys()
     assert Fleet.model_fields.keys() <= keys
-    text = page("docs/input.md") + page("docs/files.md")
+    pages = ("input", "files", "other-models", "accelerated-tests", "load-sharing", "classes")
+    text = "".join(page(f"docs/{name}.md") for name in pages)
     assert {key for key in keys if not re.search(rf"[` \[]{key}[`\]]", text)} == set()
 
 

@@ -10,7 +10,6 @@ from ..config.accelerated import Accelerated
 from ..phrases import describe
 from ..stats import FitError
 from ..stats.accelerated.batches import TRANSFERS, fit_batch_transfer
-from ..stats.accelerated.checks import UNRELIABLE
 from ..stats.accelerated.cycling import CYCLING_MODELS, fit_cycling
 from ..stats.accelerated.service import ServiceFit, service_curve, service_life
 from ..stats.accelerated.spells import Spells, read_spells
@@ -60,8 +59,8 @@ class Bench:
         """Their p-values are adjusted for their number, and the clearest is recommended."""
         if len(tests := tests.reset_index(drop=True)):
             adjusted = (tests["p_value"] * len(tests)).clip(upper=1)
-            best = tests["p_value"].mask(tests["test"].isin(UNRELIABLE), 2).idxmin()
-            chosen = (tests.index == best) & ~tests["test"].isin(UNRELIABLE) & recommended
+            best = tests["p_value"].fillna(2).idxmin()
+            chosen = (tests.index == best) & recommended
             self.results.add("tests", tests, question=question, scope="fleet", recommended=chosen, p_adjusted=adjusted)
 
 

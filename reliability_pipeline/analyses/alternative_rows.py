@@ -94,7 +94,7 @@ class Subject:
     def fit(self, model: str, frame: pd.DataFrame, seconds: float) -> Fit:
         if reason := self.why_not(model) if model in MODELS else None:
             raise FitError(reason)
-        level = {"confidence": self.fleet.confidence}
+        level: dict[str, Any] = {"confidence": self.fleet.confidence}
         if model.startswith("aft_"):
             return fit_aft(frame, self.formula, distribution=model.removeprefix("aft_"), **self.columns, **level)
         if model.startswith("cox"):
@@ -105,7 +105,7 @@ class Subject:
         rows = rows_of_lives(self.scope.part("fleet", frame), self.formula).frame if self.scope else frame
         ages = self.failures
         # The same bands in every refit.
-        breaks = np.quantile(ages.index, [1 / 3, 2 / 3], weights=ages, method="inverted_cdf") if varying else []
+        breaks: Any = np.quantile(ages.index, [1 / 3, 2 / 3], weights=ages, method="inverted_cdf") if varying else []
         return fit_cox(
             rows,
             self.formula,
@@ -129,7 +129,7 @@ class Subject:
             return partial(fit_changing_shape, distribution=None if name == "rank" else name, shape_formula=shape)
         if model.startswith(("gph_", "crossing_")):
             return partial(fit_generalized_ph, model=model)
-        mixed = {
+        mixed: dict[str, Any] = {
             "partly_parametric": {"varying": self.varying},
             "additive_multiplicative": {"multiplying": self.steady},
         }

@@ -42,7 +42,7 @@ def analyse(data: CleanData, tests: pd.DataFrame, fits: pd.DataFrame) -> Results
     fits = fits[fits["formula"].map(lambda formula: bool(settings.formula or columns_of(formula or "1"))).astype(bool)]
     failed = tests[tests["recommended"] & (tests["p_adjusted"] < 1 - fleet.confidence)]
     doubted = fits[fits["analysis"].isin(failed["analysis"])]
-    if settings.models == [] or not (fleet.alternatives or len(doubted)):
+    if settings.models == [] or fleet.load_sharing or not (fleet.alternatives or len(doubted)):
         return Results(None)
     results = Results(source := _source(data, settings, doubted if len(doubted) else fits))
     with results.skipping("fleet", "other model"):
@@ -185,7 +185,7 @@ def _fit_in_time(subject: Subject, model: str, deadline: Deadline, frame: pd.Dat
 
 
 def _check(subject: Subject, fit: Fit, deadline: Deadline, results: Results) -> None:
-    """Its tests of fit. The clearest that keeps its level is recommended, adjusted for their number."""
+    """Its tests of fit. The clearest is recommended, adjusted for their number."""
     if isinstance(fit, RankFit):
         with results.skipping("fleet", f"test of the terms of {fit.model}"):
             results.add_term_tests("fleet", f"terms_of_{fit.model}", rank_term_tests(fit, seconds=deadline.left))
@@ -201,20 +201,13 @@ def _check(subject: Subject, fit: Fit, deadline: Deadline, results: Results) -> 
         tests.attrs = {}
         effects = tests["test"].isin(["no_effect", "constant_effect"])  # these ask about terms, not about the fit
         if effects.any():
-            for question, own in tests[effects].drop(columns="reliable").groupby("test"):
+            for question, own in tests[effects].groupby("test"):
                 results.add_term_tests("fleet", f"{question}_in_{fit.model}", own)
         if (tests := tests[~effects]).empty:
             return
-        sound = tests["reliable"] & tests["p_value"].notna()
+        sound = tests["p_value"].notna()
         adjusted = (tests["p_value"] * sound.sum()).clip(upper=1).where(sound)
         best = tests.index == (adjusted.idxmin() if sound.any() else -1)
-        note = pd.Series("its level is not kept in simulations", tests.index).mask(tests.pop("reliable"))
         results.add(
-            "tests",
-            tests,
-            question=f"fit_of_{fit.model}",
-            scope="fleet",
-            p_adjusted=adjusted,
-            recommended=best,
-            note=note,
+            "tests", tests, question=f"fit_of_{fit.model}", scope="fleet", p_adjusted=adjusted, recommended=best
         )

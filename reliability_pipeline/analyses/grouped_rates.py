@@ -20,6 +20,11 @@ from .results import Results
 _MAX_LEVELS = 50
 
 
+def check_settings(data: CleanData) -> None:
+    if data.fleet.grouped_rates:
+        _source(data, data.fleet.grouped_rates)
+
+
 def analyse(data: CleanData) -> Results:
     fleet = data.fleet
     if (settings := fleet.grouped_rates) is None:

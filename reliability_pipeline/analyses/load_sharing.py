@@ -20,6 +20,11 @@ _POINTS = 400
 _YES, _NO = ("1", "true", "yes", "y", "x"), ("0", "false", "no", "n", "(blank)")
 
 
+def check_settings(data: CleanData) -> None:
+    if data.fleet.load_sharing:
+        _parts(data, data.fleet.load_sharing)
+
+
 def analyse(data: CleanData) -> Results:
     results, fleet = Results("lifetimes"), data.fleet
     if (settings := fleet.load_sharing) is None:

@@ -18,6 +18,11 @@ _MAX_LEVELS = 30
 OTHER = "(other)"
 
 
+def check_settings(data: CleanData) -> None:
+    if data.fleet.mode_odds:
+        _source(data, data.fleet.mode_odds)
+
+
 def analyse(data: CleanData) -> Results:
     fleet = data.fleet
     if (settings := fleet.mode_odds) is None:

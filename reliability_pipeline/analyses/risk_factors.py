@@ -25,6 +25,8 @@ _NO_COVARIATES = (
 def analyse(data: CleanData) -> Results:
     """One Cox model: of the event log if that has the covariates, otherwise of the lifetimes."""
     fleet = data.fleet
+    if fleet.load_sharing:  # the times are then loads
+        return Results(None)
     named = [*columns_of(fleet.cox.formula or "1"), *fleet.cox.design_columns]
     on_events = bool(fleet.events) and not data.counting_process.empty
     if on_events and fleet.lifetimes:

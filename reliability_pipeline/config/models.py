@@ -223,7 +223,8 @@ class Fleet(Settings):
 
     @model_validator(mode="after")
     def _has_data(self) -> Self:
-        if not (self.events or self.has_lives or self.readings):
+        has_table = self.units and self.grouped_rates and self.grouped_rates.failures
+        if not (self.events or self.has_lives or self.readings or has_table):
             raise ValueError("there is nothing to analyse; add [events], [lifetimes], [readings] or a Nevada chart")
         return self
 

@@ -6,7 +6,7 @@ from functools import partial
 
 import dagster as dg
 
-from ..analyses import alternatives
+from ..analyses import accelerated, alternatives, grouped_rates, load_sharing, mode_odds
 from ..analyses.alerts import Evidence, raise_alerts
 from ..analyses.clean_data import CleanData
 from ..analyses.feeds import judge_feeds, quality_falls, stalled_message
@@ -49,6 +49,8 @@ def validate(workspace: Workspace) -> Done:
 def reshape(workspace: Workspace) -> Done:
     rows = build_clean_tables(workspace.db, workspace.fleet)
     check_named_columns(workspace.clean)
+    for analysis in (accelerated, load_sharing, grouped_rates, mode_odds):
+        analysis.check_settings(workspace.clean)
     return Done({f"clean.{table} rows": count for table, count in rows.items()})
 
 

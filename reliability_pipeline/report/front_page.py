@@ -8,7 +8,7 @@ import pandas as pd
 from ..phrases import amount, counted, exact, number
 from .blocks import Answer, shortened
 from .quality import accounting
-from .questions import damage, forecast, life, survivors, watch, wear
+from .questions import accelerated_section, damage, forecast, life, survivors, watch, wear
 from .run_view import RunView
 
 _WATCHED_UNITS = 6
@@ -71,7 +71,9 @@ def _tiles(run: RunView) -> list[list[str]]:
             ("wear", "units_past_threshold", "past the limit", exact),
         ]
     values = [(run.value(analysis, figure), label, write) for analysis, figure, label, write in wanted]
-    if run.fleet.lifetimes and not run.logs_failures and life.headline(run) < float("inf"):
+    if run.fleet.accelerated and (b10 := accelerated_section.headline(run)) is not None:
+        values.append((b10["value"], f"{run.time_unit('lifetimes')}, B10 life in service", number))
+    elif run.fleet.lifetimes and not run.logs_failures and life.headline(run) < float("inf"):
         values.append((life.headline(run), f"{run.time_unit('lifetimes')}, fitted B10 life", number))
     return [
         [write(value), label.replace("units", "unit") if value == 1 else label]

@@ -1,6 +1,15 @@
 """Reliability statistics on data frames. Importing this loads neither Dagster nor DuckDB."""
 
+from .accelerated.batches import fit_batch_transfer
+from .accelerated.checks import stress_tests
+from .accelerated.cycling import fit_cycling
+from .accelerated.exponential import fit_exponential_groups
+from .accelerated.plans import recognise_plan
+from .accelerated.service import service_life
+from .accelerated.step_down import fit_step_down
 from .additive.fit import cumulative_effects, fit_additive_hazards
+from .classes.odds import fit_mode_odds
+from .classes.rates import fit_grouped_rates
 from .clocks.rank import fit_rank_aft
 from .clocks.shape import fit_changing_shape
 from .comparison.checks import fit_tests
@@ -39,6 +48,7 @@ from .life.kaplan_meier import kaplan_meier
 from .life.log_rank import log_rank
 from .life.turnbull import turnbull
 from .life.weibayes import weibayes
+from .load_sharing.fit import fit_load_sharing
 from .recurrent.budget import compare_budget
 from .recurrent.carryover import carryover_scan, carryover_test
 from .recurrent.forecast import forecast_failures
@@ -82,15 +92,22 @@ __all__ = [
     "find_resets",
     "fit_additive_hazards",
     "fit_aft",
+    "fit_batch_transfer",
     "fit_changing_shape",
     "fit_claims",
     "fit_cox",
+    "fit_cycling",
     "fit_damage",
+    "fit_exponential_groups",
     "fit_generalized_ph",
+    "fit_grouped_rates",
     "fit_incident",
+    "fit_load_sharing",
+    "fit_mode_odds",
     "fit_rank_aft",
     "fit_rate",
     "fit_repair",
+    "fit_step_down",
     "fit_tests",
     "fit_wear",
     "fit_wear_hazard",
@@ -115,10 +132,13 @@ __all__ = [
     "predict_readings",
     "proportionality_tests",
     "rate_by_age",
+    "recognise_plan",
     "replacement_age",
     "rescaled_gaps",
+    "service_life",
     "smoothed_hazard",
     "step_sizes",
+    "stress_tests",
     "term_tests",
     "trend_tests",
     "turnbull",

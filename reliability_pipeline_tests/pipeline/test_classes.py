@@ -77,13 +77,10 @@ def test_an_event_log_is_cut_by_age_and_its_first_failures_give_the_odds(asking,
 def test_a_ready_table_is_read_from_units(tmp_path):
     table = "unit,plant,claims,years\n1,X,10,100\n2,X,30,300\n3,Y,20,50\n4,Y,20,50\n5,Z,0,80\n6,Z,,5\n"
     settings = """
-        lifetimes = { path = "lives.csv" }
         units = { path = "table.csv" }
         grouped_rates = { classes = "plant", failures = "claims", exposure = "years" }
     """
-    results = grouped_rates.analyse(
-        clean_data(write_fleet(tmp_path, settings, table=table, lives="time,kind\n5,failure"))
-    )
+    results = grouped_rates.analyse(clean_data(write_fleet(tmp_path, settings, table=table)))
     assert list(figures(results, "class_rate")["value"]) == pytest.approx([0.1, 0.4, 0])
     assert results.table("fits")["note"][0].startswith("plant[Z] has no finite estimate")
     assert "lack of claims: 1 unit" in results.table("skipped")["reason"][0]

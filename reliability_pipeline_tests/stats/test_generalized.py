@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 from benchmarks.generalized import simulate
 from reliability_pipeline.stats import FitError, fit_cox
-from reliability_pipeline.stats.generalized.checks import generalized_fit_tests, parallel_curves
+from reliability_pipeline.stats.generalized.checks import generalized_fit_tests
 from reliability_pipeline.stats.generalized.fit import CERTAIN, fit_generalized_ph
 from reliability_pipeline.stats.generalized.models import MODELS
 
@@ -178,13 +178,3 @@ def test_fit_tests_pass_the_right_model_and_reject_a_wrong_one(odds):
     assert list(right["term"]) == [None, "x", "load"] * 2
     assert right["p_value"].min() > 0.05
     assert wrong["p_value"].max() < 0.05
-
-
-def test_transformed_curves_are_parallel():
-    lives = simulated("gph_gamma", -1, 5000)[0]
-    lives["time"] *= np.exp(0.7 * lives["load"] / 2)  # which takes the effect of load out
-    curves = parallel_curves(fit(lives, formula="x", gamma=-1), lives["x"])
-    low, high = (np.interp([0.3, 0.6, 0.9], part["time"], part["value"]) for _, part in curves.groupby("group"))
-    assert_allclose(high - low, 1.5, atol=0.2)
-    with pytest.raises(FitError, match="only for a gph model"):
-        parallel_curves(fit(lives, "crossing_power", "x"), lives["x"])

@@ -17,7 +17,6 @@ from .miner import miner, planned_groups
 from .service import tests_table
 from .spells import read_spells
 
-UNRELIABLE: tuple[str, ...] = ()
 MAX_LEVELS = 30
 _MIN_RESAMPLES = 20
 

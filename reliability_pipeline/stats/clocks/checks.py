@@ -11,7 +11,6 @@ from ..life.checks import MIN_FAILURES
 from .drift import drift_tests
 from .excess import excess
 
-UNRELIABLE: frozenset[str] = frozenset()
 _COLUMNS = ["term", "test", "statistic", "freedom", "p_value", "p_method"]
 
 

@@ -15,13 +15,12 @@ from ..hazards.cox import CoxFit
 from ..life.aft import AftFit
 
 TESTED = (AftFit, CoxFit, GeneralizedFit, AdditiveFit)
-UNRELIABLE: frozenset[str] = frozenset()
 
 
 def fit_tests(fit: Fit, *, groups: ArrayLike | None = None, seed: int = 0, seconds: float = SECONDS) -> pd.DataFrame:
     """Each `test` that the data allow of an AFT, Cox, generalized or additive fit, as a whole and for each `term`.
 
-    A small `p_value` speaks against the model. A test is not `reliable` if simulation shows that it misses its level.
+    A small `p_value` speaks against the model.
     For an additive fit, `groups` may label each fitted row, for Volf's test of each group's residuals.
     """
     if groups is not None and not isinstance(fit, AdditiveFit):
@@ -36,4 +35,4 @@ def fit_tests(fit: Fit, *, groups: ArrayLike | None = None, seed: int = 0, secon
         tests = additive_fit_tests(fit, groups, seed=seed, seconds=seconds)
     else:
         raise TypeError(f"there are no tests of fit for {getattr(fit, 'model', type(fit).__name__)}")
-    return tests.assign(reliable=~tests["test"].isin(UNRELIABLE))
+    return tests

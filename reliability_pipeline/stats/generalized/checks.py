@@ -8,7 +8,6 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from ..core.deadline import SECONDS, Deadline
 from ..core.errors import FitError
@@ -93,24 +92,3 @@ def _band_scores(fit: GeneralizedFit, edges: np.ndarray, deadline: Deadline) -> 
         influences.append(own - information.of_jumps[:, free] @ theta - information.along(baseline))
     influence = np.hstack(influences) * np.sqrt(likelihood.count)[:, None]
     return np.array(scores), influence.T @ influence
-
-
-def parallel_curves(fit: GeneralizedFit, groups: ArrayLike) -> pd.DataFrame:
-    """For each `group`, the log of the resource that its Nelson-Aalen curve implies, as `value` by `time`.
-
-    `groups` has a label for each fitted row. If the model fits, groups of like units give parallel curves.
-    """
-    GeneralizedFit.require(fit)
-    resource, histories = fit._likelihood.model.resource, fit._likelihood.histories
-    if resource is None or not histories.is_steady:
-        raise FitError("the curves are parallel only for a gph model with covariates that stay the same through life")
-    member, labels = pd.factorize(np.atleast_1d(groups), sort=True)
-    sets, count, curves = histories.sets, histories.lives.count, []
-    if len(member) != len(count) or not len(labels):
-        raise ValueError(f"groups must have a label for each of the {len(count)} rows")
-    for k, name in enumerate(labels):
-        failing, at_risk = sets.at_events(count * (member == k)), sets.at_risk(count * (member == k))
-        shown = failing > 0
-        value = np.log(resource(np.cumsum(failing[shown] / at_risk[shown]), fit._peak.gamma[0]))
-        curves.append(pd.DataFrame({"group": name, "time": sets.times[shown], "value": value}))
-    return pd.concat(curves, ignore_index=True)

@@ -8,7 +8,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 Curve = tuple[np.ndarray, ...]
 
@@ -67,13 +66,9 @@ class Model:
     cox: float  # the gamma that gives proportional hazards
     low: float  # gamma is searched from here to `high`; for a crossing model, over the range of each column
     high: float
-    resource: Callable[[np.ndarray, float], np.ndarray] | None = None  # the curve's inverse, given a common gamma
+    crosses: bool = False  # whether each coefficient has a gamma of its own
     stretching: int = 0  # the sign of the gamma with which the coefficients grow without limit
     outside: bool = False  # whether exp(b'x) multiplies the curve, not the resource
-
-    @property
-    def crosses(self) -> bool:
-        return self.resource is None
 
     @property
     def loops(self) -> bool:
@@ -82,9 +77,9 @@ class Model:
 
 
 MODELS = {
-    "gph_weibull": Model(_weibull, 1, -5, 20, special.boxcox1p, stretching=1),
-    "gph_gamma": Model(_logarithmic, 0, -20, 3, lambda a, gamma: a * special.exprel(-gamma * a), stretching=-1),
-    "gph_inverse_gaussian": Model(_inverse_gaussian, 0, 0, 200, lambda a, gamma: a + gamma * a**2 / 2),
-    "crossing_rate": Model(_rate, 0, -50, 50),
-    "crossing_power": Model(_power, 0, -10, 10, outside=True),
+    "gph_weibull": Model(_weibull, 1, -5, 20, stretching=1),
+    "gph_gamma": Model(_logarithmic, 0, -20, 3, stretching=-1),
+    "gph_inverse_gaussian": Model(_inverse_gaussian, 0, 0, 200),
+    "crossing_rate": Model(_rate, 0, -50, 50, crosses=True),
+    "crossing_power": Model(_power, 0, -10, 10, crosses=True, outside=True),
 }
