@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..config import Fleet
 from ..config.alternatives import MODELS
+from ..phrases import describe, scope_name
 from ..stats import FitError, fit_aft, fit_cox
 from ..stats.additive.fit import fit_additive_hazards
 from ..stats.clocks.rank import fit_rank_aft
@@ -21,6 +22,7 @@ from .life_scopes import LifeScope
 from .risk_factors import rows_of_lives
 
 MAX_ROWS = {"lifetimes": 20_000, "events": 100_000}
+LEVEL_FAILURES = 5
 _FOR_REPEATS = ("cox_varying", "aalen", "lin_ying", "partly_parametric", "additive_multiplicative")
 _MIXED = ("partly_parametric", "additive_multiplicative")
 _ONLY_IF_ASKED = ("changing_shape_rank",)
@@ -51,11 +53,13 @@ class Subject:
         return {"time": "stop", "event": "events", "entry": "start", "count": "count", "cluster": "unit"}
 
     @property
+    def failed(self) -> np.ndarray:
+        return (self.scope.failed if self.scope else self.frame["events"]).to_numpy(dtype=float)
+
+    @property
     def failures(self) -> pd.Series:
         """How many there are, indexed by age."""
-        rows = self.frame
-        each = rows["count"] * ((rows["kind"] == "failure") if self.scope else rows["events"])
-        return pd.Series(each.to_numpy(dtype=float), rows[self.columns["time"]].to_numpy())[each.to_numpy() > 0]
+        return pd.Series(self.failed, self.frame[self.columns["time"]].to_numpy())[self.failed > 0]
 
     @property
     def steady(self) -> list[str]:
@@ -78,8 +82,30 @@ class Subject:
         if (share := MAX_ROWS[self.source] / rows) >= 1:
             return self, 1.0
         unit, labels = pd.factorize(self.frame["row" if self.scope else "unit"])
-        frame = self.frame[(rng.random(len(labels)) < share)[unit]]
-        return replace(self, frame=frame, scope=self.scope and self.scope.part("fleet", frame)), share
+        return self._only((rng.random(len(labels)) < share)[unit]), share
+
+    def without_thin_levels(self) -> tuple["Subject", list[str]]:
+        """And the names of those levels. A refit that got none of a level's failures could not predict it."""
+        subject, names, terms = self, [], parse(self.formula)
+        changing = self.scope.changing(self.formula) if self.scope else []
+        for factor in dict.fromkeys(factor for term in terms for factor in term if factor.column not in changing):
+            values = subject.frame[factor.column]
+            if pd.api.types.is_numeric_dtype(values) and factor.function != "factor" and values.nunique() > 2:
+                continue
+            sizes = pd.Series(subject.failed).groupby(values.to_numpy()).sum()
+            thin = sizes.index[sizes < LEVEL_FAILURES]
+            rest = terms if len(sizes) - len(thin) > 1 else [term for term in terms if factor not in term]
+            if rest and 0 < len(thin) < len(sizes):
+                subject, terms = subject._only(~values.isin(thin).to_numpy()), rest
+                names += [scope_name(describe({factor.column: level}) or "") for level in thin]
+        if terms != parse(self.formula):
+            kept = [name for name in self.varying if name in map(label, terms)]
+            subject = replace(subject, formula=written(terms), varying=kept or [label(terms[0])])
+        return subject, names
+
+    def _only(self, rows: np.ndarray) -> "Subject":
+        frame = self.frame[rows]
+        return replace(self, frame=frame, scope=self.scope and self.scope.part("fleet", frame))
 
     def resampled(self, rng: np.random.Generator) -> pd.DataFrame:
         """As many units, drawn with replacement."""
@@ -99,15 +125,21 @@ class Subject:
             return fit_aft(frame, self.formula, distribution=model.removeprefix("aft_"), **self.columns, **level)
         if model.startswith("cox"):
             return self._cox(frame, self.varying if model == "cox_varying" else [])
-        return self._family(model)(frame, self.formula, **self.columns, **level, seconds=seconds)
+        fit = self._family(model)(frame, self.formula, **self.columns, **level, seconds=seconds)
+        if fit.estimates["estimate"].drop("intercept", errors="ignore").isna().all():
+            raise FitError("no covariate differs among the units at risk together")
+        return fit
+
+    def spells(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """With `start`, `stop` and `events`, cut wherever a covariate changes."""
+        return rows_of_lives(self.scope.part("fleet", frame), self.formula).frame if self.scope else frame
 
     def _cox(self, frame: pd.DataFrame, varying: list[str]) -> Fit:
-        rows = rows_of_lives(self.scope.part("fleet", frame), self.formula).frame if self.scope else frame
         ages = self.failures
         # The same bands in every refit.
         breaks: Any = np.quantile(ages.index, [1 / 3, 2 / 3], weights=ages, method="inverted_cdf") if varying else []
         return fit_cox(
-            rows,
+            self.spells(frame),
             self.formula,
             time="stop",
             event="events",

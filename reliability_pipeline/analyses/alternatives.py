@@ -16,10 +16,10 @@ from ..stats.comparison.checks import TESTED, fit_tests
 from ..stats.comparison.held_out import HeldOut
 from ..stats.core.deadline import Deadline
 from ..stats.core.fit import Fit
-from ..stats.core.formula import additive, columns_of, label, parse
+from ..stats.core.formula import additive, columns_of, label, parse, written
 from ..stats.core.intervals import critical_value
 from .alternative_contrast import add_contrast
-from .alternative_rows import Subject
+from .alternative_rows import LEVEL_FAILURES, Subject
 from .clean_data import CleanData
 from .formulas import complete_rows
 from .life_curves import thinned
@@ -46,8 +46,8 @@ def analyse(data: CleanData, tests: pd.DataFrame, fits: pd.DataFrame) -> Results
         return Results(None)
     results = Results(source := _source(data, settings, doubted if len(doubted) else fits))
     with results.skipping("fleet", "other model"):
-        own = pd.concat([doubted, fits]).query("source == @source")
-        if not columns_of(formula := settings.formula or next(iter(own["formula"]), "1")):
+        own = (doubted if len(doubted) else fits).query("source == @source")
+        if not columns_of(formula := settings.formula or written(parse(" + ".join(["1", *own["formula"]])))):
             raise FitError("they describe the effects of covariates; name some in [alternatives] formula")
         if fleet.cox.weight:
             raise FitError("they cannot take the weights of [cox]")
@@ -101,6 +101,9 @@ def _subject(data: CleanData, source: str, formula: str, varying: list[str], res
     if subject.frame.empty:
         raise FitError("there are no rows to fit")
     subject, share = subject.sampled(np.random.default_rng(data.fleet.seed))
+    subject, thin = subject.without_thin_levels()
+    if thin:
+        results.skip("fleet", f"Left out of the other models, with under {LEVEL_FAILURES} failures: {listing(thin)}.")
     results.summarise("fleet", share_used=share, failures_used=subject.failures.sum())
     if share < 1:
         results.skip("fleet", f"To save time, the other models use a random {percent(share)} of the units.")
@@ -136,10 +139,9 @@ def _study(subject: Subject, defaults: list[str], settings: Alternatives, result
         results.skip("fleet", f"Not fitted in the time allowed: {listing(late)}. Raise seconds in [alternatives].")
 
     usual = next((fits[model] for model in defaults if model in fits), None)
-    described = next((fit for fit in shown if fit.model != "cox"), None)
-    if described and usual:
+    if chosen and usual and chosen.model != "cox":
         with results.skipping("fleet", "comparison of two kinds of unit"):
-            add_contrast(subject, described, usual, Deadline(deadline.left / 2), results)
+            add_contrast(subject, chosen, usual, Deadline(deadline.left / 2), results)
     for fit in {fit.model: fit for fit in [*shown, *(fits[model] for model in defaults if model in fits)]}.values():
         _check(subject, fit, deadline, results)
 

@@ -19,7 +19,7 @@ _MODELS = {
     **{
         f"changing_shape_{name}": (
             f"the changing-shape {label} model",
-            "covariates that change the spread too",
+            "a change of spread too",
             _LIFE,
         )
         for name, label in (("weibull", "Weibull"), ("lognormal",) * 2, ("loglogistic",) * 2, ("rank",) * 2)
@@ -56,16 +56,6 @@ def _title(model: str) -> str:
     return name[0].upper() + name[1:]
 
 
-def described(run: RunView) -> str | None:
-    """The model behind the curves."""
-    if not run.curves("hazard_ratio", analysis="alternatives"):
-        return None
-    fits = run.rows("fits", analysis="alternatives").query(
-        "model != 'cox' and (selected or status in ('ok', 'partial'))"
-    )
-    return fits.sort_values("selected", ascending=False, kind="stable")["model"].iloc[0]
-
-
 def contrast(run: RunView, source: str) -> list[Block]:
     chosen, usual, ratios = (
         run.curves(name, analysis="alternatives") for name in ("chosen_hazard", "default_hazard", "hazard_ratio")
@@ -77,6 +67,8 @@ def contrast(run: RunView, source: str) -> list[Block]:
             curve[["value", "lower", "upper"]] = -100 * np.expm1(-curve[["value", "lower", "upper"]])
     age, (one, other) = figures.age_label(run.time_unit(source)), map(scope_name, chosen)
     label = "Failed (%)" if source == "lifetimes" else "Failures per unit so far"
+    begin = run.value("alternatives", "early_from")
+    since = f" from the age of {number(begin)}" * bool(begin)
 
     def failed(axes: Axes) -> None:
         life_plots.bands({scope_name(name): curve for name, curve in chosen.items()}, age, label)(axes)
@@ -85,7 +77,7 @@ def contrast(run: RunView, source: str) -> list[Block]:
 
     ratio = life_plots.bands({"": next(iter(ratios.values()))}, age, "Risk ratio", log="y", level=1)
     caption = (
-        f"Left: two units that are otherwise typical, with {run.level} bands; the dashed lines are the "
+        f"Left: two units that are otherwise typical{since}, with {run.level} bands; the dashed lines are the "
         f"{'life' if source == 'lifetimes' else 'Cox'} model's. Right: the risk with {other} over that with {one}."
     )
     return [figure(figures.draw(failed, ratio, height=2.1), caption)]
@@ -124,6 +116,10 @@ def estimates(run: RunView, source: str) -> list[Block]:
         rows = [[term["term"], with_limits(term, value="estimate")] for _, term in terms.head(TABLE_ROWS).iterrows()]
         note = f"Coefficients are {_MODELS[model][2]}. ".replace(
             "unit of time", run.time_unit(source).removesuffix("s")
+        )
+        own = terms["term"].str.match(r"sigma$|gamma$|shape:|gamma:").any()
+        note += "Those named sigma, shape or gamma describe the spread of life or the change with age instead. " * bool(
+            own
         )
         note += f"Note: {remark}. " if isinstance(remark := fits.loc[model, "note"], str) else ""
         header = ["Term", f"Estimate ({run.level} interval)"]

@@ -11,6 +11,7 @@ from reliability_pipeline.errors import InputError
 from ..helpers import Run, clean_data, history_rows, write_fleet
 
 LIVES = 'time_unit = "days"\nlifetimes.path = "lives.csv"\nlife.distributions = "weibull"\n'
+SHAPE = LIVES + 'alternatives.models = "changing_shape_weibull"'
 TURN = (1.2 * 800**3 / (3 * 900**1.2)) ** (1 / 1.8)  # where the two Weibull hazards are equal
 
 
@@ -77,6 +78,52 @@ def test_an_effect_on_repeat_failures_that_fades_is_found(tmp_path):
     assert results.table("fits").query("selected")["model"].item() in ("aalen", "cox_varying")
     early, late = (results.table("curves").query("curve == 'hazard_ratio'").iloc[place] for place in (0, -1))
     assert early["lower"] < 5 < early["upper"] and late["lower"] < 1 < late["upper"]
+
+
+def figures(results):
+    return results.table("summary").set_index("figure")
+
+
+def test_a_level_without_failures_is_left_out_and_the_odd_level_is_named(tmp_path):
+    rng = np.random.default_rng(0)
+    lives = suppliers(rng)
+    lives["supplier"] = lives["supplier"].where(lives["supplier"] == "B", rng.choice(list("ACDE"), len(lives)))
+    lives.loc[lives["supplier"] == "E", "kind"] = "censored"
+    results = analysed(tmp_path, SHAPE, lives=lives)
+    assert "under 5 failures: supplier E." in results.table("skipped")["reason"][0]
+    assert set(results.table("curves").query("curve == 'hazard_ratio'")["term"]) == {"supplier=B"}
+
+
+def test_words_cover_only_the_ages_at_which_both_kinds_are_on_record(tmp_path):
+    lives = suppliers(np.random.default_rng(0), 1_000).assign(entry=50).query("time > 50")
+    lives.loc[(lives["supplier"] == "B") & (lives["time"] > 380), ["time", "kind"]] = [380, "censored"]
+    settings = SHAPE + '\nlifetimes.columns.entry = "entry"'
+    found = figures(analysed(tmp_path, settings, lives=lives))["value"]
+    assert found["early_from"] == 50 and found["late_until"] <= 380 and "crossing_age" not in found
+
+
+def test_no_ratio_is_given_for_kinds_that_never_fail_at_the_same_ages(tmp_path):
+    rng, heat = np.random.default_rng(0), np.repeat([40, 120], 60)
+    lives = pd.DataFrame({"time": np.exp(9 - heat / 20 + rng.normal(0, 0.3, 120)), "kind": "failure", "heat": heat})
+    results = analysed(tmp_path, LIVES + 'life.formula = "heat"\nalternatives.models = "rank_aft"', lives=lives)
+    assert results.table("curves").empty and "both are on record" in results.table("skipped")["reason"][0]
+
+
+def test_a_ratio_that_the_model_pins_at_1_keeps_some_doubt(tmp_path):
+    rng, weak = np.random.default_rng(0), np.arange(400) % 6 == 0
+    time = np.where(weak, rng.uniform(1, 200, 400), 1_000 * rng.weibull(2, 400))
+    lives = pd.DataFrame({"time": time, "kind": "failure", "make": ["a", "b"] * 200})
+    results = analysed(tmp_path, LIVES + 'alternatives.models = "gph_gamma"', lives=lives)
+    assert results.table("fits").query("selected")["model"].item() == "gph_gamma"
+    late = results.table("curves").query("curve == 'hazard_ratio'").iloc[-1]
+    assert late["lower"] < 0.9 and late["upper"] > 1.1
+
+
+def test_a_turn_by_bands_of_age_is_not_pinned_to_a_break(tmp_path):
+    settings = LIVES + 'life.formula = "load"\ncox.formula = "supplier"\nalternatives.models = "cox_varying"'
+    results = analysed(tmp_path, settings, lives=suppliers(np.random.default_rng(0)))
+    turn = figures(results).loc["crossing_age"]
+    assert turn["lower"] < TURN < turn["upper"] and turn["upper"] - turn["lower"] > 200
 
 
 def test_large_data_are_sampled_and_time_that_runs_out_is_said(tmp_path, monkeypatch):

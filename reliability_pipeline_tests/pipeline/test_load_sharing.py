@@ -9,6 +9,7 @@ import pytest
 from reliability_pipeline.analyses import load_sharing
 from reliability_pipeline.config import load_fleet
 from reliability_pipeline.errors import InputError
+from reliability_pipeline.stats import fit_load_sharing
 
 from ..bundles import bundles
 from ..helpers import ROOT, Run, clean_data, write_fleet
@@ -67,3 +68,11 @@ def test_nothing_is_added_unasked_and_thin_data_are_skipped(asking):
 def test_bad_settings_name_the_key_and_the_remedy(asking, settings, message):
     with pytest.raises(InputError, match=rf"(?s)fleet\.toml.*{message}"):
         load_sharing.analyse(asking(settings))
+
+
+def test_loads_in_coarse_steps_get_a_warning():
+    parts = bundles(np.random.default_rng(0), 60, 10)
+    for step, warned in ((1, True), (0.01, False)):
+        rounded = parts.assign(time=np.ceil(parts["time"] / step) * step)
+        fit = fit_load_sharing(rounded, load="time", event="kind", system="system")
+        assert any("coarse steps" in note for note in fit.notes) == warned

@@ -147,6 +147,8 @@ def fit_load_sharing(
     ratio, notes = [f"{part_type}[{name}]" for name in stages.types[1:]], []
     if cox and plenty and proportionality_tests(cox)["p_value"].iloc[0] < 0.01:
         notes.append("the ratio between the two types changes with the load, which the model does not allow for")
+    if stages.coarse:
+        notes.append("loads are recorded in coarse steps, which overstates strength and misleads a test of a claim")
     if model == "weibull":
         names, values, covariance = best.delta(
             lambda p: (

@@ -11,6 +11,8 @@ from ..core.errors import FitError
 from ..core.risk_sets import RiskSets, snap
 from ..life.lives import exact_lives
 
+_COARSE = 0.02
+
 
 @dataclass(frozen=True)
 class Stages:
@@ -40,6 +42,13 @@ class Stages:
         """The commonest make-up of a system."""
         sizes, systems = np.unique(self.standing[self.start == 0], axis=0, return_counts=True)
         return sizes[systems.argmax()]
+
+    @property
+    def coarse(self) -> bool:
+        """Whether the total loads at the breaks lie on a grid whose steps are a sizeable part of them."""
+        totals = (self.stop * self.standing.sum(axis=1))[self.breaks]
+        grid = np.unique(snap(totals))
+        return 1 < len(grid) <= len(totals) / 2 and bool(np.median(np.diff(grid)) > _COARSE * np.median(totals))
 
     def require_marks(self) -> None:
         if self.unmarked:
