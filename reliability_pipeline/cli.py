@@ -7,6 +7,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import date
+from importlib import metadata
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -58,6 +59,20 @@ def init(
     typer.echo(
         f"\nWrote {written}. Check any line marked GUESS, then: reliability-pipeline run {shlex.quote(str(written))}"
     )
+
+
+@app.command()
+def demo(folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="A new folder.")] = Path("demo")) -> None:
+    """Write a simulated fleet's exports and fleet.toml, to try the other commands on."""
+    with _input_errors():
+        try:
+            folder.mkdir(parents=True)
+        except OSError as error:
+            raise InputError(f"{folder} cannot be made ({error.strerror}). Name a new folder.") from None
+    for file in metadata.files("reliability-pipeline") or ():
+        if file.parent.name == "demo" and file.suffix in (".csv", ".toml"):
+            (folder / file.name).write_bytes(file.read_binary())
+    typer.echo(f"Wrote a simulated fleet. Next: reliability-pipeline run {shlex.quote(str(folder / 'fleet.toml'))}")
 
 
 @app.command()

@@ -11,6 +11,7 @@ from ..stats.core.fit import compete
 from ..stats.core.formula import columns_of
 from ..stats.recurrent.carryover import CARRYOVER_TESTS
 from ..stats.recurrent.choice import models_for
+from .apart import for_each
 from .carryover_choice import recommend
 from .clean_data import CleanData
 from .multiplicity import with_adjusted_p
@@ -32,39 +33,44 @@ def analyse(data: CleanData) -> Results:
     if (given := data.fleet.carryover.windows) and given != data.carryover_windows:
         step = data.event_step
         results.skip("fleet", f"The log's times are in steps of {step:g}, so windows were rounded up to whole steps.")
-    tables = []
-    for scope in data.event_scopes + data.unit_scopes:
-        if scope.failures < MIN_FAILURES:
-            needed = f"it takes {MIN_FAILURES} failures, and there are {scope.failures}"
-            results.skip(scope.name, f"No carryover test: {needed}.")
-            continue
-        _fit(scope, data, results)
-        others = _other_tests(scope, data)
-        try:
-            name, chosen = _recommended(scope, data, results)
-        except FitError as error:
-            results.skip(scope.name, f"No carryover verdict: {error}." + _OTHER_WINDOWS * ("window" in str(error)))
-        else:
-            others.pop(name, None)
-            tables.append(chosen)
-        tables += [rows for name, scan in others.items() for rows in _rows(scan, name, scope.name)]
+    tables = for_each(_study, data.event_scopes + data.unit_scopes, data, results)
     if tables:
         results.add("tests", with_adjusted_p(pd.concat(tables, ignore_index=True)), question="carryover")
     return results
 
 
+def _study(scope: EventScope, data: CleanData, results: Results) -> pd.DataFrame | None:
+    if scope.failures < MIN_FAILURES:
+        results.skip(
+            scope.name, f"No carryover test: it takes {MIN_FAILURES} failures, and there are {scope.failures}."
+        )
+        return None
+    _fit(scope, data, results)
+    tables, others = [], _other_tests(scope, data)
+    try:
+        name, chosen = _recommended(scope, data, results)
+    except FitError as error:
+        results.skip(scope.name, f"No carryover verdict: {error}." + _OTHER_WINDOWS * ("window" in str(error)))
+    else:
+        others.pop(name, None)
+        tables.append(chosen)
+    tables += [rows for name, scan in others.items() for rows in _rows(scan, name, scope.name)]
+    return pd.concat(tables, ignore_index=True) if tables else None
+
+
 def _scan(histories: Histories, data: CleanData, test: str, **options: object) -> pd.DataFrame:
     fleet, step = data.fleet, data.event_step if data.counts_visits else 0.0
     run = partial(carryover_scan, step=step, confidence=fleet.confidence, seed=fleet.seed)
-    return run(data.for_carryover(histories), data.carryover_windows, test, **options)  # type: ignore[arg-type]
+    return run(histories, data.carryover_windows, test, **options)  # type: ignore[arg-type]
 
 
 def _other_tests(scope: EventScope, data: CleanData) -> dict[str, pd.DataFrame]:
     found, replicates = {}, _SIDE_REPLICATES[scope.name == "fleet"]
+    histories = data.for_carryover(scope.histories)
     for test, (_, effects) in CARRYOVER_TESTS.items():
         if scope.several_units or effects == "none":
             with suppress(FitError):  # only the recommended test's absence needs a reason
-                found[test] = _scan(scope.histories, data, test, replicates=replicates)
+                found[test] = _scan(histories, data, test, replicates=replicates)
     return found
 
 
@@ -73,7 +79,8 @@ def _recommended(scope: EventScope, data: CleanData, results: Results) -> tuple[
     histories = scope.knowing(formula, results)
     if histories.events.sum() < MIN_FAILURES and columns_of(formula):
         formula, histories = "1", scope.histories
-    choice = recommend(data.for_carryover(histories), data.carryover_windows, formula)
+    histories = data.for_carryover(histories)
+    choice = recommend(histories, data.carryover_windows, formula)
     scan = _scan(histories, data, choice.test, formula=choice.formula, age_bands=choice.age_bands, period=choice.period)
     if untested := [f"{window:g}" for window in data.carryover_windows if window not in scan.index]:
         results.skip(
@@ -87,7 +94,7 @@ def _recommended(scope: EventScope, data: CleanData, results: Results) -> tuple[
         whole = {"test": "carryover_scan", "scope": scope.name, "recommended": True, "note": _WHY_SCAN}
         whole |= {"statistic": best["statistic"], "p_value": best["p_scan"], "p_method": best["p_method"]}
         tables.append(pd.DataFrame([whole]))
-    _summarise(scope, data.for_carryover(histories), window, best, results)
+    _summarise(scope, histories, window, best, results)
     return choice.name, pd.concat(tables)
 
 

@@ -75,6 +75,12 @@ class CleanData:
             **tables,
         )
 
+    def __getstate__(self) -> dict[str, object]:
+        """The scopes repeat the tables, and travel with their own tasks."""
+        return {
+            name: value for name, value in vars(self).items() if name not in ("event_scopes", "unit_scopes", "modes")
+        }
+
     def covariates_of(self, frame: pd.DataFrame) -> list[str]:
         usable = self.covariates.loc[self.covariates["usable"], "name"]
         return [name for name in dict.fromkeys(usable) if name in frame.columns]
@@ -116,7 +122,7 @@ class CleanData:
 
     @cached_property
     def _usual_cost(self) -> float:
-        known = self.counting_process.dropna(subset="cost")
+        known = self.counting_process[["cost", "events"]].dropna()
         return known["cost"].sum() / max(known["events"].sum(), 1)
 
     @cached_property

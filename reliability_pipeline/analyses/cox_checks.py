@@ -23,6 +23,7 @@ from ..stats import (
 )
 from ..stats.core.formula import Factor, columns_of, label, parse, written
 from ..stats.core.intervals import critical_value
+from ..stats.hazards.checks import cox_term_tests
 from ..stats.hazards.cox import CoxFit
 from .clean_data import group_label
 from .defaults import MAX_LEVELS, UNITS_PER_TERM
@@ -32,6 +33,7 @@ from .results import Results
 MIN_FAILURES = 20
 _MIN_FAILURES_FOR_SHAPES = 50
 _MAX_ROWS_FOR_EXTRAS = 50_000
+_MAX_ROWS_FOR_REFITS = 200_000
 _MAX_SHAPES = 4
 _FAILURES_PER_BAND = 15
 _MAX_BANDS = 10
@@ -62,7 +64,9 @@ class CoxRows:
 def check(fit: CoxFit, rows: CoxRows, fleet: Fleet, results: Results) -> dict[str, Callable[[], CoxFit]]:
     """Record the checks of the fleet's model. Returns the further models that they, or the settings, call for."""
     with results.skipping("fleet", "test of the terms"):
-        results.add_term_tests("fleet", "risk_terms", term_tests(fit))
+        results.add_term_tests(
+            "fleet", "risk_terms", cox_term_tests(fit, refit=len(rows.frame) <= _MAX_ROWS_FOR_REFITS)
+        )
     with results.skipping("fleet", "concordance"):
         rank = concordance(fit, confidence=fleet.confidence).drop("std_error")
         results.add("summary", figure="concordance", scope="fleet", **rank)

@@ -1,7 +1,7 @@
 """How many repeat failures are coming, on which units and at what cost, and how did such forecasts do before?"""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from ..stats.forecasting.backtest import FITTED, FORECASTERS, MIN_FAILURES, Fore
 from ..stats.forecasting.log import Log
 from ..stats.forecasting.scoring import Choice
 from ..stats.recurrent.forecast import RateForecast
+from .apart import for_each, or_skipped
 from .calendar import Calendar, calendar_for
 from .clean_data import CleanData
 from .event_log import event_log
@@ -47,15 +48,29 @@ def analyse(data: CleanData) -> Results:
         models.remove(best)
     choice, chosen = record_trials(data, trials, models, "expected_failures", data.dated["events"] or None, results)
     _note_gaps(data, everyone, calendar, results)
-    overruns = Overruns()
-    for scope in [*data.event_scopes, *(data.modes[0] if data.modes[1] > 1 else [])]:
-        with results.skipping(scope.name, "forecast"):
-            own = log if scope is everyone else event_log(data, scope)
-            lesson = choice, chosen, build if scope is everyone else _builder(own)
-            _forecast(data, scope, own, lesson, calendar, results)
-            _watch(scope.name, own, choice, min(ahead), overruns)
+    overruns, lesson = Overruns(), (choice, chosen)
+    with results.skipping("fleet", "forecast"):
+        overruns.charts += _study(lesson, everyone, data, results, (log, build)).charts
+    others = [*data.event_scopes[1:], *(data.modes[0] if data.modes[1] > 1 else [])]
+    for own in for_each(or_skipped("forecast", partial(_study, lesson)), others, data, results):
+        overruns.charts += own.charts
     overruns.record(results)
     return results
+
+
+def _study(
+    lesson: tuple[Choice, str],
+    scope: EventScope,
+    data: CleanData,
+    results: Results,
+    ready: tuple[Log, Build] | None = None,
+) -> Overruns:
+    log = ready[0] if ready else event_log(data, scope)
+    overruns, build = Overruns(), ready[1] if ready else _builder(log)
+    _forecast(data, scope, log, (*lesson, build), calendar_for(data, "events"), results)
+    with results.skipping(scope.name, "watch for failures above the forecast"):
+        _watch(scope.name, log, lesson[0], min(horizons(data)), overruns)
+    return overruns
 
 
 def _watch(scope: str, log: Log, choice: Choice, span: float, overruns: Overruns) -> None:

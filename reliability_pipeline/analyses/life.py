@@ -1,10 +1,13 @@
 """How long do units live, how do groups and modes differ, and which survivors fail next?"""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from ..stats import cumulative_incidence, log_rank
+from .apart import for_each
 from .clean_data import CleanData, group_label
 from .decisions import advise_replacement
 from .defaults import MAX_LEVELS
@@ -29,15 +32,13 @@ def analyse(data: CleanData) -> Results:
     everyone = lifetimes(data, results)
     forecasts = None if fleet.has_returns else SurvivorForecasts(data, everyone.oldest, results)
     scopes, compared = list(data.scopes(everyone.lives)), [name for name in fleet.by if name in everyone.lives]
-    for name, lives in scopes:
-        widely = name == "fleet" or len(scopes) <= 1 + _MAX_GROUPS_STUDIED_WIDELY
-        if model := study(everyone.part(name, lives), data, results, widely=widely, plots=name == "fleet"):
-            advise_replacement(data, model, results)
-            if forecasts:
-                forecasts.add(model)
-            if name == "fleet":
-                steady = lives[[column for column in model.columns if column not in data.conditions]]
-                compared += [column for column in steady if steady[column].nunique() <= MAX_LEVELS]
+    study_one = partial(_study, widely=len(scopes) <= 1 + _MAX_GROUPS_STUDIED_WIDELY)
+    for model in for_each(study_one, [everyone.part(name, lives) for name, lives in scopes], data, results):
+        if forecasts:
+            forecasts.add(model)
+        if model.scope.name == "fleet":
+            steady = everyone.lives[[column for column in model.columns if column not in data.conditions]]
+            compared += [column for column in steady if steady[column].nunique() <= MAX_LEVELS]
     _compare(everyone, list(dict.fromkeys(compared)), data, results)
     modes = _by_mode(everyone, data, results)
     if forecasts:
@@ -45,6 +46,13 @@ def analyse(data: CleanData) -> Results:
         if forecasts.choice.trials:
             forecasts.overruns.record(results)
     return results
+
+
+def _study(scope: LifeScope, data: CleanData, results: Results, *, widely: bool) -> LifeModel | None:
+    is_fleet = scope.name == "fleet"
+    if model := study(scope, data, results, widely=widely or is_fleet, plots=is_fleet):
+        advise_replacement(data, model, results)
+    return model
 
 
 def _compare(everyone: LifeScope, columns: list[str], data: CleanData, results: Results) -> None:

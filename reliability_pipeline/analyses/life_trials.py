@@ -45,6 +45,15 @@ def trials_from(
     return until
 
 
+def trial_at(shared: tuple[pd.DataFrame, LifeModel, int], cutoff: tuple[float, float]) -> Trial | None:
+    """For the lives, their model and a seed; how far back, and the horizon."""
+    (lives, model, seed), (back, horizon) = shared, cutoff
+    try:
+        return trials_from(lives, model, back, horizon, seed)(horizon)
+    except FitError:  # too little was known then
+        return None
+
+
 def naive_outlook(
     name: str, lives: pd.DataFrame, horizon: float, count: np.ndarray, begin: np.ndarray, end: np.ndarray
 ) -> Outlook:

@@ -8,6 +8,7 @@ from ..stats.core.fit import compete
 from ..stats.core.formula import additive, columns_of
 from ..stats.recurrent.choice import models_for
 from ..stats.recurrent.rates import RateFit
+from .apart import for_each, or_skipped
 from .clean_data import CleanData
 from .rates import add_check, background, dispersion, widened
 from .results import Results
@@ -21,13 +22,7 @@ def analyse(data: CleanData) -> Results:
     results = Results("events")
     if data.lacks_events(results):
         return results
-    for scope in data.event_scopes:
-        if columns_of(formula := rate_formula(scope, data)):
-            with results.skipping(scope.name, "rate model with covariates"):
-                _fit(scope, formula, data, results)
-        elif scope.name == "fleet":
-            remedy = "add columns that describe the units or a [conditions] source, or name some in [rates] formula"
-            results.skip(scope.name, f"No covariate for the rate models: {remedy}.")
+    for_each(or_skipped("rate model with covariates", _fit), data.event_scopes, data, results)
     return results
 
 
@@ -41,7 +36,12 @@ def rate_formula(scope: EventScope, data: CleanData) -> str:
     return " + ".join(parts) or "1"
 
 
-def _fit(scope: EventScope, formula: str, data: CleanData, results: Results) -> None:
+def _fit(scope: EventScope, data: CleanData, results: Results) -> None:
+    if not columns_of(formula := rate_formula(scope, data)):
+        if scope.name == "fleet":
+            remedy = "add columns that describe the units or a [conditions] source, or name some in [rates] formula"
+            results.skip(scope.name, f"No covariate for the rate models: {remedy}.")
+        return
     histories, windows = data.for_rates(scope.knowing(formula, results))
     if (failures := int(histories.events.sum())) < MIN_FAILURES:
         raise FitError(f"it takes {MIN_FAILURES} failures, and there are {failures}")

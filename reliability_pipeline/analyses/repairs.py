@@ -8,6 +8,7 @@ import pandas as pd
 from ..stats import FitError, Histories, fit_repair
 from ..stats.core.fit import compete
 from ..stats.recurrent.repair import REPAIR_MODELS
+from .apart import for_each, or_skipped
 from .clean_data import CleanData
 from .multiplicity import with_adjusted_p
 from .rates import add_check
@@ -30,10 +31,7 @@ def analyse(data: CleanData) -> Results:
     groups.sort(key=lambda scope: -scope.failures)
     for scope in groups[MAX_GROUPS:]:
         results.skip(scope.name, f"Repair models are fitted to the {MAX_GROUPS} groups with most failures only.")
-    tables = []
-    for scope in [fleet, *groups[:MAX_GROUPS]]:
-        with results.skipping(scope.name, "repair model"):
-            tables.append(_fit(scope, data, results))
+    tables = for_each(or_skipped("repair model", _fit), [fleet, *groups[:MAX_GROUPS]], data, results)
     for _, tests in pd.concat(tables, ignore_index=True).groupby("question") if tables else ():
         results.add("tests", with_adjusted_p(tests))
     return results

@@ -2,11 +2,13 @@
 
 from ..stats import rate_by_age
 from ..stats.recurrent.choice import fit_rates
+from .apart import for_each
 from .clean_data import CleanData
 from .decisions import advise_overhaul
 from .defaults import round_span, typical_observation
 from .rates import add_check
 from .results import Results
+from .scopes import EventScope
 
 _COARSE_STEPS = 30  # with fewer in a history, rounding visibly bends a power law
 
@@ -23,17 +25,20 @@ def analyse(data: CleanData) -> Results:
         return results
     if data.event_step > typical_observation(data.counting_process) / _COARSE_STEPS:
         results.summarise("fleet", coarse_step=data.event_step)
-    for scope in data.unit_scopes:
-        results.add_fits(scope.name, *fit_rates(scope.histories, data.fleet.confidence))
-    for scope in data.event_scopes:
-        fits, failed = fit_rates(scope.histories, data.fleet.confidence)
-        results.add_fits(scope.name, fits, failed)
-        if not fits:
-            results.skip(scope.name, f"No rate model: {failed['hpp']}.")
-            continue
-        add_check(results, scope.name, fits[0], data, recommended=True)
-        rates = rate_by_age(fits[0], step=data.event_step, confidence=data.fleet.confidence)
-        results.add("curves", rates.drop(columns="fitted"), curve="rate", scope=scope.name)
-        results.add("curves", rates[["time"]], value=rates["fitted"], curve="fitted_rate", scope=scope.name)
-        advise_overhaul(data, scope, results)
+    for_each(_fit, data.event_scopes + data.unit_scopes, data, results)
     return results
+
+
+def _fit(scope: EventScope, data: CleanData, results: Results) -> None:
+    fits, failed = fit_rates(scope.histories, data.fleet.confidence)
+    results.add_fits(scope.name, fits, failed)
+    if scope.name.startswith("unit="):
+        return
+    if not fits:
+        results.skip(scope.name, f"No rate model: {failed['hpp']}.")
+        return
+    add_check(results, scope.name, fits[0], data, recommended=True)
+    rates = rate_by_age(fits[0], step=data.event_step, confidence=data.fleet.confidence)
+    results.add("curves", rates.drop(columns="fitted"), curve="rate", scope=scope.name)
+    results.add("curves", rates[["time"]], value=rates["fitted"], curve="fitted_rate", scope=scope.name)
+    advise_overhaul(data, scope, results)

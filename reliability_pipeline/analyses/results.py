@@ -21,6 +21,10 @@ class Results:
         """Add `rows` with these constant columns, or one row of them."""
         self._rows[table].append(pd.DataFrame([columns]) if rows is None else rows.assign(**columns))
 
+    def extend(self, other: "Results") -> None:
+        for table, rows in other._rows.items():
+            self._rows[table] += rows
+
     def table(self, name: str) -> pd.DataFrame:
         if not self._rows[name]:
             return pd.DataFrame()

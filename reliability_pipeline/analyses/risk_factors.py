@@ -8,6 +8,7 @@ from ..stats.core.changes import cut_at_changes
 from ..stats.core.fit import compete
 from ..stats.core.formula import additive, columns_of
 from . import cox_checks
+from .apart import for_each
 from .clean_data import CleanData
 from .cox_checks import CoxRows
 from .defaults import FAILURES_PER_TERM, UNITS_PER_TERM, plausible_columns
@@ -40,13 +41,16 @@ def analyse(data: CleanData) -> Results:
     elif lives and not lives.is_exact:
         results.skip("fleet", "Cox regression needs exact failure times, and some are known only to an interval.")
     else:
-        for scope, part in data.scopes(rows):
-            found = (
-                _of_lives(lives.part(scope, part), data, results) if lives else _of_events(scope, part, data, results)
-            )
-            if found:
-                _fit(scope, found, data, results)
+        parts = [(name, lives.part(name, part) if lives else part) for name, part in data.scopes(rows)]
+        for_each(_study, parts, data, results)
     return results
+
+
+def _study(scope: tuple[str, LifeScope | pd.DataFrame], data: CleanData, results: Results) -> None:
+    name, part = scope
+    found = _of_lives(part, data, results) if isinstance(part, LifeScope) else _of_events(name, part, data, results)
+    if found:
+        _fit(name, found, data, results)
 
 
 def event_columns(data: CleanData, rows: pd.DataFrame) -> tuple[list[str], list[str]]:

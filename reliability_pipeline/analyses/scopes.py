@@ -62,7 +62,7 @@ class EventScope:
     @cached_property
     def costs(self) -> pd.Series:
         """The cost of each failure that has one."""
-        known = self.rows.dropna(subset="cost")
+        known = self.rows[["cost", "events"]].dropna()
         return (known["cost"] / known["events"]).repeat(known["events"])
 
     @property

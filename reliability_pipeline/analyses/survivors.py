@@ -11,6 +11,7 @@ import pandas as pd
 from ..stats import FitError, forecast_life
 from ..stats.core.counts import Outlook
 from ..stats.core.forecasts import single_failure_limits
+from ..stats.core.tasks import run_tasks
 from ..stats.forecasting.backtest import FITTED, MIN_FAILURES
 from ..stats.forecasting.cusum import Watch, steps_of
 from ..stats.forecasting.naive import NAIVE
@@ -20,7 +21,7 @@ from .calendar import calendar_for
 from .clean_data import CleanData
 from .defaults import round_span
 from .life_models import LifeModel
-from .life_trials import naive_outlook, trials_from
+from .life_trials import naive_outlook, trial_at, trials_from
 from .outlooks import Recorder, costs_of, record_trials
 from .overruns import Overruns
 from .results import Results
@@ -147,10 +148,9 @@ class SurvivorForecasts:
             reason = "it takes [lifetimes] with the dates of failures, to tell what was known at each cut-off"
             self.results.skip("fleet", f"No score for the forecast of survivors: {reason}.")
             return
-        lives, trials = self._dated(model.scope.lives), []
-        for horizon, back in ((h, h * k) for h in self.horizons for k in range(CUTOFFS, 0, -1)):
-            with suppress(FitError):  # too little was known then
-                trials.append(trials_from(lives, model, back, horizon, self.data.fleet.seed)(horizon))
+        cutoffs = [(horizon * k, horizon) for horizon in self.horizons for k in range(CUTOFFS, 0, -1)]
+        shared = self._dated(model.scope.lives), model, self.data.fleet.seed
+        trials = [trial for trial in run_tasks(trial_at, shared, cutoffs) if trial]
         if not trials:
             self.results.skip(
                 "fleet", f"No score for the forecast of survivors: it takes {MIN_FAILURES} failures before a cut-off."

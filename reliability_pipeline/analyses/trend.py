@@ -12,6 +12,7 @@ from ..stats import FitError, Histories
 from ..stats.core.formula import columns_of
 from ..stats.recurrent.shapes import as_curve
 from ..stats.recurrent.trend import TrendTests
+from .apart import for_each, or_skipped
 from .clean_data import CleanData
 from .defaults import round_span, typical_observation
 from .event_log import fully_reported
@@ -30,15 +31,13 @@ def analyse(data: CleanData) -> Results:
         return results
     for name, reason in data.default_conditions[1].items() if data.fleet.trend.formula is None else ():
         results.skip("fleet", f"The tests do not allow for {name}: it {reason}. To use it, name it in [trend] formula.")
-    trend = _Trend(data, results)
-    tables, bathtubs, reported = [], [], fully_reported(data, results)
-    for scope in data.event_scopes + data.modes[0] + data.unit_scopes:
-        with results.skipping(scope.name, "trend test"):
-            tables.append(trend.tests(reported(scope)))
-    for scope in data.event_scopes:
-        if scope.failures >= _MIN_BATHTUB_FAILURES:
-            with results.skipping(scope.name, "bathtub test"):
-                bathtubs.append(trend.bathtub(reported(scope)))
+    trend, reported = _Trend(data, results), fully_reported(data, results)
+    scopes = [reported(scope) for scope in data.event_scopes + data.modes[0] + data.unit_scopes]
+    tables = for_each(or_skipped("trend test", trend.tests), scopes, data, results)
+    busy = [
+        cut for scope, cut in zip(data.event_scopes, scopes, strict=False) if scope.failures >= _MIN_BATHTUB_FAILURES
+    ]
+    bathtubs = for_each(or_skipped("bathtub test", trend.bathtub), busy, data, results)
     for question, found in (("trend", tables), ("bathtub", bathtubs)):
         if found:
             results.add("tests", with_adjusted_p(pd.concat(found, ignore_index=True)), question=question)
@@ -47,7 +46,7 @@ def analyse(data: CleanData) -> Results:
 
 class _Trend:
     def __init__(self, data: CleanData, results: Results) -> None:
-        self.data, self.results, fleet = data, results, data.fleet
+        fleet = data.fleet
         self.clock = Clock(data.event_step, data.dated["events"])
         self.new_tests = partial(TrendTests, confidence=fleet.confidence, seed=fleet.seed)
         self.per: float | None = round_span(typical_observation(data.counting_process) / 3, self.clock.dated)
@@ -61,14 +60,14 @@ class _Trend:
             self.per, self.rise = None, float(np.ptp(values)) or np.nan
             results.summarise("fleet", shape_low_age=ages[values.argmin()], shape_high_age=ages[values.argmax()])
 
-    def tests(self, scope: EventScope) -> pd.DataFrame:
+    def tests(self, scope: EventScope, data: CleanData, results: Results) -> pd.DataFrame:
         check_enough(scope.histories)
-        plain = self.new_tests(scope.histories, self.data.fleet.trend.shape)
+        plain = self.new_tests(scope.histories, data.fleet.trend.shape)
         table, choice = plain.table(adjusted=False), None
-        if conditions := columns_of(formula := self.data.condition_formula(scope, self.results)):
-            with self.results.skipping(scope.name, "trend test that allows for conditions"):
-                check_enough(known := scope.knowing(formula, self.results))
-                adjusted = self.new_tests(known, self.data.fleet.trend.shape, formula)
+        if conditions := columns_of(formula := data.condition_formula(scope, results)):
+            with results.skipping(scope.name, "trend test that allows for conditions"):
+                check_enough(known := scope.knowing(formula, results))
+                adjusted = self.new_tests(known, data.fleet.trend.shape, formula)
                 # The one level that is left may be all that is allowed for.
                 varies = known.design(formula)[1].size > 0
                 choice = recommend(adjusted, self.clock, adjusted=varies)
@@ -86,9 +85,9 @@ class _Trend:
         per = np.where(rows["effect"].notna(), self.per or np.nan, np.nan)
         return rows.assign(scope=scope.name, effect_per=per, recommended=chosen, note=chosen.map({True: choice.why}))
 
-    def bathtub(self, scope: EventScope) -> pd.DataFrame:
+    def bathtub(self, scope: EventScope, data: CleanData, results: Results) -> pd.DataFrame:
         """The rate must clearly fall before the median age at failure, and clearly rise after it."""
-        formula = self.data.condition_formula(scope, Results(None))
+        formula = data.condition_formula(scope, Results(None))
         histories = scope.knowing(formula, Results(None))
         check_enough(histories)
         turn = np.quantile(histories.stop[histories.events > 0], 0.5, method="lower")

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..stats import FitError, fit_rate, heterogeneity_tests, unit_rates
+from .apart import for_each, or_skipped
 from .clean_data import CleanData
 from .multiplicity import with_adjusted_p
 from .rates import background, dispersion
@@ -22,11 +23,8 @@ def analyse(data: CleanData) -> Results:
     results = Results("events")
     if data.lacks_events(results):
         return results
-    tables = []
-    for scope in data.event_scopes:
-        if scope.several_units:
-            with results.skipping(scope.name, "comparison of units"):
-                tables.append(_compare(scope, data, results))
+    scopes = [scope for scope in data.event_scopes if scope.several_units]
+    tables = for_each(or_skipped("comparison of units", _compare), scopes, data, results)
     if tables:
         results.add("tests", with_adjusted_p(pd.concat(tables, ignore_index=True)), question="heterogeneity")
     return results

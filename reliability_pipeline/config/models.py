@@ -27,6 +27,7 @@ from .values import (
     Patience,
     Positive,
     Renewals,
+    Scheduler,
     Settings,
     Shape,
     Shares,
@@ -182,6 +183,11 @@ class Alerts(Settings):
     webhook: Annotated[Webhook | None, Field(exclude=True, repr=False)] = None  # such an address is a secret
 
 
+class Compute(Settings):
+    cores: Annotated[int, Field(ge=1, strict=True)] | None = None
+    scheduler: Scheduler | None = None
+
+
 class Fleet(Settings):
     name: Annotated[str, Field(min_length=1)]
     time_unit: Annotated[str, Field(min_length=1)] | None = None
@@ -218,6 +224,7 @@ class Fleet(Settings):
     warranty: Warranty = Warranty()
     decisions: Decisions = Decisions()
     alerts: Alerts = Alerts()
+    compute: Compute = Compute()
 
     _file: Path = PrivateAttr(Path("fleet.toml"))
 

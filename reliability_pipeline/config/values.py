@@ -117,6 +117,12 @@ def _webhook(value: Any) -> Any:
     return value
 
 
+def _scheduler(text: str) -> str:
+    if not re.fullmatch(r"(tcp|tls)://[^\s/@]+:\d+", text):
+        raise ValueError('give the address of a Dask scheduler, such as "tcp://127.0.0.1:8786"')
+    return text
+
+
 _LISTED, _NOT_EMPTY, _DISTINCT = BeforeValidator(_listed), Field(min_length=1), AfterValidator(_distinct)
 Formula = Annotated[str, AfterValidator(_formula)]
 Positive = Annotated[float, Field(gt=0, strict=True)]
@@ -135,6 +141,7 @@ Renewals = Annotated[list[Literal["failure", "replacement"]], _LISTED, _NOT_EMPT
 Encoding = Annotated[str, AfterValidator(_encoding)]
 Patience = Annotated[Literal[False] | float | None, BeforeValidator(_patience)]
 Webhook = Annotated[str, BeforeValidator(_webhook)]
+Scheduler = Annotated[str, AfterValidator(_scheduler)]
 Cron = Annotated[str, AfterValidator(_cron)]
 
 

@@ -49,9 +49,15 @@ def helper_process() -> Iterator[None]:
     try:
         yield
     finally:
-        _helpers.pop().close()
+        dismiss_helper()
         process.kill()
         process.join()
+
+
+def dismiss_helper() -> None:
+    """It then ends, and frees its memory."""
+    while _helpers:
+        _helpers.pop().close()
 
 
 def _serve(connection: "Connection") -> None:

@@ -60,7 +60,8 @@ WHERE source = 'events' AND dated AND NOT getvariable('to_as_of');
 
 CREATE OR REPLACE TABLE staged.clean_units AS
 WITH last_window AS (
-    SELECT unit, max(stop) AS stop, arg_max(has_end, (stop, start)) AS has_end FROM staged.windows GROUP BY unit
+    SELECT unit, stop, has_end FROM staged.windows
+    QUALIFY row_number() OVER (PARTITION BY unit ORDER BY stop DESC, start DESC) = 1
 ), everyone AS (
     SELECT unit FROM listed
     UNION SELECT unit FROM staged.clean_events
@@ -82,7 +83,7 @@ WITH last_window AS (
     SELECT *, CASE
         WHEN ended IS NULL THEN is_heard_from
         ELSE ended >= getvariable('as_of')
-            AND count(*) FILTER (ended >= getvariable('as_of')) OVER () > count(*) FILTER (ended IS NULL) OVER ()
+            AND (SELECT count(*) FILTER (ended >= getvariable('as_of')) > count(*) FILTER (ended IS NULL) FROM judged)
     END AS in_service
     FROM judged
 )

@@ -14,8 +14,11 @@ from .. import __version__
 from ..analyses.clean_data import CleanData
 from ..config import Fleet, load_fleet
 from ..errors import InputError
+from ..stats.core.tasks import running_on
 from ..warehouse.folder import FleetFolder
 from ..warehouse.store import Connection, connect, create_tables
+from .cluster import Cluster
+from .cores import Cores
 from .fleets import Partition
 
 Progress = Callable[[str], None]
@@ -36,6 +39,11 @@ class Workspace:
     def clean(self) -> CleanData:
         return CleanData.read(self.db, self.fleet)
 
+    @cached_property
+    def runner(self) -> Cluster | Cores:
+        compute = self.fleet.compute
+        return Cluster(self.fleet) if compute.scheduler else Cores(compute.cores, self.folder.scratch)
+
     def start_afresh(self) -> None:
         self.close()
         for file in self.folder.scratch.glob(f"{self.folder.working_database.name}*"):
@@ -44,8 +52,9 @@ class Workspace:
         create_tables(self.db)
 
     def close(self) -> None:
-        if "db" in self.__dict__:
-            self.__dict__.pop("db").close()
+        for name in ("runner", "db"):
+            if name in self.__dict__:
+                self.__dict__.pop(name).close()
 
     @contextmanager
     def step(self, name: str, needs: Sequence[str], activity: str) -> Iterator[None]:
@@ -70,7 +79,8 @@ class Workspace:
                     ) FROM outdated)""",
                 [name],
             )
-        yield
+        with running_on(self.runner):
+            yield
         self._create_steps()
         self.db.execute("INSERT INTO steps VALUES (?, ?, ?)", [name, list(needs), sources])
 

@@ -13,6 +13,7 @@ from ..analyses.feeds import judge_feeds, quality_falls, stalled_message
 from ..analyses.formulas import check_named_columns
 from ..analyses.outcomes import score_published
 from ..analyses.results import Results
+from ..ingest.gx_suites import dismiss_helper
 from ..ingest.load import load_sources, source_files
 from ..ingest.reshape import build_clean_tables
 from ..ingest.typed import type_sources
@@ -48,6 +49,8 @@ def validate(workspace: Workspace) -> Done:
 
 def reshape(workspace: Workspace) -> Done:
     rows = build_clean_tables(workspace.db, workspace.fleet)
+    dismiss_helper()
+    workspace.close()  # which frees the memory that the database has held since loading
     check_named_columns(workspace.clean)
     for analysis in (accelerated, load_sharing, grouped_rates, mode_odds):
         analysis.check_settings(workspace.clean)

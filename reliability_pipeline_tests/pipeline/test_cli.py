@@ -24,6 +24,12 @@ def the_error(result):
     return message
 
 
+def test_the_demo_is_written_once(tmp_path):
+    assert invoke("demo", tmp_path / "demo").exit_code == 0
+    assert (tmp_path / "demo" / "pumps.csv").read_bytes() == (DATA / "demo" / "pumps.csv").read_bytes()
+    assert "Name a new folder" in the_error(invoke("demo", tmp_path / "demo"))
+
+
 def test_the_installed_command_shows_progress_findings_and_paths(tmp_path):
     command = [Path(sys.executable).with_name("reliability-pipeline"), "run", DATA / "mine-loaders" / "fleet.toml"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)

@@ -43,7 +43,9 @@ def answer(run: RunView) -> Answer | None:
     unestimated = f" Not estimated: {shortened(fit['note'], 250)}." if pd.notna(fit["note"]) else ""
     unestimated += cox_checks.cautions(run, fit["source"])
     if names := list(dict.fromkeys(effects.columns(clear) + cox_checks.clear_terms(run))):
-        ratio = f"With the rest held equal, {effects.in_words(run, fit, clear, 'risk')}." if len(clear) else ""
+        test = run.row("tests", question="proportional_hazards", recommended=True)
+        lead = "Averaged over all ages" if test is not None and run.is_clear(test) else "With the rest held equal"
+        ratio = f"{lead}, {effects.in_words(run, fit, clear, 'risk')}." if len(clear) else ""
         return Answer(question, f"The risk varies with {listing(names, 4)}.", (ratio + unestimated).strip())
     doubt = unestimated or run.left_out("risk_factors")
     verdict = "Nothing that could be tested stands out." if doubt else "Nothing stands out."

@@ -15,7 +15,7 @@ _MAX_STEPS = 100
 _MAX_HALVINGS = 40
 _GAIN = 1e-9  # twice the rise in log-likelihood still expected at convergence
 _SETTLED_STEP = 1e-8
-_BLOCK_ROWS = 16_384
+_BLOCK_ROWS = 8_192
 RUNAWAY_STEP = 0.01
 
 

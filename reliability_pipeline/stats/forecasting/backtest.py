@@ -10,6 +10,7 @@ import pandas as pd
 from ..core.counts import Outlook
 from ..core.errors import FitError
 from ..core.forecasts import checked_horizons
+from ..core.tasks import run_tasks
 from ..recurrent.baselines import Exposure
 from ..recurrent.choice import fit_rates
 from ..recurrent.forecast import RateForecast
@@ -49,18 +50,21 @@ FORECASTERS: dict[str, Callable[[Log, float], Forecaster]] = {
 
 
 def trials_of(log: Log, horizons: Sequence[float]) -> list[Trial]:
-    trials = []
-    for horizon, back in ((h, h * k) for h in horizons for k in range(CUTOFFS, 0, -1)):
-        then = log.before(back)
-        if then.histories.events.sum() < MIN_FAILURES or not len(then.units):
-            continue
-        future, seen = log.sequel(then, horizon)
-        ran, outlooks = np.unique(future.unit), {}
-        for name, forecaster in FORECASTERS.items() if len(ran) else ():
-            with suppress(FitError):  # it then sits this trial out
-                outlooks[name] = forecaster(then, horizon).over(future).take(ran)
-        trials += [Trial(back, horizon, seen[ran], outlooks)] * bool(outlooks)
-    return trials
+    cutoffs = [(horizon, horizon * k) for horizon in horizons for k in range(CUTOFFS, 0, -1)]
+    return [trial for trial in run_tasks(_trial, log, cutoffs) if trial]
+
+
+def _trial(log: Log, cutoff: tuple[float, float]) -> Trial | None:
+    horizon, back = cutoff
+    then = log.before(back)
+    if then.histories.events.sum() < MIN_FAILURES or not len(then.units):
+        return None
+    future, seen = log.sequel(then, horizon)
+    ran, outlooks = np.flatnonzero(np.bincount(future.unit)), {}
+    for name, forecaster in FORECASTERS.items() if len(ran) else ():
+        with suppress(FitError):  # it then sits this trial out
+            outlooks[name] = forecaster(then, horizon).over(future).take(ran)
+    return Trial(back, horizon, seen[ran], outlooks) if outlooks else None
 
 
 def backtest_failures(histories: Histories, horizons: Sequence[float], *, confidence: float = 0.95) -> pd.DataFrame:

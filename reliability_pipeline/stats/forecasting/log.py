@@ -83,6 +83,16 @@ class Log:
             self._on_record(self.units, 0 * self.now[self.units], self.now[self.units]) - self.now[self.units], 0
         )
 
+    def every(self, step: int) -> "Log":
+        """Every so many of the units of a log that is settled."""
+        if step == 1:
+            return self
+        old, rows = self.histories, self.rows[self.rows["unit"].to_numpy() % step == 0]
+        kept = old.take(old.unit % step == 0)
+        histories = replace(kept, labels=old.labels[::step], unit=kept.unit // step)
+        each = {name: getattr(self, name)[::step] for name in ("now", "running", "open_ended")}
+        return replace(self, histories=histories, rows=rows.assign(unit=rows["unit"] // step), reports=None, **each)
+
     def before(self, back: float) -> "Log":
         now, histories, reports = self.now - back, self.histories, self.reports
         rows = self.rows[self.rows["age"].to_numpy() <= now[self.rows["unit"].to_numpy()]]

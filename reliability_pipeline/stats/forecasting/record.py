@@ -24,10 +24,10 @@ def recent_record(log: Log, horizon: float) -> SteadyRates:
     log = log.settled
     usual = log.histories.events.sum() / (log.histories.stop - log.histories.start).sum()
     periods = int(np.clip(_ENOUGH_ROWS / max(len(log.units), 1), _FEWEST_PERIODS, _MOST_PERIODS))
-    parts = []
+    parts, sample = [], log.every(len(log.units) // _MAX_UNITS + 1)
     for back in range(1, periods + 1):
-        then = log.before(back * horizon)
-        future, seen = log.sequel(then, horizon)
+        then = sample.before(back * horizon)
+        future, seen = sample.sequel(then, horizon)
         time = np.bincount(future.unit, future.stop - future.start, len(seen))
         used = np.flatnonzero(time > 0)[:: len(seen) // _MAX_UNITS + 1]
         parts.append(

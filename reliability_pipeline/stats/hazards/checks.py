@@ -17,20 +17,21 @@ RESIDUALS = ("martingale", "deviance", "score", "dfbeta", "schoenfeld", "scaled_
 TRANSFORMS = ("km", "identity", "log")
 
 
-def cox_term_tests(fit: CoxFit) -> pd.DataFrame:
+def cox_term_tests(fit: CoxFit, *, refit: bool = True) -> pd.DataFrame:
+    """Without `refit` there are only Wald tests, which take no time."""
     groups = fit._terms.groups(np.diag(fit._maximum.covariance) > 0)
-    table = tests_table((found for group in groups.items() for found in _test(fit, *group)), fit._rows.clusters)
+    table = tests_table((found for group in groups.items() for found in _test(fit, *group, refit)), fit._rows.clusters)
     if fit._frailty:  # a variance of 0 is on the boundary
         p = special.chdtrc(1, fit._frailty.statistic) / 2 if fit._frailty.statistic else 1.0
         table.loc[len(table)] = ["unit_variance", "likelihood_ratio", fit._frailty.statistic, 1, p, "chi_square"]
     return table
 
 
-def _test(fit: CoxFit, term: str | None, tested: np.ndarray) -> Iterator[Outcome]:
+def _test(fit: CoxFit, term: str | None, tested: np.ndarray, refit: bool) -> Iterator[Outcome]:
     likelihood, best, size = fit._likelihood, fit._maximum, len(tested)
     if fit._estimated[tested].all():
         yield term, "wald", quadratic(fit._beta[tested], fit._covariance[np.ix_(tested, tested)]), size
-    if fit._frailty:
+    if fit._frailty or (not refit and fit._estimated[tested].all()):
         return
     others, start = np.diag(best.covariance) > 0, best.point.copy()
     others[tested], start[tested] = False, 0

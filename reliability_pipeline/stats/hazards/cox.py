@@ -44,7 +44,7 @@ class Rows:
         group, weight = self.cluster, likelihood.mass
         if group is None:
             group, weight = self.source, weight / np.sqrt(np.maximum(likelihood.count, 1))
-        totals = summing_matrix(group, group.max() + 1) @ (each * weight[:, None])
+        totals = summing_matrix(group, group.max() + 1, weight) @ each
         return totals.T @ totals
 
 
@@ -106,7 +106,8 @@ def fit_cox(
     if frailty is not None and (robust or cluster is not None or weight is not None):
         raise ValueError("frailty cannot be combined with cluster, weight or robust")
     start, stop, events = numbers(frame, entry), numbers(frame, time), counts(frame, event)
-    refuse(frame, snap(stop) <= snap(start), f"column {time!r} is not after the start of the row")
+    if (stop - start <= 1e-9 * np.abs(stop)).any():
+        refuse(frame, snap(stop) <= snap(start), f"column {time!r} is not after the start of the row")
     copies, weights = counts(frame, count), numbers(frame, weight, 1.0)
     refuse(frame, weights <= 0, f"column {weight!r} is not positive")
     if not (events @ copies):

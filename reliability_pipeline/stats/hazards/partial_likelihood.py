@@ -21,21 +21,29 @@ class PartialLikelihood:
         self._offsets = np.cumsum(ties) - ties
         self._time = np.repeat(np.arange(len(ties)), ties)
         self._fraction = (np.arange(len(self._time)) - self._offsets[self._time]) / ties[self._time]
-        self._share = (self.failing / ties)[self._time]
+        self._share, self.is_tied = (self.failing / ties)[self._time], len(self._time) > len(ties)
+        self._event_mass = events * self.mass
 
     def __call__(self, beta: np.ndarray) -> Derivatives:
         sums = self.at(self.x @ beta)
         return sums.value, sums.excess @ self.x, sums.information(self.x)
 
     def at(self, log_risk: np.ndarray) -> "Sums":
-        sets, risk, fraction = self.sets, np.exp(log_risk), self._fraction
-        denominator = sets.at_risk(self.mass * risk)[self._time]
-        denominator -= fraction * sets.at_events(self.mass * risk)[self._time]
-        inverse, squares = (
-            np.array([np.add.reduceat(self._share * fraction**j / denominator**k, self._offsets) for j in range(k + 1)])
-            for k in (1, 2)
-        )
-        value = float((self.events * self.mass) @ log_risk - self._share @ np.log(denominator))
+        sets, risk = self.sets, np.exp(log_risk)
+        weighted = self.mass * risk
+        denominator = sets.at_risk(weighted)
+        inverse, squares = np.zeros((2, len(denominator))), np.zeros((3, len(denominator)))
+        if self.is_tied:
+            denominator = denominator[self._time] - self._fraction * sets.at_events(weighted)[self._time]
+            first = self._share / denominator
+            for powers, terms in ((squares, first / denominator), (inverse, first)):
+                for j in range(len(powers)):
+                    powers[j] = np.add.reduceat(terms, self._offsets)
+                    terms *= self._fraction
+        else:
+            inverse[0] = self._share / denominator
+            squares[0] = inverse[0] / denominator
+        value = float(self._event_mass @ log_risk - self._share @ np.log(denominator))
         return Sums(self, value, risk, self.events, inverse, squares)
 
 
@@ -71,9 +79,12 @@ class Sums:
         return self.likelihood.mass * (self.events - self.expected)
 
     def information(self, x: np.ndarray) -> np.ndarray:
+        own, likelihood = weighted_gram(x, self.likelihood.mass * self.expected), self.likelihood
+        if not likelihood.is_tied:
+            return own - weighted_gram(likelihood.sets.at_risk(x, likelihood.mass * self.risk), self.squares[0])
         totals = self._totals(x)
         means = self._combined(self.squares, totals)
-        return weighted_gram(x, self.likelihood.mass * self.expected) - totals[0].T @ means[0] + totals[1].T @ means[1]
+        return own - totals[0].T @ means[0] + totals[1].T @ means[1]
 
     def bend(self, directions: np.ndarray) -> np.ndarray:
         """The information about the rows' log risks, times these columns."""
@@ -91,15 +102,21 @@ class Sums:
 
     def scores(self, x: np.ndarray, per_time: np.ndarray | None = None) -> np.ndarray:
         """The part of one copy of each row in the score, per unit of weight."""
-        sums, rows = self if per_time is None else self.weighted(per_time), self.likelihood.sets.event_rows
-        shared = sums._over_time(sums._combined(sums.squares, sums._totals(x)))
-        scores = self.risk[:, None] * shared - x * sums.expected[:, None]
-        scores[rows] += sums.events[rows, None] * self.schoenfeld(x)
+        sums, sets = self if per_time is None else self.weighted(per_time), self.likelihood.sets
+        totals = self._totals(x)
+        [means] = self._combined(self.inverse, totals)
+        at_risk, at_failure = sums._combined(sums.squares, totals)
+        scores = sets.while_at_risk(at_risk)
+        scores *= self.risk[:, None]
+        rows = sets.event_rows
+        scores -= sets.spread(at_failure, self.risk[rows])
+        scores -= sets.spread(means / self.likelihood.failing[:, None], sums.events[rows])
+        scores += x * (sums.events - sums.expected)[:, None]
         return scores
 
     def _totals(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        weighted = x * (self.likelihood.mass * self.risk)[:, None]
-        return self.likelihood.sets.at_risk(weighted), self.likelihood.sets.at_events(weighted)
+        sets, weights = self.likelihood.sets, self.likelihood.mass * self.risk
+        return sets.at_risk(x, weights), sets.at_events(x, weights)
 
     @staticmethod
     def _combined(powers: np.ndarray, totals: tuple[np.ndarray, np.ndarray]) -> list[np.ndarray]:
@@ -109,5 +126,6 @@ class Sums:
         """Each row's sum of the first while at risk, less the second where it fails."""
         sets = self.likelihood.sets
         total = sets.while_at_risk(per_time[0])
-        total[sets.event_rows] -= per_time[1][sets.event_time]
+        if self.likelihood.is_tied:
+            total -= sets.spread(per_time[1])
         return total

@@ -6,7 +6,9 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import sparse, special
+
+_MANY = 20_000  # intervals, from which a sparse product repays building it
 
 
 @dataclass(frozen=True)
@@ -113,7 +115,20 @@ class Exposure:
         """Each unit's integral of the rate over its intervals, and two derivatives in `trend`, as rows."""
         start, stop, ages = self._ends
         rows = baseline.derivatives(ages, trend)
+        if len(start) > _MANY:
+            return np.pad(
+                (self._summing @ np.ascontiguousarray(rows.T)).T, ((0, 0), (0, units - self._summing.shape[0]))
+            )
         return np.array([np.bincount(self.unit, values[stop] - values[start], units) for values in rows])
+
+    @cached_property
+    def _summing(self) -> sparse.csr_array:
+        """What takes values at the distinct ages to each unit's sum of their differences."""
+        start, stop, ages = self._ends
+        order = np.argsort(self.unit, kind="stable")
+        edges = 2 * np.r_[0, np.cumsum(np.bincount(self.unit))]
+        places = np.column_stack([stop[order], start[order]]).ravel()
+        return sparse.csr_array((np.tile([1.0, -1.0], len(start)), places, edges), (len(edges) - 1, len(ages)))
 
     @cached_property
     def _ends(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -80,7 +80,7 @@ class Histories:
         opens = self.opens_unit.copy()
         opens[1:] |= self.start[1:] != self.stop[:-1]
         if x is not None and x.size:
-            opens[1:] |= (x[1:] != x[:-1]).any(axis=1)
+            opens[np.flatnonzero(x[1:] != x[:-1]) // x.shape[1] + 1] = True
         first = np.flatnonzero(opens)
         last = np.append(first[1:], len(opens))[: len(first)] - 1
         return np.cumsum(opens) - 1, Exposure(self.unit[first], self.start[first], self.stop[last])
@@ -140,12 +140,14 @@ class Histories:
     def take(self, rows: np.ndarray) -> "Histories":
         """Some of the rows. Units keep their positions, even with none."""
         names = ("unit", "start", "stop", "events", "cost", "ends_observation", "source_row")
-        return replace(self, **{name: getattr(self, name)[rows] for name in names})
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+        return replace(self, **{name: getattr(self, name).take(rows) for name in names})
 
     def between(self, low: np.ndarray, high: np.ndarray) -> "Histories":
         """The part of each unit's history in (low, high]."""
         start, stop = np.maximum(self.start, low[self.unit]), np.minimum(self.stop, high[self.unit])
-        return self._shortened(start, stop).take(start < stop)
+        rows = np.flatnonzero(start < stop)
+        return self.take(rows)._shortened(start[rows], stop[rows])
 
     def row_at(self, unit: np.ndarray, age: np.ndarray) -> np.ndarray:
         """The row in which each unit is at risk at that age, or -1."""
@@ -156,9 +158,13 @@ class Histories:
     def cut(self, unit: np.ndarray, age: np.ndarray) -> "Histories":
         """The same histories, with rows ending at these ages of these units too."""
         row = self.row_at(unit, age)
-        inside = row >= 0
-        ends = np.unique(np.r_[row[inside] + 1j * age[inside], np.arange(len(self.stop)) + 1j * self.stop])
-        row, stop = ends.real.astype(np.int64), ends.imag
+        inside = (row >= 0) & (age < self.stop[row])
+        cuts = row[inside] + 1j * age[inside]
+        cuts = cuts if (cuts[1:] > cuts[:-1]).all() else np.unique(cuts)
+        of_cut = cuts.real.astype(np.int64)
+        row = np.arange(len(self.stop)).repeat(1 + np.bincount(of_cut, minlength=len(self.stop)))
+        stop = self.stop[row]
+        stop[of_cut + np.arange(len(cuts))] = cuts.imag
         start = np.where(np.diff(row, prepend=-1) > 0, self.start[row], np.roll(stop, 1))
         return self.take(row)._shortened(start, stop)
 

@@ -8,12 +8,14 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ..core.design import independent
 from ..core.errors import FitError
 from ..core.newton import RUNAWAY_STEP, Derivatives, maximize, weighted_gram
+from ..core.risk_sets import summing_matrix
 from .baselines import Baseline, Exposure, LogLinear, PowerLaw
 from .histories import Histories
 
@@ -24,6 +26,8 @@ BASELINES = {"hpp": PowerLaw, "power_law": PowerLaw, "log_linear": LogLinear}
 LOG_UNIT_VARIANCE, TREND, LEVEL = range(3)
 FIRST_COVARIATE = 3
 _NEGLIGIBLE_VARIANCE = 1e-5
+# Without covariates, the cells of some windows serve every family, for as long as their histories last.
+_CELLS: WeakKeyDictionary[Histories, dict] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -62,8 +66,13 @@ class RateLikelihood:
         events = histories.events[failing]
         self._totals = np.array([events.sum(), events @ self.baseline.scaled(self.failure_ages[failing])])
         self.repeats = np.array([histories.repeats(window).sum() for window in self.windows])
-        self._event_terms = np.concatenate([[events.sum()], events @ self.x[failing], self.repeats])
-        self._exposure, self._unit, self._terms = self._cells()
+        self._event_terms = np.concatenate([[events.sum()], histories.events @ self.x, self.repeats])
+        known = {} if self.x.size else _CELLS.setdefault(histories, {})
+        if (key := tuple(self.windows)) not in known:
+            known[key] = self._cells()
+        self._exposure, self._unit, terms = known[key]
+        self._terms = np.ascontiguousarray(terms)
+        self._summing = summing_matrix(self._unit, len(self.failures))
         self._integrals = (np.nan, np.empty(0))
 
     def _cells(self) -> tuple[Exposure, np.ndarray, np.ndarray]:
@@ -76,13 +85,13 @@ class RateLikelihood:
             return Exposure(np.arange(len(terms)), stretches.start, stretches.stop), stretches.unit, terms
         limits = np.r_[np.sort(self.windows), np.inf]
         edges = np.array([histories.start, *(histories.window_end(limit) for limit in limits[:-1]), histories.stop])
-        band, row = np.nonzero(edges[1:] > edges[:-1])
+        row, band = np.nonzero((edges[1:] > edges[:-1]).T)
         key = stretch[row] * len(limits) + band
         used = np.bincount(key) > 0
         of_stretch, of_band = np.divmod(np.flatnonzero(used), len(limits))
         exposure = Exposure(np.cumsum(used)[key] - 1, edges[band, row], edges[band + 1, row])
         inside = limits[of_band, None] <= self.windows
-        return exposure, stretches.unit[of_stretch], np.column_stack([terms[of_stretch], inside])
+        return exposure, stretches.unit[of_stretch], np.hstack([terms.take(of_stretch, axis=0), inside])
 
     def maximize(self, effects: Effects = "none", *, carryover: bool = True, near: Solution | None = None) -> Solution:
         """Start from `near`, a solution of a like model, if there is one."""
@@ -142,7 +151,8 @@ class RateLikelihood:
     def derivatives(self, theta: np.ndarray, effects: Effects) -> Derivatives:
         n, mass, terms = self.failures, self._mass(theta), self._terms
         # Each unit's expected failures have these derivatives in the parameters from the trend on.
-        first = np.array([self._per_unit(values) for values in (mass[1], *(mass[0] * terms.T))])
+        self._summing.data = mass[0]
+        first = np.vstack([self._per_unit(mass[1]), (self._summing @ terms).T])
         expected = first[1]
         effect = self.unit_effects(theta, effects, expected)
         at_failures = self.baseline.line(theta[TREND]) @ self._totals
@@ -181,7 +191,7 @@ class RateLikelihood:
         """Each cell's expected failures for a unit effect of 1, and two derivatives in the trend."""
         if self._integrals[0] != theta[TREND]:
             self._integrals = (theta[TREND], self._exposure.integrals(self.baseline, theta[TREND], len(self._unit)))
-        return np.exp(self._terms @ theta[LEVEL:]) * self._integrals[1]
+        return np.multiply(np.exp(self._terms @ theta[LEVEL:]), self._integrals[1], order="C")
 
     def _maximize(self, free: np.ndarray, start: np.ndarray, effects: Effects) -> Solution:
         block = np.ix_(free, free)

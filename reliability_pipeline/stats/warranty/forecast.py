@@ -12,6 +12,7 @@ from scipy import special
 from ..core.counts import Outlook, loadings
 from ..core.errors import FitError
 from ..core.forecasts import checked_horizons, forecast_rows
+from ..core.tasks import run_tasks
 from ..forecasting.backtest import FITTED, MIN_FAILURES
 from ..forecasting.naive import RECENT_HORIZONS, average_rates, own_rates
 from ..forecasting.scoring import CUTOFFS, Trial
@@ -159,19 +160,22 @@ FORECASTERS: dict[str, Callable[[Exposure, float], ClaimForecast | NaiveClaims]]
 
 def trials_of(book: Claims, horizons: Sequence[float]) -> list[Trial]:
     """Of the claims that came in from the units already made."""
-    trials = []
-    for horizon, back in ((h, h * k) for h in horizons for k in range(CUTOFFS, 0, -1)):
-        then = book.before(back)
-        if then.claimed.sum() < MIN_FAILURES:
-            continue
-        with suppress(FitError):  # too little was known then
-            exposure, count = Exposure.of(then), then.units["count"].to_numpy()
-            window = Window.of(exposure, 0, horizon, received=True)
-            outlooks = {name: forecaster(exposure, horizon).over(window) for name, forecaster in FORECASTERS.items()}
-            rows = np.flatnonzero(outlooks[FITTED].mean > 1e-12)
+    cutoffs = [(horizon, horizon * k) for horizon in horizons for k in range(CUTOFFS, 0, -1)]
+    return [trial for trial in run_tasks(_trial, book, cutoffs) if trial]
+
+
+def _trial(book: Claims, cutoff: tuple[float, float]) -> Trial | None:
+    horizon, back = cutoff
+    if (then := book.before(back)).claimed.sum() < MIN_FAILURES:
+        return None
+    with suppress(FitError):  # too little was known then
+        exposure, count = Exposure.of(then), then.units["count"].to_numpy()
+        window = Window.of(exposure, 0, horizon, received=True)
+        outlooks = {name: forecaster(exposure, horizon).over(window) for name, forecaster in FORECASTERS.items()}
+        if len(rows := np.flatnonzero(outlooks[FITTED].mean > 1e-12)):
             outlooks = {name: outlook.take(rows) for name, outlook in outlooks.items()}
-            trials += [Trial(back, horizon, book.sequel(then, horizon)[rows], outlooks, count[rows])] * bool(len(rows))
-    return trials
+            return Trial(back, horizon, book.sequel(then, horizon)[rows], outlooks, count[rows])
+    return None
 
 
 def forecast_claims(
