@@ -8,19 +8,19 @@ run: setup
 	@for fleet in $(FLEETS); do $(BIN)/reliability-pipeline run $$fleet || exit $$?; echo; done
 
 test: setup
-	$(BIN)/pytest -q --numprocesses 2 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --numprocesses 2 --dist loadfile
 
 test-ui: setup
 	SE_OFFLINE=true SE_AVOID_STATS=true $(BIN)/pytest -q reliability_pipeline_tests/browser.py
 
 # Installs the wheel alone in a new environment, and runs the demo from an empty folder.
 test-wheel: setup
-	set -e; place=$$(mktemp -d); trap 'rm -rf "$$place"' EXIT; \
+	set -e; unset PYTHONPATH; place=$$(mktemp -d); trap 'rm -rf "$$place"' EXIT; \
 	mkdir $$place/source $$place/empty; cp -r pyproject.toml README.md data reliability_pipeline $$place/source; \
 	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir $$place $$place/source; rm -r $$place/source; \
 	$(PYTHON) -m venv $$place/env; \
 	$$place/env/bin/pip install --quiet --no-compile --constraint constraints.txt $$place/*.whl; \
-	cd $$place/empty; unset PYTHONPATH; \
+	cd $$place/empty; \
 	../env/bin/reliability-pipeline demo; ../env/bin/reliability-pipeline run demo/fleet.toml >/dev/null; \
 	ls reports/*/reports/*/report.pdf
 

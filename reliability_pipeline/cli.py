@@ -69,9 +69,11 @@ def demo(folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="A new fol
             folder.mkdir(parents=True)
         except OSError as error:
             raise InputError(f"{folder} cannot be made ({error.strerror}). Name a new folder.") from None
-    for file in metadata.files("reliability-pipeline") or ():
-        if file.parent.name == "demo" and file.suffix in (".csv", ".toml"):
-            (folder / file.name).write_bytes(file.read_binary())
+    installed = [Path(str(file.locate())) for file in metadata.files("reliability-pipeline") or ()]
+    in_checkout = Path(__file__).parents[1].glob("data/demo/*")
+    for file in [file for file in installed if file.parent.name == "demo"] or in_checkout:
+        if file.suffix in (".csv", ".toml"):
+            (folder / file.name).write_bytes(file.read_bytes())
     typer.echo(f"Wrote a simulated fleet. Next: reliability-pipeline run {shlex.quote(str(folder / 'fleet.toml'))}")
 
 

@@ -7,7 +7,7 @@ from ..stats.core.formula import additive, columns_of
 from .accelerated_plans import study_plan
 from .accelerated_service import Bench, study_batches, study_cycling
 from .clean_data import CleanData
-from .formulas import _why_not
+from .formulas import why_unusable
 from .life_scopes import lifetimes
 from .results import Results
 
@@ -55,7 +55,7 @@ def check_settings(data: CleanData) -> None:
         if column in data.conditions and key == "starts":
             raise InputError(f"{where} starts: {column!r} is in [conditions]. Give a start_rate there instead.")
         if column not in (known := steady + data.conditions * (key == "start_rate")):
-            raise InputError(f"{where} {key}: {_why_not(data, column, known)}")
+            raise InputError(f"{where} {key}: {why_unusable(data, column, known)}")
         if column in data.conditions and (reason := data.apart_from_lives("conditions")):
             raise InputError(f"{where} {key}: {column!r} cannot be used for [lifetimes]: {reason}.")
         values = (data.condition_rows if column in data.conditions else data.lifetimes)[column]

@@ -19,7 +19,7 @@ from ..stats.core.fit import Fit, compete
 from ..stats.core.formula import additive, columns_of
 from .accelerated_service import Bench
 from .life_bounds import wanted
-from .life_figures import _add_factors, _is_untested, across, usual_conditions
+from .life_figures import across, add_factors, is_untested, usual_conditions
 from .life_models import LifeModel, choose_fits
 from .life_scopes import lifetimes
 from .results import Results
@@ -77,10 +77,10 @@ def _add_parametric(bench: Bench, model: LifeModel, selected: bool, method: str 
     last = figures(quantiles=[0.9])["value"].iloc[0]
     wide = partial(life_figures, at=at, count="count", method=method, **wanted(fleet))
     table = across(model.close, wide, fleet.confidence).assign(scope="fleet", condition=describe(stated))
-    table["extrapolated"] |= _is_untested(model, bench.use)
+    table["extrapolated"] |= is_untested(model, bench.use)
     found.add("life_figures", table)
     if method is None:
-        _add_factors(model, bench.use, at, fleet.confidence, found)
+        add_factors(model, bench.use, at, fleet.confidence, found)
     table = found.table("life_figures")
     bench.results.add("life_figures", table.assign(selected=table["selected"] & selected))
     if 0 < last < np.inf:

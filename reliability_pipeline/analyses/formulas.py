@@ -44,7 +44,7 @@ def check_named_columns(data: CleanData) -> None:
         if offered and not any(set(columns) <= set(names) for names in offered):
             known = max(offered, key=lambda names: len(set(columns) & set(names)))
             missing = next(column for column in columns if column not in known)
-            raise InputError(f"{fleet.file}: {setting}: {_why_not(data, missing, known)}")
+            raise InputError(f"{fleet.file}: {setting}: {why_unusable(data, missing, known)}")
     adjusting = columns_of(fleet.trend.formula or "1")
     if fleet.events and adjusting and not set(adjusting) & set(data.conditions):
         raise InputError(
@@ -62,7 +62,7 @@ def check_named_columns(data: CleanData) -> None:
         raise InputError(f"{fleet.file}: {changing[0]!r} cannot be used for [lifetimes]: {reason}.")
     for column in fleet.by:
         if column in data.conditions:
-            raise InputError(f"{fleet.file}: by: {_why_not(data, column, [])}")
+            raise InputError(f"{fleet.file}: by: {why_unusable(data, column, [])}")
         groups = _values(data, column).nunique()
         if groups > MAX_GROUPS:
             raise InputError(
@@ -120,7 +120,7 @@ def _check_use(data: CleanData, section: str, uses: list[dict], formula: str | N
             raise InputError(f"{where}: no unit has the {column} {value!r}. There is: {known}.")
 
 
-def _why_not(data: CleanData, column: str, known: list[str]) -> str:
+def why_unusable(data: CleanData, column: str, known: list[str]) -> str:
     if column in data.conditions:
         return f"{column!r} is in [conditions], and changes over time. Use a column that describes the unit."
     if column in set(data.covariates.loc[~data.covariates["usable"], "name"]):

@@ -14,7 +14,7 @@ from ..stats.classes.windows import band_labels
 from ..stats.core.formula import additive
 from ..stats.core.risk_sets import expand_ranges, snap
 from .clean_data import CleanData, group_label
-from .formulas import _why_not, complete_rows
+from .formulas import complete_rows, why_unusable
 from .results import Results
 
 _MAX_LEVELS = 50
@@ -77,7 +77,7 @@ def _source(data: CleanData, settings: GroupedRates) -> tuple[str, pd.DataFrame]
         *((key, getattr(settings, key)) for key in ("failures", "exposure") if settings.failures),
     ]:
         if name not in known:
-            raise InputError(f"{where} {key}: {_why_not(data, name, known)}")
+            raise InputError(f"{where} {key}: {why_unusable(data, name, known)}")
         is_number = pd.api.types.is_numeric_dtype(rows[name])
         if key != "classes" and not is_number:
             raise InputError(f"{where} {key}: {name!r} does not hold numbers. Name a column that does.")

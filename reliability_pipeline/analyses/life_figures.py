@@ -52,10 +52,10 @@ def add_figures(model: LifeModel, fleet: Fleet, results: Results) -> None:
         with results.skipping(scope.name, f"life figures at {describe(use)}"):
             at = scope.lives[["count", *model.columns]].assign(**usual | use)
             table = across(model.close, partial(life_figures, at=at, count="count", **wanted(fleet)), fleet.confidence)
-            table["extrapolated"] |= _is_untested(model, use)
+            table["extrapolated"] |= is_untested(model, use)
             results.add("life_figures", table, scope=scope.name, condition=describe(usual | use))
             if use:
-                _add_factors(model, use, at, fleet.confidence, results)
+                add_factors(model, use, at, fleet.confidence, results)
                 continue
             for row in table.query("selected and quantity == 'quantile'").itertuples():
                 if row.setting in HEADLINES:
@@ -86,11 +86,11 @@ def _for_few_failures(fit: AftFit, confidence: float) -> float:
     return min(float(special.chdtr(1, ratio)), 1 - 1e-9)
 
 
-def _is_untested(model: LifeModel, use: dict[str, Any]) -> bool:
+def is_untested(model: LifeModel, use: dict[str, Any]) -> bool:
     return any(not on_record(model, name).min() <= value <= on_record(model, name).max() for name, value in use.items())
 
 
-def _add_factors(model: LifeModel, use: dict[str, Any], at: pd.DataFrame, confidence: float, results: Results) -> None:
+def add_factors(model: LifeModel, use: dict[str, Any], at: pd.DataFrame, confidence: float, results: Results) -> None:
     """Against each level that was tested or, if there are many, the extremes of one column at a time."""
     rows = model.scope.lives
     if model.scope.changing(model.formula):
@@ -104,7 +104,7 @@ def _add_factors(model: LifeModel, use: dict[str, Any], at: pd.DataFrame, confid
         def factor(fit: AftFit, confidence: float, level: dict = level) -> pd.DataFrame:
             return pd.DataFrame([acceleration_factor(fit, at.assign(**level), at, confidence=confidence)])
 
-        labels = {"condition": describe(use), "against": describe(level), "extrapolated": _is_untested(model, use)}
+        labels = {"condition": describe(use), "against": describe(level), "extrapolated": is_untested(model, use)}
         results.add(
             "life_figures",
             across(model.close, factor, confidence),

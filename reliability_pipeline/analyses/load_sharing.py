@@ -13,7 +13,7 @@ from ..stats import FitError
 from ..stats.core.formula import additive
 from ..stats.load_sharing.fit import LoadSharingFit, chance_at, fit_load_sharing
 from .clean_data import CleanData, group_label
-from .formulas import _why_not, places
+from .formulas import places, why_unusable
 from .results import Results
 
 _POINTS = 400
@@ -70,7 +70,7 @@ def _parts(data: CleanData, settings: LoadSharing) -> pd.DataFrame:
     known = data.covariates_of(parts)
     for key in ("system", "type", "first"):
         if (name := getattr(settings, key)) and name not in known:
-            raise InputError(f"{where} {key}: {_why_not(data, name, known)}")
+            raise InputError(f"{where} {key}: {why_unusable(data, name, known)}")
     if not settings.type:
         return parts
     parts[settings.type] = parts[settings.type].map(group_label, na_action="ignore")

@@ -10,7 +10,7 @@ from ..stats.classes.odds import ModeOddsFit, fit_mode_odds
 from ..stats.classes.scoring import MIN_FAILURES
 from ..stats.core.formula import columns_of
 from .clean_data import CleanData
-from .formulas import _why_not, complete_rows, places
+from .formulas import complete_rows, places, why_unusable
 from .results import Results
 
 _MAX_MODES = 5
@@ -64,7 +64,7 @@ def _source(data: CleanData, settings: ModeOdds) -> str:
     source = max(tables, key=lambda name: set(named) <= set(known[name]))
     for name in named:
         if name not in known[source]:
-            raise InputError(f"{where} formula: {_why_not(data, name, known[source])}")
+            raise InputError(f"{where} formula: {why_unusable(data, name, known[source])}")
         if not pd.api.types.is_numeric_dtype(values := tables[source][name]):
             if name in settings.bands:
                 raise InputError(f"{where} bands: {name!r} does not hold numbers. Remove it here.")

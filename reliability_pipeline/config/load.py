@@ -10,7 +10,8 @@ from typing import Annotated, Any
 from pydantic import Field, TypeAdapter, ValidationError
 
 from ..errors import InputError
-from .models import Alerts, Fleet
+from .models import Fleet
+from .sections import Alerts
 from .values import Cron, UnknownKey, Webhook
 
 

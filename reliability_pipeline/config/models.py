@@ -1,191 +1,39 @@
-"""The keys of fleet.toml, their types and their defaults."""
+"""A whole fleet.toml: its top-level keys, and the rules between its sections."""
 
-import math
 import re
-from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
 from pydantic import Field, PrivateAttr, model_validator
 
-from ..stats.core.formula import label, parse
 from .accelerated import Accelerated
 from .alternatives import Alternatives
 from .grouped_rates import GroupedRates
 from .load_sharing import LoadSharing
 from .mode_odds import ModeOdds
-from .sources import Conditions, Events, Lifetimes, Readings, Shipments, Source, Units, kind_key
-from .values import (
-    DAYS_IN,
-    Amounts,
-    Costs,
-    Cron,
-    Distributions,
-    Formula,
-    Levels,
-    MeanCurve,
-    Patience,
-    Positive,
-    Renewals,
-    Scheduler,
-    Settings,
-    Shape,
-    Shares,
-    Spans,
-    Texts,
-    Uses,
-    WearModels,
-    Webhook,
+from .sections import (
+    Alerts,
+    Budget,
+    Carryover,
+    Compute,
+    Cox,
+    Damage,
+    Decisions,
+    Degradation,
+    Forecast,
+    Incident,
+    Life,
+    Preventive,
+    Rates,
+    Trend,
+    Warranty,
 )
-
-
-def _named(given: float | dict[str, float] | None, name: str | None) -> float | None:
-    """A setting that is one number for all, or a table by name."""
-    if not isinstance(given, dict):
-        return given
-    return {kind_key(key): value for key, value in given.items()}.get(kind_key(name or ""))
-
-
-class Trend(Settings):
-    shape: Shape = "linear"
-    formula: Formula | None = None
-
-    @property
-    def rises(self) -> bool:
-        """Whether the shape never falls with age."""
-        return isinstance(self.shape, str) or all(a[1] <= b[1] for a, b in pairwise(self.shape))
-
-
-class Carryover(Settings):
-    windows: Spans | None = None
-
-
-class Rates(Settings):
-    formula: Formula | None = None
-
-
-class Preventive(Settings):
-    window: Positive | None = None
-
-
-class Budget(Settings):
-    cost: Amounts | None = None
-    failures: Amounts | None = None
-
-
-class Life(Settings):
-    formula: Formula | None = None
-    distributions: Distributions | None = None
-    use: Uses = []
-    quantiles: Shares = [0.1, 0.5]
-    ages: Spans | None = None
-    shape: Positive | None = None
-    renewed_by: Renewals | None = None
-
-    @property
-    def use_columns(self) -> list[str]:
-        return list(dict.fromkeys(name for use in self.use for name in use))
-
-    @model_validator(mode="after")
-    def _replacements_renew(self) -> Self:
-        if self.renewed_by and "replacement" not in self.renewed_by:
-            raise ValueError('a replacement always renews its part; add "replacement" to renewed_by')
-        return self
-
-
-class Cox(Settings):
-    formula: Formula | None = None
-    ties: Literal["efron", "breslow"] = "efron"
-    strata: str | None = None
-    weight: str | None = None
-    frailty: str | None = None
-    varying: Texts = []
-    breaks: Spans | None = None
-
-    @property
-    def design_columns(self) -> list[str]:
-        return [name for name in (self.strata, self.weight, self.frailty) if name and name != "unit"]
-
-    @model_validator(mode="after")
-    def _is_consistent(self) -> Self:
-        if self.frailty and self.weight:
-            raise ValueError("frailty cannot be combined with weight; remove one")
-        terms = [label(term) for term in parse(self.formula or "1")]
-        if unknown := [name for name in self.varying if name not in terms]:
-            raise ValueError(f"varying names {unknown[0]!r}, which is not a term of the formula; add it there")
-        return self
-
-
-class Incident(Settings):
-    type: str | None = None
-    life_value: Positive | None = None
-
-
-class Degradation(Settings):
-    threshold: Levels | None = None
-    initial: Levels | None = None
-    models: WearModels | None = None
-    mean_curve: MeanCurve | None = None
-    formula: Formula | None = None
-    use: Uses = []
-    risk: Annotated[Positive, Field(ge=0.001, le=0.5)] = 0.01
-    modes: Texts | None = None
-    hazard_formula: Formula = "1"
-
-    def level(self, name: Literal["threshold", "initial"], measure: str | None) -> float | None:
-        return _named(getattr(self, name), measure)
-
-
-class Damage(Settings):
-    of: Literal["damage", "cost"] | None = None
-    limit: Positive | None = None
-    fatal: Texts = []
-    formula: Formula | None = None
-    size_formula: Formula | None = None
-
-
-class Forecast(Settings):
-    horizons: Spans | None = None
-    months: Annotated[int, Field(ge=1, le=120, strict=True)] = 12
-    days: Spans = [90]
-    service_level: Annotated[Positive, Field(ge=0.5, lt=1)] = 0.95
-    what_if: Uses = []
-
-
-class Warranty(Settings):
-    months: Positive | None = None
-    usage: Positive | None = None
-    sales_lag: Annotated[float, Field(ge=0, strict=True)] = 0
-
-    def limit_in(self, time_unit: str | None) -> float:
-        """The age at which cover ends. A unit of time that is not of the calendar is taken as a month."""
-        if self.months is None:
-            return math.inf
-        length = DAYS_IN.get((time_unit or "").lower().rstrip("s"), DAYS_IN["month"])
-        limit = round(self.months * DAYS_IN["month"] / length, 6)
-        return math.ceil(limit) if length == 1 else limit
-
-
-class Decisions(Settings):
-    planned_cost: Costs | None = None
-    failure_cost: Costs | None = None
-    current: Positive | None = None
-
-    def cost(self, name: Literal["planned_cost", "failure_cost"], mode: str | None) -> float | None:
-        """One number holds for whole units, and a table for the parts behind its modes."""
-        given = getattr(self, name)
-        return _named(given, mode) if isinstance(given, dict) or mode is None or name == "failure_cost" else None
-
-
-class Alerts(Settings):
-    false_alarms: Annotated[Positive, Field(lt=1)] = 0.05
-    stale_after: Patience = None
-    webhook: Annotated[Webhook | None, Field(exclude=True, repr=False)] = None  # such an address is a secret
-
-
-class Compute(Settings):
-    cores: Annotated[int, Field(ge=1, strict=True)] | None = None
-    scheduler: Scheduler | None = None
+from .sources import Conditions, Events, Lifetimes, Readings, Shipments, Source, Units
+from .values import (
+    Cron,
+    Settings,
+    Texts,
+)
 
 
 class Fleet(Settings):

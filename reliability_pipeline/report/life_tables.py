@@ -18,7 +18,7 @@ def b10_lives(run: RunView, analysis: str) -> pd.DataFrame:
 
 def written(row: pd.Series) -> str:
     """A figure with its overall limits."""
-    write = _share if row["quantity"] == "reliability" else number
+    write = share_text if row["quantity"] == "reliability" else number
     if row["model"] == "weibayes":
         return f"at least {write(row['overall_lower'])}"
     if row["value"] == float("inf"):
@@ -27,11 +27,11 @@ def written(row: pd.Series) -> str:
     return starred(f"{write(row['value'])} ({limits})", row["extrapolated"])
 
 
-def _share(share: float) -> str:
+def share_text(share: float) -> str:
     return f"{100 * share:.{1 if share < 0.995 else 2 if share < 0.9995 else 3}f}%" if share < 0.999995 else ">99.999%"
 
 
-def _name(run: RunView, row: pd.Series) -> str:
+def title_of_figure(run: RunView, row: pd.Series) -> str:
     if row["quantity"] == "quantile":
         return "Median life" if row["setting"] == 0.5 else f"B{100 * row['setting']:g} life"
     if row["quantity"] == "reliability":
@@ -45,7 +45,7 @@ def figures_table(run: RunView) -> list[Block]:
     stated = every["condition"].fillna("") != every["condition"].fillna("").iloc[0]
     shown = (every[stated] if stated.any() and (every["model"] != "weibayes").all() else every).head(_SHOWN_FIGURES)
     where = shown["condition"].notna().any()
-    rows = [[_name(run, row), *[row["condition"]] * bool(where), written(row)] for _, row in shown.iterrows()]
+    rows = [[title_of_figure(run, row), *[row["condition"]] * bool(where), written(row)] for _, row in shown.iterrows()]
     header = ["", *["At"] * bool(where), f"Value ({run.level} interval)"]
     note = star_note(shown["extrapolated"]).replace("oldest age", "ages or conditions")
     note += f" {rest_in('life_figures', len(every), len(shown))}"

@@ -12,7 +12,7 @@ from pandas.testing import assert_frame_equal
 from reliability_pipeline.analyses import damage
 from reliability_pipeline.analyses.damage_rows import damage_rows
 from reliability_pipeline.analyses.results import Results
-from reliability_pipeline.config.models import Damage
+from reliability_pipeline.config.sections import Damage
 
 from ..helpers import Run, clean_data, write_fleet
 

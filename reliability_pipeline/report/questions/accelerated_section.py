@@ -7,7 +7,7 @@ import pandas as pd
 from ...phrases import number, p_value, scope_name
 from .. import figures, life_plots
 from ..blocks import TABLE_ROWS, Answer, Block, between, figure, method, opening, rest_in, table
-from ..life_tables import _name, _share
+from ..life_tables import share_text, title_of_figure
 from ..run_view import RunView
 from .accelerated_words import TESTS, how, name_of
 
@@ -29,7 +29,7 @@ def limits(row: pd.Series, write: Callable[[float], str] = number) -> str:
 
 
 def written(row: pd.Series) -> str:
-    write = _share if row["quantity"] == "reliability" else number
+    write = share_text if row["quantity"] == "reliability" else number
     if pd.notna(row["value"]):
         return f"{write(row['value'])} ({limits(row, write)})"
     return f"not reached ({limits(row, write)})"
@@ -45,7 +45,7 @@ def section(run: RunView, finding: Answer) -> list[Block]:
     return [
         *opening(finding),
         *_plots(run, b10),
-        *table(title, header, ([_name(run, row), written(row)] for _, row in rows.head(16).iterrows()), "wr"),
+        *table(title, header, ([title_of_figure(run, row), written(row)] for _, row in rows.head(16).iterrows()), "wr"),
         *_compared(run, b10),
         *_tests(run, model),
         method(how(model), "After Bagdonavičius and Nikulin (2002)."),

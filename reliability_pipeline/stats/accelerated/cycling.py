@@ -23,7 +23,7 @@ from ..core.formula import additive, columns_of
 from ..core.hazard_fit import HazardFit
 from ..core.intervals import critical_value
 from ..core.newton import Maximum, maximize_over
-from ..life.aft import AftFit, _estimates
+from ..life.aft import AftFit, aft_estimates
 from ..life.duty import Duty, Stress, under_conditions
 from ..life.families import FAMILIES
 from ..life.likelihood import LifeLikelihood
@@ -125,7 +125,7 @@ class _Profile:
 
     def fit(self, share: float, design: Design, z: float) -> AftFit:
         height, likelihood = self.height(share), self.likelihood(share)
-        estimates, notes = _estimates(likelihood, design, self.found[share], z)
+        estimates, notes = aft_estimates(likelihood, design, self.found[share], z)
         return AftFit(
             f"aft_{self.model}", estimates, height, np.nan, notes, design, likelihood, self.found[share], None
         )

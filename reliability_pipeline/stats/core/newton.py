@@ -72,7 +72,7 @@ def maximize(
         raise FitError("the likelihood is not finite at the starting values")
     for _ in range(int(steps)):
         value, gradient, information = state
-        inverse, concave = _inverse(information)
+        inverse, concave = definite_inverse(information)
         step = inverse @ gradient
         if gradient @ step < tolerance:
             if not concave:
@@ -160,7 +160,7 @@ def _evaluate(objective: Objective, point: np.ndarray) -> Derivatives | None:
     return state if all(np.isfinite(part).all() for part in state) else None
 
 
-def _inverse(information: np.ndarray) -> tuple[np.ndarray, bool]:
+def definite_inverse(information: np.ndarray) -> tuple[np.ndarray, bool]:
     """The inverse, made positive definite if it is not, and whether it already was."""
     scale = np.sqrt(np.maximum(np.abs(np.diag(information)), 1e-100))
     values, vectors = np.linalg.eigh(information / np.outer(scale, scale))

@@ -12,7 +12,7 @@ from ..core.errors import FitError
 from ..core.fit import aic, estimates_table
 from ..core.hazard_fit import HazardFit
 from ..core.intervals import critical_value
-from ..core.newton import _inverse
+from ..core.newton import definite_inverse
 from ..core.risk_sets import snap
 from ..life.duty import under_conditions
 from ..life.lives import exact_lives
@@ -136,7 +136,7 @@ def fit_generalized_ph(
             best, seen = _at(search, cox, gamma * scale[p:]), []
         free = np.r_[np.ones(p, dtype=bool), (gamma is None) & (form.low < best.gamma) & (best.gamma < form.high)]
         covariance = np.full(best.matrix.shape, np.nan)
-        covariance[np.ix_(free, free)], concave = _inverse(best.matrix[np.ix_(free, free)])
+        covariance[np.ix_(free, free)], concave = definite_inverse(best.matrix[np.ix_(free, free)])
         if not concave or (form.crosses and gamma is None and not free.all()):
             raise FitError("these data cannot fix gamma for every term; drop terms, merge levels or fix gamma")
         estimates = estimates_table(design.names + names, best.theta / scale, covariance / np.outer(scale, scale), z)

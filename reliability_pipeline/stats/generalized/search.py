@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.deadline import Deadline
 from ..core.errors import FitError
-from ..core.newton import _inverse
+from ..core.newton import definite_inverse
 from .likelihood import Information, Likelihood, State
 
 STRIDE = 0.6  # the longest move in arcsinh(gamma)
@@ -61,7 +61,7 @@ class Search:
             found = Information(state)
             if not np.isfinite(found.matrix).all():
                 break
-            held, concave = _inverse(found.matrix[:p, :p])
+            held, concave = definite_inverse(found.matrix[:p, :p])
             step = np.r_[held @ found.score[:p], np.zeros(len(theta) - p)]
             shift, gain = found.settle + found.follow @ step, found.gain + found.score @ step
             if gain < tolerance + 1e-14 * abs(state.value):
@@ -103,7 +103,7 @@ class Search:
         """The nearest maximum over gamma, which may be at an end of its range."""
         model = self.likelihood.model
         for _ in range(_MAX_STEPS):
-            step = np.clip(peak.gamma + _inverse(peak.bend)[0] @ peak.slope, model.low, model.high) - peak.gamma
+            step = np.clip(peak.gamma + definite_inverse(peak.bend)[0] @ peak.slope, model.low, model.high) - peak.gamma
             if abs(gain := peak.slope @ step) < FINE + 1e-14 * abs(peak.value):
                 return peak
             step /= max(np.abs(step / np.hypot(1, peak.gamma)).max() / STRIDE, 1)

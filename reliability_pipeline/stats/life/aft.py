@@ -86,7 +86,7 @@ def fit_aft(
         influence = summing_matrix(group, clusters) @ likelihood.scores(best.point) @ best.covariance
         best = replace(best, covariance=influence.T @ influence)
 
-    estimates, notes = _estimates(likelihood, design, best, critical_value(confidence, clusters))
+    estimates, notes = aft_estimates(likelihood, design, best, critical_value(confidence, clusters))
     criterion = aic(best.value, int(free_parameters(likelihood).sum()))
     return AftFit(f"aft_{distribution}", estimates, best.value, criterion, notes, design, likelihood, best, clusters)
 
@@ -100,7 +100,9 @@ def _merged(lives: Lives, duty: Duty) -> tuple[Lives, Stress]:
     return merged, Stress(duty.take(first))
 
 
-def _estimates(likelihood: LifeLikelihood, design: Design, best: Maximum, z: float) -> tuple[pd.DataFrame, list[str]]:
+def aft_estimates(
+    likelihood: LifeLikelihood, design: Design, best: Maximum, z: float
+) -> tuple[pd.DataFrame, list[str]]:
     family, theta = likelihood.family, best.point + best.next_step
     k, sigma = len(family.shapes), 1 / theta[-1]
     unscale = np.diag(np.r_[1, 1 / design.spread])
