@@ -54,6 +54,7 @@ def _fit(scope: EventScope, data: CleanData, results: Results) -> None:
     if not fits:
         raise FitError(next(iter(failed.values())))
     results.summarise(scope.name, units=len(set(histories.unit)), **({"carryover_window": window} if window else {}))
+    del fits[1:]  # each holds its own covariates, and the check needs room
     if windows:
         add_check(results, scope.name, fits[0], data)
 

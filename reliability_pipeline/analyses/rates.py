@@ -19,6 +19,7 @@ def background(histories: Histories, windows: list[float]) -> tuple[str, float |
 
     It always has a trend and, with several units, unit effects.
     """
+    histories = replace(histories)  # so that what these fits gather on it goes with them
     models = models_for(histories)[-2:]
     fits, failed = compete({model: partial(fit_rate, histories, model) for model in models})
     if not fits:

@@ -5,7 +5,8 @@ import pandas as pd
 from scipy import special
 
 from ..core.intervals import critical_value, log_limits, tails
-from ..core.risk_sets import RiskSets
+from ..core.newton import weighted_gram
+from ..core.risk_sets import RiskSets, summing_matrix
 from .likelihood import LOG_UNIT_VARIANCE, TREND
 from .rates import RateFit
 
@@ -54,8 +55,10 @@ def rescaled_gaps(fit: RateFit, *, step: float = 0.0, confidence: float = 0.95, 
     )
     if len(rows) >= MIN_GAPS:
         nudges = 1e-5 * np.eye(len(best.theta))[best.free & ~best.runaway]
-        slopes = [(_intensity(fit, best.theta + nudge)[1] - log_rate)[rows] / 1e-5 for nudge in nudges]
-        curve.attrs = _band_test(length, failed, np.column_stack([np.ones(len(rows)), *slopes]))
+        slopes = np.ones((len(rows), 1 + len(nudges)))
+        for k, nudge in enumerate(nudges, 1):
+            slopes[:, k] = (_intensity(fit, best.theta + nudge)[1] - log_rate)[rows] / 1e-5
+        curve.attrs = _band_test(length, failed, slopes)
     return curve
 
 
@@ -74,9 +77,9 @@ def _band_test(length: np.ndarray, failed: np.ndarray, slopes: np.ndarray) -> di
     band = np.searchsorted(_QUARTILES, length[failed]) - 1
     observed = np.bincount(band, minlength=len(_QUARTILES))
     expected = np.clip(length[:, None] - _QUARTILES, 0, np.diff(_QUARTILES, append=np.inf)).sum(axis=0)
-    weighted = slopes * (expected[band] / observed[band])[:, None]
-    shared = np.array([weighted[band == k].sum(axis=0) for k in range(len(_QUARTILES))])
-    variance = np.diag(expected) - shared @ np.linalg.pinv(slopes.T @ weighted, rcond=1e-8) @ shared.T
+    weights = expected[band] / observed[band]
+    shared = summing_matrix(band, len(_QUARTILES), weights) @ slopes
+    variance = np.diag(expected) - shared @ np.linalg.pinv(weighted_gram(slopes, weights), rcond=1e-8) @ shared.T
     excess = (observed - expected)[:-1]  # the last follows from the others
     statistic = float(excess @ np.linalg.pinv(variance[:-1, :-1]) @ excess)
     return {"statistic": statistic, "p_value": float(special.chdtrc(len(excess), statistic))}
