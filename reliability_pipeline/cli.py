@@ -7,7 +7,6 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import date
-from importlib import metadata
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -64,6 +63,8 @@ def init(
 @app.command()
 def demo(folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="A new folder.")] = Path("demo")) -> None:
     """Write a simulated fleet's exports and fleet.toml, to try the other commands on."""
+    from importlib import metadata
+
     with _input_errors():
         try:
             folder.mkdir(parents=True)

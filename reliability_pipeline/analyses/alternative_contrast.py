@@ -42,13 +42,12 @@ def add_contrast(subject: Subject, fit: Fit, default: Fit, deadline: Deadline, r
         margin = z * np.maximum(others.std(axis=0, ddof=1), least)
         return {"value": value, "lower": value - margin, "upper": value + margin}
 
+    usual = hazards(default)
     for kind, name in enumerate(kinds.index):
         roots = pd.DataFrame(limits(np.sqrt(own[kind]), np.sqrt(resampled[:, kind])))
         labels = {"scope": "fleet", "term": name}
         results.add("curves", roots.clip(lower=0) ** 2, time=ages, curve="chosen_hazard", **labels)
-        results.add(
-            "curves", pd.DataFrame({"time": ages, "value": hazards(default)[kind]}), curve="default_hazard", **labels
-        )
+        results.add("curves", pd.DataFrame({"time": ages, "value": usual[kind]}), curve="default_hazard", **labels)
 
     # A model's form may pin a ratio, as at 1 in old age, more closely than the failures of those ages could.
     other_logs, least = _log_ratios(resampled, pair), 1 / np.sqrt(pair.failures)
