@@ -18,6 +18,8 @@ import numpy as np
 import pandas as pd
 import psutil
 
+from reliability_pipeline.warehouse.store import connect
+
 from .fits import NAMES, PEERS, peer
 
 SETTINGS = """name = "Simulated fleet"
@@ -41,7 +43,7 @@ def write_fleet(folder, events, groups):
         query = (
             f"""SELECT * REPLACE ('U' || unit AS unit, "{column}"::DATE AS "{column}") FROM rows ORDER BY "{column}" """
         )
-        duckdb.from_df(frame).query("rows", query).write_csv(str(folder / f"{name}.csv"))
+        connect(":memory:").from_df(frame).query("rows", query).write_csv(str(folder / f"{name}.csv"))
     (folder / "fleet.toml").write_text('by = "site"\n' * bool(groups) + SETTINGS)
 
 

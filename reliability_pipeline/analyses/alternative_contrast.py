@@ -1,7 +1,5 @@
 """How two kinds of unit compare at each age under the chosen model, which is what the report puts into words."""
 
-from contextlib import suppress
-
 import numpy as np
 import pandas as pd
 
@@ -10,6 +8,7 @@ from ..stats.comparison.predict import predict_hazard
 from ..stats.core.deadline import Deadline
 from ..stats.core.fit import Fit
 from ..stats.core.intervals import critical_value
+from ..stats.core.resampling import bootstrap
 from .alternative_kinds import Pair, pair_of
 from .alternative_rows import Subject
 from .results import Results
@@ -27,25 +26,26 @@ def add_contrast(subject: Subject, fit: Fit, default: Fit, deadline: Deadline, r
         values = predict_hazard(model, kinds, ages).to_numpy()
         return np.maximum.accumulate(values - values[:, :1], axis=1)
 
-    rng, own, draws = np.random.default_rng(subject.fleet.seed), hazards(fit), []
+    def refitted(sizes: np.ndarray) -> np.ndarray:
+        deadline.check()
+        return hazards(subject.fit(name, subject.resized(sizes), deadline.left))
+
+    own, name = hazards(fit), fit.model
     if np.abs(logs := _log_ratios(own, pair))[[0, -1]].max() >= _MAX_LOG_RATIO:
         raise FitError("the model gives one of them next to no risk, early or late")
-    for _ in range(RESAMPLES):
-        with suppress(FitError):  # a resample may lack a level; too many such leave no limits
-            deadline.check()
-            draws.append(hazards(subject.fit(fit.model, subject.resampled(rng), deadline.left)))
-    if len(draws) < _MIN_RESAMPLES:
+    resampled = bootstrap(refitted, subject.sizes, RESAMPLES, subject.fleet.seed)
+    if len(resampled) < _MIN_RESAMPLES:  # one may lack a level, or come too late
         raise FitError("too few resamples could be fitted in the time allowed; raise seconds in [alternatives]")
-    z, resampled = critical_value(subject.fleet.confidence, len(draws)), np.array(draws)
+    z = critical_value(subject.fleet.confidence, len(resampled))
 
     def limits(value: np.ndarray, others: np.ndarray, least: np.ndarray | float = 0) -> dict[str, np.ndarray]:
         margin = z * np.maximum(others.std(axis=0, ddof=1), least)
         return {"value": value, "lower": value - margin, "upper": value + margin}
 
     usual = hazards(default)
-    for kind, name in enumerate(kinds.index):
+    for kind, term in enumerate(kinds.index):
         roots = pd.DataFrame(limits(np.sqrt(own[kind]), np.sqrt(resampled[:, kind])))
-        labels = {"scope": "fleet", "term": name}
+        labels = {"scope": "fleet", "term": term}
         results.add("curves", roots.clip(lower=0) ** 2, time=ages, curve="chosen_hazard", **labels)
         results.add("curves", pd.DataFrame({"time": ages, "value": usual[kind]}), curve="default_hazard", **labels)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -107,14 +107,17 @@ class Subject:
         frame = self.frame[rows]
         return replace(self, frame=frame, scope=self.scope and self.scope.part("fleet", frame))
 
-    def resampled(self, rng: np.random.Generator) -> pd.DataFrame:
-        """As many units, drawn with replacement."""
-        if self.scope:
-            size = self.frame["count"].to_numpy()
-            count = rng.multinomial(int(size.sum()), size / size.sum())
-        else:
-            unit, labels = pd.factorize(self.frame["unit"])
-            count = np.bincount(rng.integers(len(labels), size=len(labels)), minlength=len(labels))[unit]
+    @cached_property
+    def _unit(self) -> np.ndarray:
+        return np.arange(len(self.frame)) if self.scope else pd.factorize(self.frame["unit"])[0]
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """How many units each life, or each history of repeat failures, stands for."""
+        return self.frame["count"].to_numpy() if self.scope else np.ones(self._unit.max() + 1)
+
+    def resized(self, sizes: np.ndarray) -> pd.DataFrame:
+        count = sizes.astype(np.int64)[self._unit]
         return self.frame.assign(count=count)[count > 0]
 
     def fit(self, model: str, frame: pd.DataFrame, seconds: float) -> Fit:

@@ -1,10 +1,7 @@
 """Where AFT or Cox regression does not fit, which model does, and what does that change?"""
 
-from functools import partial
-
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from ..config.alternatives import Alternatives
 from ..errors import InputError
@@ -13,11 +10,10 @@ from ..stats import FitError
 from ..stats.additive.fit import AdditiveFit, cumulative_effects
 from ..stats.clocks.rank import RankFit, rank_term_tests
 from ..stats.comparison.checks import TESTED, fit_tests
-from ..stats.comparison.held_out import HeldOut
 from ..stats.core.deadline import Deadline
 from ..stats.core.fit import Fit
 from ..stats.core.formula import additive, columns_of, label, parse, written
-from ..stats.core.intervals import critical_value
+from .alternative_contest import hold_contest
 from .alternative_contrast import add_contrast
 from .alternative_rows import LEVEL_FAILURES, Subject
 from .clean_data import CleanData
@@ -29,7 +25,6 @@ from .results import Results
 
 # The checks that call for other models, and the analysis that makes each.
 CHECKS = {"proportional_hazards": "risk_factors", "life_drift": "life", "life_fit": "life"}
-CLEAR_GAIN = 1.645  # standard errors
 _CONTEST_SHARE = 0.5  # of the time allowed
 
 
@@ -42,7 +37,7 @@ def analyse(data: CleanData, tests: pd.DataFrame, fits: pd.DataFrame) -> Results
     fits = fits[fits["formula"].map(lambda formula: bool(settings.formula or columns_of(formula or "1"))).astype(bool)]
     failed = tests[tests["recommended"] & (tests["p_adjusted"] < 1 - fleet.confidence)]
     doubted = fits[fits["analysis"].isin(failed["analysis"])]
-    if settings.models == [] or fleet.load_sharing or not (fleet.alternatives or len(doubted)):
+    if settings.models == [] or not (fleet.alternatives or len(doubted)):
         return Results(None)
     results = Results(source := _source(data, settings, doubted if len(doubted) else fits))
     with results.skipping("fleet", "other model"):
@@ -116,7 +111,7 @@ def _study(subject: Subject, defaults: list[str], settings: Alternatives, result
     failed: dict[str, str] = {}
     with results.skipping("fleet", "comparison out of sample"):
         contest = Deadline(settings.seconds * _CONTEST_SHARE)
-        ranking = _contest(subject, defaults, asked or subject.suitable, contest, failed, results)
+        ranking = hold_contest(subject, defaults, asked or subject.suitable, contest, failed, results)
 
     fits: dict[str, Fit] = {}
     for model in dict.fromkeys([*ranking[:1], *asked, *defaults]):
@@ -144,46 +139,6 @@ def _study(subject: Subject, defaults: list[str], settings: Alternatives, result
             add_contrast(subject, chosen, usual, Deadline(deadline.left / 2), results)
     for fit in {fit.model: fit for fit in [*shown, *(fits[model] for model in defaults if model in fits)]}.values():
         _check(subject, fit, deadline, results)
-
-
-def _contest(
-    subject: Subject,
-    defaults: list[str],
-    others: list[str],
-    deadline: Deadline,
-    failed: dict[str, str],
-    results: Results,
-) -> list[str]:
-    """The models that could be scored, the selected one first. A default stays unless another is clearly better."""
-    held, scores = HeldOut.of(subject.frame, **subject.columns, seed=subject.fleet.seed), {}
-    for place, model in enumerate(models := [*defaults, *others]):
-        own = Deadline(deadline.left * min(3 / (len(models) - place), 1))  # a slow model must leave time for the rest
-        try:
-            scores[model] = held.scores(partial(_fit_in_time, subject, model, own))
-        except FitError as error:
-            failed[model] = str(error)
-    ranking = sorted(scores, key=lambda model: -round(held.count @ scores[model], 6))
-    if not (usual := next((model for model in ranking if model in defaults), None)):
-        raise FitError(failed[defaults[0]])
-    gains = pd.DataFrame([held.gain(scores[m], scores[usual]) for m in ranking], ranking, ["effect", "error"])
-    z = (gains["effect"] / gains["error"].where(gains["error"] > 0)).fillna(0)
-    selected = next((model for model in ranking if z[model] > CLEAR_GAIN), usual)
-    margin = critical_value(subject.fleet.confidence) * gains.pop("error")
-    rows = gains.assign(
-        test=ranking,
-        statistic=z,
-        p_value=special.ndtr(-z).mask(gains.index == usual),
-        effect_lower=gains["effect"] - margin,
-        effect_upper=gains["effect"] + margin,
-        recommended=gains.index == selected,
-    )
-    results.add("tests", rows, question="held_out", scope="fleet", p_method="normal", term=usual)
-    return list(dict.fromkeys([selected, *ranking]))
-
-
-def _fit_in_time(subject: Subject, model: str, deadline: Deadline, frame: pd.DataFrame) -> Fit:
-    deadline.check()
-    return subject.fit(model, frame, deadline.left)
 
 
 def _check(subject: Subject, fit: Fit, deadline: Deadline, results: Results) -> None:

@@ -19,7 +19,7 @@ def for_each(
 ) -> list[Found]:
     """Gathers what `work` records, and returns what it does, but for None."""
     task = partial(_alone, work, results.source)
-    # The first is mostly the whole fleet, which is costly to send and may have tasks of its own.
+    # The first is often the whole fleet, which is costly to send and may have tasks of its own.
     done = [task(data, scope) for scope in scopes[:1]] + run_tasks(task, data, scopes[1:])
     for own, _ in done:
         results.extend(own)

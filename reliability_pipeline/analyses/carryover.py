@@ -11,6 +11,7 @@ from ..stats.core.fit import compete
 from ..stats.core.formula import columns_of
 from ..stats.recurrent.carryover import CARRYOVER_TESTS
 from ..stats.recurrent.choice import models_for
+from . import sampling
 from .apart import for_each
 from .carryover_choice import recommend
 from .clean_data import CleanData
@@ -45,10 +46,15 @@ def _study(scope: EventScope, data: CleanData, results: Results) -> pd.DataFrame
             scope.name, f"No carryover test: it takes {MIN_FAILURES} failures, and there are {scope.failures}."
         )
         return None
+    whole, scope = scope, scope.sample(sampling.MAX_ROWS, data.fleet.seed)
+    if scope is not whole:
+        results.summarise(scope.name, units_sampled=len(scope.units))
+        drawn = f"{len(scope.units):,} units drawn at random, with {scope.failures:,} failures"
+        results.skip(scope.name, f"Left out of the tests and fits, to save memory: all but {drawn}.")
     _fit(scope, data, results)
     tables, others = [], _other_tests(scope, data)
     try:
-        name, chosen = _recommended(scope, data, results)
+        name, chosen = _recommended(scope, whole, data, results)
     except FitError as error:
         results.skip(scope.name, f"No carryover verdict: {error}." + _OTHER_WINDOWS * ("window" in str(error)))
     else:
@@ -74,7 +80,7 @@ def _other_tests(scope: EventScope, data: CleanData) -> dict[str, pd.DataFrame]:
     return found
 
 
-def _recommended(scope: EventScope, data: CleanData, results: Results) -> tuple[str, pd.DataFrame]:
+def _recommended(scope: EventScope, whole: EventScope, data: CleanData, results: Results) -> tuple[str, pd.DataFrame]:
     formula = data.condition_formula(scope, results)
     histories = scope.knowing(formula, results)
     if histories.events.sum() < MIN_FAILURES and columns_of(formula):
@@ -91,10 +97,12 @@ def _recommended(scope: EventScope, data: CleanData, results: Results) -> tuple[
     window = scan.assign(weaker=-scan["statistic"].abs()).sort_values(["p_scan", "p_value", "weaker"]).index[0]
     best = scan.loc[window]
     if len(scan) > 1:
-        whole = {"test": "carryover_scan", "scope": scope.name, "recommended": True, "note": _WHY_SCAN}
-        whole |= {"statistic": best["statistic"], "p_value": best["p_scan"], "p_method": best["p_method"]}
-        tables.append(pd.DataFrame([whole]))
-    _summarise(scope, histories, window, best, results)
+        row = {"test": "carryover_scan", "scope": scope.name, "recommended": True, "note": _WHY_SCAN}
+        row |= {"statistic": best["statistic"], "p_value": best["p_scan"], "p_method": best["p_method"]}
+        tables.append(pd.DataFrame([row]))
+    if scope is not whole:
+        histories = data.for_carryover(whole.knowing(formula, Results(None)))
+    _summarise(whole, histories, window, best, results)
     return choice.name, pd.concat(tables)
 
 
@@ -115,9 +123,10 @@ def _summarise(scope: EventScope, histories: Histories, window: float, test: pd.
     if pd.isna(test["relative_risk"]):
         return
     share = np.maximum(1 - 1 / test[["relative_risk", "lower", "upper"]].to_numpy(dtype=float), 0)
-    totals = {"excess_failures": test["observed"]}
+    repeats = histories.repeats(window)
+    totals = {"excess_failures": repeats.sum()}
     if scope.share_unpriced <= MAX_UNPRICED:
-        totals["excess_cost"] = histories.repeats(window) @ (histories.cost / np.maximum(histories.events, 1))
+        totals["excess_cost"] = repeats @ (histories.cost / np.maximum(histories.events, 1))
     for figure, total in totals.items():
         value, *limits = total * share
         results.add("summary", figure=figure, scope=scope.name, value=value, lower=min(limits), upper=max(limits))

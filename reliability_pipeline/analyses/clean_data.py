@@ -11,7 +11,7 @@ import pandas as pd
 from ..config import Fleet
 from ..stats import Histories
 from ..stats.core.formula import additive, columns_of
-from ..warehouse.store import Connection, as_of_date, dated_sources, read, scalar
+from ..warehouse.store import Connection, as_of_date, dated_sources, read_lean, scalar
 from .conditions import plausible_conditions, supports
 from .defaults import carryover_windows, is_coarse
 from .modes import by_mode
@@ -22,6 +22,8 @@ from .time_step import time_step
 MIN_UNIT_FAILURES = 10
 PLANNED = ("preventive", "replacement")
 _UNTIED = 0.95
+_EVENT_COLUMNS = ["unit", "time", "date", "kind", "failures", "mode", "reported"]
+_EVENT_COLUMNS += ["cost", "damage", "usage", "back_in_service"]
 
 
 def group_label(value: object) -> str:
@@ -39,6 +41,7 @@ class CleanData:
     units: pd.DataFrame
     counting_process: pd.DataFrame
     lifetimes: pd.DataFrame
+    loads: pd.DataFrame  # the rows of [lifetimes] under load sharing, which leaves no lives
     component_lives: pd.DataFrame
     readings: pd.DataFrame
     condition_rows: pd.DataFrame
@@ -50,7 +53,7 @@ class CleanData:
     @classmethod
     def read(cls, db: Connection, fleet: Fleet) -> "CleanData":
         names = ("covariates", "units", "counting_process", "lifetimes", "component_lives", "readings")
-        tables = {name: read(db, f"clean.{name}") for name in (*names, "meters", "shipments", "returns")}
+        tables = {name: read_lean(db, f"clean.{name}") for name in (*names, "meters", "shipments", "returns")}
         dated, time_units = (
             dated_sources(db),
             dict(db.execute("SELECT source, time_unit FROM clean.sources").fetchall()),
@@ -61,17 +64,16 @@ class CleanData:
             dated["lifetimes"], time_units["lifetimes"] = False, time_units["shipments"]
         if fleet.claimants_only:  # units that were picked for having failed would mislead every analysis of rates
             tables |= {name: tables[name].head(0) for name in ("counting_process", "component_lives")}
+        lives, none = tables["lifetimes"], tables["lifetimes"].head(0)
+        tables["loads"], tables["lifetimes"] = (lives, none) if fleet.load_sharing else (none, lives)
         return cls(
             fleet=fleet,
             as_of=as_of_date(db),
             dated=dated,
             time_units=time_units,
             retired_after=scalar(db, "SELECT max(retired_after) FROM clean.sources"),
-            events=db.execute(
-                'SELECT unit, "time", "date", kind, failures, cost, damage, usage, mode, reported, '
-                "back_in_service FROM clean.events"
-            ).df(),
-            condition_rows=read(db, "clean.conditions"),
+            events=read_lean(db, "clean.events", _EVENT_COLUMNS),
+            condition_rows=read_lean(db, "clean.conditions"),
             **tables,
         )
 
@@ -200,6 +202,8 @@ class CleanData:
 
     def missing(self, source: str, what: str) -> str:
         """Why there is nothing to analyse in a source."""
+        if source == "lifetimes" and self.fleet.load_sharing:
+            return "With [load_sharing], the rows of [lifetimes] are loads and not lives."
         if source in self.fleet.sources:
             return f"Nothing in [{source}] is left to analyse by {self.as_of}; see its row accounting."
         return f"Needs {what}: add {'an' if source == 'events' else 'a'} [{source}] source."

@@ -1,7 +1,7 @@
 """Does a group differ from the rest of the fleet, and have failures kept to the budget?"""
 
 import math
-from collections import defaultdict
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from ..stats import FitError, compare_budget
 from ..stats.recurrent.accrual import Accrual
 from ..stats.recurrent.budget import budgeted
 from ..stats.recurrent.groups import compare
+from .apart import for_each, or_skipped
 from .clean_data import CleanData
 from .multiplicity import with_adjusted_p
 from .results import Results
@@ -27,7 +28,7 @@ def analyse(data: CleanData) -> Results:
     if data.lacks_events(results):
         return results
     fleet, *groups = data.event_scopes
-    tables = defaultdict(list)
+    tables = {}
     for measure in ("failures", "cost"):
         budget, priced = (
             getattr(data.fleet.budget, measure),
@@ -41,9 +42,8 @@ def analyse(data: CleanData) -> Results:
             ages = np.linspace(0, fleet.histories.stop.max(), _CURVE_POINTS + 1)
             curve = pd.DataFrame({"time": ages, "value": budgeted(budget, ages)})
             results.add("curves", curve, curve=f"budget_{measure}", scope="fleet")
-            for scope in data.event_scopes:
-                with results.skipping(scope.name, f"comparison of {measure} with the budget"):
-                    tables[f"budget_{measure}"].append(_rows(_budget(scope, measure, data), scope))
+            test = or_skipped(f"comparison of {measure} with the budget", partial(_budget, measure))
+            tables[f"budget_{measure}"] = for_each(test, data.event_scopes, data, results)
     for question, found in tables.items():
         if found:
             results.add("tests", with_adjusted_p(pd.concat(found, ignore_index=True)), question=question)
@@ -68,21 +68,26 @@ def _groups(fleet: EventScope, groups: list[EventScope], measure: str, data: Cle
     tables = []
     with results.skipping("fleet", f"comparison of groups' {measure}"):
         _check_enough(fleet)
-        accrual, labels = Accrual(fleet.histories, measure == "cost"), pd.Index(fleet.histories.labels)
-        for scope in groups:
-            with results.skipping(scope.name, "comparison with the other units"):
-                member = labels.isin(scope.units["unit"])
-                if math.comb(len(member), min(member.sum(), (~member).sum(), 9)) * (1 - data.fleet.confidence) <= 2:
-                    raise FitError("the units are too few to tell a difference between groups from their own")
-                tables.append(_rows(compare(accrual, member, data.fleet.confidence, data.fleet.seed), scope))
+        test = partial(_group, Accrual(fleet.histories, measure == "cost"), pd.Index(fleet.histories.labels))
+        tables = for_each(or_skipped("comparison with the other units", test), groups, data, results)
     return tables
 
 
-def _budget(scope: EventScope, measure: str, data: CleanData) -> pd.DataFrame:
+def _group(accrual: Accrual, labels: pd.Index, scope: EventScope, data: CleanData, results: Results) -> pd.DataFrame:
+    member = labels.isin(scope.units["unit"])
+    if math.comb(len(member), min(member.sum(), (~member).sum(), 9)) * (1 - data.fleet.confidence) <= 2:
+        raise FitError("the units are too few to tell a difference between groups from their own")
+    return _rows(compare(accrual, member, data.fleet.confidence, data.fleet.seed), scope)
+
+
+def _budget(measure: str, scope: EventScope, data: CleanData, results: Results) -> pd.DataFrame:
     _check_enough(scope)
     fleet = data.fleet
     budget = getattr(fleet.budget, measure)
-    return compare_budget(scope.histories, budget, cost=measure == "cost", confidence=fleet.confidence, seed=fleet.seed)
+    tests = compare_budget(
+        scope.histories, budget, cost=measure == "cost", confidence=fleet.confidence, seed=fleet.seed
+    )
+    return _rows(tests, scope)
 
 
 def _rows(tests: pd.DataFrame, scope: EventScope) -> pd.DataFrame:

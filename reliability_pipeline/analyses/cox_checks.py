@@ -109,7 +109,7 @@ def _residuals(fit: CoxFit, rows: CoxRows, results: Results) -> None:
     each = pd.DataFrame(
         {"observed": rows.frame["events"].to_numpy(dtype=float), "excess": cox_residuals(fit).to_numpy()[:, 0]}
     )
-    units = each.groupby(rows.frame["row"].to_numpy(), sort=False).sum()
+    units = each.groupby(rows.frame["row"].array, sort=False).sum()
     observed, excess = units["observed"], units["excess"]
     expected = (observed - excess).clip(lower=0)
     deviance = np.sign(excess) * np.sqrt(2 * special.kl_div(observed, expected))
@@ -121,8 +121,9 @@ def _proportionality(fit: CoxFit, rows: CoxRows, fleet: Fleet, results: Results)
     """Returns the terms whose effect clearly changes with age."""
     tests, level = proportionality_tests(fit), 1 - fleet.confidence
     results.add_term_tests("fleet", "proportional_hazards", tests)
-    failing = rows.frame.assign(count=rows.failing)[rows.failing.to_numpy() > 0]
-    weights = failing.sort_values([*filter(None, [fleet.cox.strata]), "stop"], kind="stable")["count"].to_numpy()
+    keys = [*filter(None, [fleet.cox.strata]), "stop"]
+    failing = rows.frame[keys].assign(count=rows.failing).reset_index(drop=True).query("count > 0")
+    weights = failing.sort_values(keys, kind="stable")["count"].to_numpy()
     for term, values in cox_residuals(fit, "scaled_schoenfeld").items():
         means = _band_means(values, weights, fit.estimates.loc[term, "std_error"], fleet)
         results.add("curves", means, curve="coefficient_by_age", scope="fleet", term=term)
@@ -155,7 +156,7 @@ def _band_means(values: pd.Series, weights: np.ndarray, whole_error: float, flee
 def _arjas_groups(rows: CoxRows, column: str) -> np.ndarray:
     values = rows.frame[column]
     if pd.api.types.is_numeric_dtype(values) and values.nunique() > _ARJAS_GROUPS:
-        return np.where(values <= values.median(), f"{column} low", f"{column} high")
+        return np.array([f"{column} high", f"{column} low"], dtype=object)[(values <= values.median()).astype(int)]
     commonest = rows.failing.groupby(values.to_numpy()).sum().nlargest(_ARJAS_GROUPS).index
     return values.map({value: f"{column}={group_label(value)}" for value in commonest}).fillna("others").to_numpy()
 

@@ -1,5 +1,7 @@
 """How fast does damage add up, and when will each unit reach its bound?"""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -9,6 +11,7 @@ from ..stats.core.formula import columns_of
 from ..stats.damage.forecast import DRAWS, forecast_damage
 from ..stats.damage.model import DamageFit, fit_damage
 from ..stats.damage.record import reaches
+from .apart import for_each
 from .clean_data import CleanData
 from .damage_curves import add_fans, add_paths, add_sizes
 from .damage_events import measure
@@ -152,8 +155,14 @@ def _groups(
     rows: pd.DataFrame, formulas: tuple[str, str], lives: pd.DataFrame, data: CleanData, results: Results
 ) -> None:
     groups = sorted(list(data.scopes(rows))[1:], key=lambda group: -len(group[1]))
-    for scope, own in groups[:MAX_GROUPS]:
-        with results.skipping(scope, "forecast of damage"):
-            _forecast(scope, _fit(scope, own, formulas, data, results), own, lives, data, results)
+    for_each(partial(_study_group, formulas, lives), groups[:MAX_GROUPS], data, results)
     for scope, _ in groups[MAX_GROUPS:]:
         results.skip(scope, f"No forecast of damage: only the {MAX_GROUPS} groups with most events get their own.")
+
+
+def _study_group(
+    formulas: tuple[str, str], lives: pd.DataFrame, group: tuple[str, pd.DataFrame], data: CleanData, results: Results
+) -> None:
+    scope, rows = group
+    with results.skipping(scope, "forecast of damage"):
+        _forecast(scope, _fit(scope, rows, formulas, data, results), rows, lives, data, results)

@@ -90,10 +90,11 @@ def _follows_outcome(values: pd.Series, time: pd.Series, failures: pd.Series) ->
     failed = failures > 0
     if values.nunique() <= MAX_LEVELS and failed.nunique() > 1 and failed.groupby(values).nunique().max() == 1:
         return True
-    nothing = values.isna() | values.astype(str).str.lower().isin(_NOTHING)
+    numeric = pd.api.types.is_numeric_dtype(values)
+    nothing = values.isna() | (values == 0 if numeric else values.astype(str).str.lower().isin(_NOTHING))
     if (~failed).sum() >= 2 * FAILURES_PER_TERM and nothing[~failed].mean() > 0.99 and nothing[failed].mean() < 0.5:
         return True
-    if not pd.api.types.is_numeric_dtype(values):
+    if not numeric:
         return False
     ranks = pd.DataFrame({"value": values, "time": time, "failures": failures}).corr(method="spearman")
     return bool((ranks["value"].iloc[1:].abs() > _LEAKING_CORRELATION).any())

@@ -6,6 +6,7 @@ from scipy import special
 from ..stats import FitError, Histories
 from ..stats.recurrent.carryover import null_terms
 from ..stats.recurrent.likelihood import RateLikelihood
+from .sampling import enough_to_choose
 
 _WINDOWS_PER_PERIOD = 10
 _FAILURES_PER_PERIOD = 3
@@ -17,6 +18,7 @@ def drift_period(
     histories: Histories, windows: list[float], family: str, formula: str = "1", age_bands: int = 1
 ) -> float | None:
     """A length of period, if a unit's counts vary between such periods by clearly more than chance."""
+    histories = enough_to_choose(histories)
     between = (histories.stop - histories.start).sum() / histories.events.sum()
     period = max(_WINDOWS_PER_PERIOD * max(windows), _FAILURES_PER_PERIOD * between)
     whole, x = null_terms(histories, formula, age_bands)

@@ -71,7 +71,7 @@ def check_named_columns(data: CleanData) -> None:
 
 
 def _values(data: CleanData, column: str) -> pd.Series:
-    frames = (data.units, data.lifetimes, data.readings, data.condition_rows, data.shipments)
+    frames = (data.units, data.lifetimes, data.loads, data.readings, data.condition_rows, data.shipments)
     return pd.concat([frame[column] for frame in frames if column in data.covariates_of(frame)]).dropna()
 
 
@@ -145,7 +145,7 @@ def complete_rows(rows: pd.DataFrame, formula: str, scope: str, results: Results
         count = counted(rows.loc[lacking, "unit"].nunique(), "unit") if named else counted(lacking.sum(), "row")
         columns = " or ".join(missing.columns[missing.any()])
         results.skip(scope, f"Left out for lack of {columns}: {count} (first: {example}). Fill those values in.")
-    return rows[~lacking]
+    return rows[~lacking] if lacking.any() else rows
 
 
 def automatic_formula(chosen: list[str], mirrors: list[str], scope: str, results: Results) -> str:

@@ -24,8 +24,6 @@ _FEW_EXPECTED = 5
 
 def analyse(data: CleanData) -> Results:
     results, fleet = Results("lifetimes"), data.fleet
-    if fleet.load_sharing:  # the times are then loads
-        return results
     if not (data.lifetimes["count"] > 0).any():
         results.skip("fleet", data.missing("lifetimes", "each unit's age at failure or its age so far"))
         return results

@@ -64,7 +64,7 @@ def analyse(data: CleanData) -> Results:
 
 def _parts(data: CleanData, settings: LoadSharing) -> pd.DataFrame:
     """The rows of [lifetimes], once the settings are known to suit them."""
-    where, parts = f"{data.fleet.file}: [load_sharing]", places(data.lifetimes)
+    where, parts = f"{data.fleet.file}: [load_sharing]", places(data.loads)
     if not data.fleet.lifetimes or data.dated["lifetimes"]:
         raise InputError(f"{where}: add a [lifetimes] source with a row for each part, and its load as time.")
     known = data.covariates_of(parts)

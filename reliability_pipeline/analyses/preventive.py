@@ -9,6 +9,7 @@ import pandas as pd
 from ..stats import FitError, Histories, fit_rate
 from ..stats.core.resampling import normal
 from ..stats.recurrent.preventive import after_work, work_points
+from .apart import for_each, or_skipped
 from .clean_data import PLANNED, CleanData
 from .defaults import in_whole_steps, round_span, typical_observation
 from .drift import drift_period
@@ -31,10 +32,8 @@ def analyse(data: CleanData) -> Results:
     if work.empty:
         results.skip("fleet", "Needs rows of kind preventive or replacement in [events].")
         return results
-    rows, window = [], _window(work, data)
-    for scope in data.event_scopes:
-        with results.skipping(scope.name, "test of preventive work"):
-            rows.append(_test(scope, window, data, results))
+    test = or_skipped("test of preventive work", partial(_test, _window(work, data)))
+    rows = for_each(test, data.event_scopes, data, results)
     if rows:
         results.add("tests", with_adjusted_p(pd.DataFrame(rows)), question="preventive")
     return results
@@ -49,7 +48,7 @@ def _window(work: pd.DataFrame, data: CleanData) -> float:
     return in_whole_steps(window, data.event_step)
 
 
-def _test(scope: EventScope, window: float, data: CleanData, results: Results) -> dict:
+def _test(window: float, scope: EventScope, data: CleanData, results: Results) -> dict:
     work, formula = data.preventive_work(scope), data.condition_formula(scope, results)
     histories, windows = data.for_rates(_without_days_of_work(scope.knowing(formula, results), data))
     if histories.events.sum() < MIN_FAILURES or len(work) < MIN_WORK:

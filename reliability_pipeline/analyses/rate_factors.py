@@ -3,8 +3,10 @@
 from dataclasses import replace
 from functools import partial
 
-from ..stats import FitError, Histories, fit_rate
-from ..stats.core.fit import compete
+import numpy as np
+
+from ..stats import FitError, fit_rate
+from ..stats.core.fit import Fit, compete
 from ..stats.core.formula import additive, columns_of
 from ..stats.recurrent.choice import models_for
 from ..stats.recurrent.rates import RateFit
@@ -47,18 +49,21 @@ def _fit(scope: EventScope, data: CleanData, results: Results) -> None:
         raise FitError(f"it takes {MIN_FAILURES} failures, and there are {failures}")
     _, window = background(histories, windows)
     suffix = "_carryover" * (window is not None) + "_regression"
-    fit = partial(_regression, histories, formula, window, data.fleet.confidence)
+    best: list[RateFit] = []  # each fit holds its own covariates, so only one is kept whole
+
+    def regression(model: str) -> Fit:
+        fit = fit_rate(histories, model, formula=formula, window=window, confidence=data.fleet.confidence)
+        fit = replace(fit, model=model + suffix)
+        best[:] = [min([*best, fit], key=lambda each: round(each.aic, 6))]
+        estimates = widened(fit, dispersion(fit, windows, data)).estimates
+        return Fit(fit.model, estimates, fit.log_likelihood, fit.aic, fit.notes)
+
     # Without unit effects, the limits of a covariate that describes units would be too narrow.
-    fits, failed = compete({model + suffix: partial(fit, model) for model in models_for(histories)[-3:]})
-    results.add_fits(scope.name, [widened(fit, dispersion(fit, windows, data)) for fit in fits], failed, formula)
+    fits, failed = compete({model + suffix: partial(regression, model) for model in models_for(histories)[-3:]})
+    results.add_fits(scope.name, fits, failed, formula)
     if not fits:
         raise FitError(next(iter(failed.values())))
-    results.summarise(scope.name, units=len(set(histories.unit)), **({"carryover_window": window} if window else {}))
-    del fits[1:]  # each holds its own covariates, and the check needs room
+    units = len(np.unique(histories.unit))
+    results.summarise(scope.name, units=units, **({"carryover_window": window} if window else {}))
     if windows:
-        add_check(results, scope.name, fits[0], data)
-
-
-def _regression(histories: Histories, formula: str, window: float | None, confidence: float, model: str) -> RateFit:
-    fit = fit_rate(histories, model, formula=formula, window=window, confidence=confidence)
-    return replace(fit, model=f"{fit.model}_regression")
+        add_check(results, scope.name, best[0], data)

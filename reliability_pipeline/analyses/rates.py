@@ -12,6 +12,7 @@ from ..stats.recurrent.rates import POSITIVE_TERMS, RateFit
 from ..stats.recurrent.variation import tie_dispersion
 from .clean_data import CleanData
 from .results import Results
+from .sampling import enough_to_choose
 
 
 def background(histories: Histories, windows: list[float]) -> tuple[str, float | None]:
@@ -19,7 +20,7 @@ def background(histories: Histories, windows: list[float]) -> tuple[str, float |
 
     It always has a trend and, with several units, unit effects.
     """
-    histories = replace(histories)  # so that what these fits gather on it goes with them
+    histories = replace(enough_to_choose(histories))  # a copy, so that what these fits gather on it goes with them
     models = models_for(histories)[-2:]
     fits, failed = compete({model: partial(fit_rate, histories, model) for model in models})
     if not fits:

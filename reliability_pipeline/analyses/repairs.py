@@ -13,6 +13,7 @@ from .clean_data import CleanData
 from .multiplicity import with_adjusted_p
 from .rates import add_check
 from .results import Results
+from .sampling import draw_units
 from .scopes import EventScope
 
 MIN_REPAIRS = 10  # that a later failure follows
@@ -71,10 +72,8 @@ def _within_budget(scope: EventScope, data: CleanData, results: Results) -> tupl
     """The scope's histories and preventive work or, where they are long, those of units drawn at random."""
     histories, work = data.for_carryover(scope.histories), data.preventive_work(scope)
     labels = pd.Index(histories.labels)
-    size = np.bincount(np.r_[histories.unit, labels.get_indexer(work["unit"])])
-    order = np.random.default_rng(data.fleet.seed).permutation(len(labels))
-    drawn = order[: max(np.searchsorted(size[order].cumsum(), MAX_ROWS, side="right"), 1)]
-    if len(drawn) == len(labels):
+    size = np.bincount(np.r_[histories.unit, labels.get_indexer(work["unit"])], minlength=len(labels))
+    if (drawn := draw_units(size, MAX_ROWS, data.fleet.seed)).all():
         return histories, work
-    results.summarise(scope.name, units_sampled=len(drawn))
-    return histories.take(np.isin(histories.unit, drawn)), work[work["unit"].isin(labels[drawn])]
+    results.summarise(scope.name, units_sampled=drawn.sum())
+    return histories.take(drawn[histories.unit]), work[work["unit"].isin(labels[drawn])]

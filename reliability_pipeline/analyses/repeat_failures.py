@@ -1,7 +1,7 @@
 """How does the rate of repeat failures change with age, and would overhauls pay?"""
 
-from ..stats import rate_by_age
 from ..stats.recurrent.choice import fit_rates
+from ..stats.recurrent.residuals import rate_by_age
 from .apart import for_each
 from .clean_data import CleanData
 from .decisions import advise_overhaul

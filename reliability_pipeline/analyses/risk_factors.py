@@ -26,18 +26,17 @@ _NO_COVARIATES = (
 def analyse(data: CleanData) -> Results:
     """One Cox model: of the event log if that has the covariates, otherwise of the lifetimes."""
     fleet = data.fleet
-    if fleet.load_sharing:  # the times are then loads
-        return Results(None)
     named = [*columns_of(fleet.cox.formula or "1"), *fleet.cox.design_columns]
     on_events = bool(fleet.events) and not data.counting_process.empty
-    if on_events and fleet.lifetimes:
+    if on_events and fleet.has_lives:
         on_events = data.counting_process["events"].any() and set(named) <= set(data.counting_process.columns)
         on_events = on_events and bool(fleet.cox.formula or event_columns(data, data.counting_process)[0])
     results = Results("events" if on_events else "lifetimes")
     lives = None if on_events or not (data.lifetimes["count"] > 0).any() else lifetimes(data, results)
     rows = data.counting_process if lives is None else lives.lives
     if not (on_events or lives) or not set(named) <= set(rows.columns):
-        results.skip("fleet", "Needs [events] or [lifetimes], with columns that describe the units.")
+        needs = "Needs [events] or [lifetimes], with columns that describe the units."
+        results.skip("fleet", data.missing("lifetimes", "lives") if fleet.load_sharing else needs)
     elif lives and not lives.is_exact:
         results.skip("fleet", "Cox regression needs exact failure times, and some are known only to an interval.")
     else:
@@ -79,9 +78,7 @@ def _of_events(scope: str, rows: pd.DataFrame, data: CleanData, results: Results
         return None
     rows = complete_rows(rows, needed, scope, results)
     results.summarise(scope, units=rows["unit"].nunique())
-    return CoxRows(
-        rows.set_axis(rows["unit"].to_numpy()).assign(count=1, row="unit=" + rows["unit"].to_numpy()), formula, "unit"
-    )
+    return CoxRows(rows.assign(count=1, row="unit=" + rows["unit"]).set_axis(rows["unit"].array), formula, "unit")
 
 
 def _of_lives(scope: LifeScope, data: CleanData, results: Results) -> CoxRows | None:

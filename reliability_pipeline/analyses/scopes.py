@@ -1,6 +1,6 @@
 """A part of the event log that is analysed alone: the fleet, a group or a unit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ from ..phrases import listing, percent
 from ..stats import Histories
 from ..stats.core.formula import columns_of
 from .results import Results
+from .sampling import draw_units
 
 MAX_UNPRICED = 0.2  # share of the failures, past which their total cost is too much a guess to test
 
@@ -31,6 +32,15 @@ class EventScope:
     def histories(self) -> Histories:
         return self.detailed.joined()
 
+    def sample(self, most: int, seed: int) -> "EventScope":
+        """Units drawn at random up to so many rows, if it has more."""
+        if len(self.rows) <= most:
+            return self
+        histories = self.detailed
+        drawn = draw_units(np.bincount(histories.unit), most, seed)
+        units = self.units[self.units["unit"].isin(histories.labels[drawn])]
+        return replace(self, rows=self.rows.iloc[histories.source_row[drawn[histories.unit]]], units=units)
+
     def knowing(self, formula: str, results: Results) -> Histories:
         """The time at risk for which the formula's columns are known. `results` is told about the rest."""
         if not (names := columns_of(formula)):
@@ -45,7 +55,7 @@ class EventScope:
                 f"{'all' if lacking.all() else percent(share)} of the time at risk "
                 f"(first: unit {histories.labels[histories.unit[lacking][0]]}). Give values from each unit's start.",
             )
-        return self._with_failures(histories.take(~lacking), names, results)
+        return self._with_failures(histories.take(~lacking) if lacking.any() else replace(histories), names, results)
 
     def _with_failures(self, histories: Histories, names: list[str], results: Results) -> Histories:
         """Without the time at a level that has no failures, whose rate can only be put at 0."""
@@ -63,7 +73,7 @@ class EventScope:
     def costs(self) -> pd.Series:
         """The cost of each failure that has one."""
         known = self.rows[["cost", "events"]].dropna()
-        return (known["cost"] / known["events"]).repeat(known["events"])
+        return pd.Series((known["cost"] / known["events"]).to_numpy().repeat(known["events"]))
 
     @property
     def mean_cost(self) -> float:

@@ -1,36 +1,31 @@
 """What will the warranty cost, which cohorts are worse, and how did such forecasts do before?"""
 
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
-import pandas as pd
 
 from ..config.values import DAYS_IN
 from ..stats import claims_per_thousand
-from ..stats.core.counts import Outlook
-from ..stats.core.forecasts import total_is_extrapolated
-from ..stats.forecasting.backtest import FITTED, MIN_FAILURES
+from ..stats.forecasting.backtest import MIN_FAILURES
 from ..stats.forecasting.scoring import Choice
 from ..stats.warranty.claims import Claims
 from ..stats.warranty.cohorts import cohort_rates
 from ..stats.warranty.exposure import Exposure
 from ..stats.warranty.fit import SHAPES, ClaimsFit, fit_shapes
-from ..stats.warranty.forecast import FORECASTERS, QUANTITIES, REMAINING, ClaimForecast, Window, trials_of
-from .calendar import calendar_for
+from ..stats.warranty.forecast import FORECASTERS, trials_of
+from .apart import for_each
 from .clean_data import CleanData
 from .modes import MAX_MODES
 from .multiplicity import with_adjusted_p
-from .outlooks import MIN_COSTS, Recorder, costs_of, record_trials
+from .outlooks import costs_of, record_trials
 from .overruns import Overruns, claim_charts
 from .results import Results
 from .warranty_book import book_of, source_of
+from .warranty_forecast import Share, add_forecast
 
 _DEFAULT_MONTHS = 3
 _PRIOR_CLAIMS = 2
-
-# What each unit's forecast under the fleet's model is multiplied by, and the relative variance of that.
-Share = tuple[np.ndarray | float, float]
 
 
 def analyse(data: CleanData) -> Results:
@@ -56,15 +51,9 @@ def analyse(data: CleanData) -> Results:
             results.skip("fleet", f"No score for the forecasts: it takes {MIN_FAILURES} claims before a cut-off.")
         length = DAYS_IN.get(data.time_units[source_of(data)].rstrip("s")) if dated else None
         lesson = record_trials(data, trials, list(FORECASTERS), "expected_claims", length, results)
-        _forecast(data, "fleet", fits, lesson, horizons, book.costs, results)
-        for scope, part in (parts := _parts(data, exposure)):
-            with results.skipping(scope, "warranty forecast"):
-                if part.book.claimed.sum() >= SHAPES["power_law"][0]:
-                    own = _fit(data, part, scope, results, like=fits[0])
-                    _forecast(data, scope, own, lesson, horizons, book.costs, results)
-                else:
-                    share = _share(fits[0], scope, part.book)
-                    _forecast(data, scope, fits, lesson, horizons, book.costs, results, share)
+        add_forecast(data, "fleet", fits, lesson, horizons, book.costs, results)
+        parts = _parts(data, exposure)
+        for_each(partial(_study_part, fits, lesson, horizons), parts, data, results)
         overruns = Overruns()
         for scope, chart in claim_charts(book, parts, lesson[0], min(horizons), dated or data.fleet.has_returns):
             overruns.add(scope, chart)
@@ -94,6 +83,26 @@ def _parts(data: CleanData, exposure: Exposure) -> list[tuple[str, Exposure]]:
         if len(sizes) > 1
     ]
     return [(scope, replace(exposure, book=part)) for scope, part in parts]
+
+
+def _study_part(
+    fleet_fits: list[ClaimsFit],
+    lesson: tuple[Choice, str],
+    horizons: list[float],
+    scope: tuple[str, Exposure],
+    data: CleanData,
+    results: Results,
+) -> None:
+    (name, part), costs = scope, fleet_fits[0]._rates.exposure.book.costs
+    with results.skipping(name, "warranty forecast"):
+        if part.book.claimed.sum() >= SHAPES["power_law"][0]:
+            add_forecast(
+                data, name, _fit(data, part, name, results, like=fleet_fits[0]), lesson, horizons, costs, results
+            )
+        else:
+            add_forecast(
+                data, name, fleet_fits, lesson, horizons, costs, results, _share(fleet_fits[0], name, part.book)
+            )
 
 
 def _share(fleet: ClaimsFit, scope: str, part: Claims) -> Share:
@@ -166,76 +175,3 @@ def _cohorts(data: CleanData, fit: ClaimsFit, results: Results) -> None:
             test="poisson_excess",
             p_method="poisson",
         )
-
-
-def _forecast(
-    data: CleanData,
-    scope: str,
-    fits: list[ClaimsFit],
-    lesson: tuple[Choice, str],
-    horizons: list[float],
-    costs: np.ndarray,
-    results: Results,
-    share: Share = (1.0, 0.0),
-) -> None:
-    (choice, chosen), exposure, fitted = lesson, fits[0]._rates.exposure, ClaimForecast(fits)
-    book, calendar = exposure.book, calendar_for(data, source_of(data))
-    model = fitted if chosen == FITTED else FORECASTERS[chosen](exposure, min(horizons))
-    window = cache(partial(Window.of, exposure))
-
-    def shared(outlook: Outlook) -> Outlook:
-        return outlook.scaled(share[0] * np.ones(len(outlook.mean))).widened(1, share[1])
-
-    def predict(begin: np.ndarray, end: np.ndarray, reach: float, received: bool) -> tuple[Outlook, np.ndarray]:
-        span = window(float(begin[0]), float(end[0]), received and bool(exposure.delay.mean))
-        return shared(choice.applied(chosen, reach, model.over(span))), fitted.extrapolated(span) & (model is fitted)
-
-    left = Window.of(exposure, 0, np.inf, received=False).closes.sum(axis=1)[exposure.future.kind] > 0
-    count = (book.units["count"] - fits[0]._rates.returned * book.claimed).clip(lower=0) * left * (share[0] > 0)
-    named = book.units.index.notna() & (book.units["count"] == 1).to_numpy() & (count > 0).to_numpy()
-    names = np.where(named, "unit=" + book.units.index.astype(str), None)
-    units = pd.DataFrame(
-        {"scope": names, "age": (book.now - book.units["start"]).to_numpy(), "count": count.round().to_numpy()}
-    )
-    recorder = Recorder(
-        data.fleet,
-        results,
-        scope,
-        model.name,
-        units,
-        costs_of(book.costs if len(book.costs) >= MIN_COSTS else costs, data.fleet),
-    )
-    for received, quantities in QUANTITIES.items():
-        own = replace(recorder, names=quantities)
-        own.horizons(partial(predict, received=received), horizons)
-        (own if received else replace(own, units=units.assign(scope=None))).months(
-            partial(predict, received=received), calendar
-        )
-    if scope == "fleet":
-        _by_cohort(recorder, exposure, {h: predict(np.zeros(1), np.full(1, h), h, True) for h in horizons})
-        factor, shock = choice.widening(chosen, min(horizons))
-        results.summarise(
-            scope, units_in_cover=count @ ~book.planned, unit_widening=factor, common_error=np.sqrt(shock)
-        )
-    if exposure.delay.mean:
-        results.summarise(scope, unreported=shared(fitted.over(Window.unreported(exposure))).mean.sum())
-    if np.isfinite(book.cover.age_limit):
-        # No trial reaches this far, and a steady rate cannot follow age, so the fitted curve always serves.
-        rest = Window.of(exposure, 0, np.inf, received=True)
-        outlook = shared(choice.applied(FITTED, max(horizons), fitted.over(rest))).scaled(1.0 * ~book.planned)
-        if fits[0]._rates.shape == "constant" and total_is_extrapolated(outlook.mean, fitted.extrapolated(rest)):
-            needed = f"it takes {SHAPES['power_law'][0]} claims to tell how their rate changes with age"
-            results.skip(scope, f"No reserve: {needed}, and much of the cover lies past the ages on record.")
-            return
-        made = replace(recorder, names=REMAINING, model=fitted.name, units=units[~book.planned])
-        made.total(outlook, fitted.extrapolated(rest), np.nan)
-
-
-def _by_cohort(recorder: Recorder, exposure: Exposure, outlooks: dict[float, tuple[Outlook, np.ndarray]]) -> None:
-    place, labels = exposure.cohorts
-    for number, label in enumerate(labels):
-        rows = np.flatnonzero(place == number)
-        own = replace(recorder, scope=f"cohort={label}", units=recorder.units.iloc[rows], names=QUANTITIES[True])
-        for horizon, (outlook, beyond) in outlooks.items():
-            if outlook.mean[rows].sum() > 1e-9:
-                own.total(outlook.take(rows), beyond[rows], horizon)

@@ -1,9 +1,12 @@
 """When will each unit's wear reach its limit?"""
 
+from functools import partial
+
 import pandas as pd
 
-from ..stats import FitError, mean_wear
-from ..stats.degradation.checks import hold_out, last_readings_inside
+from ..stats import FitError
+from ..stats.degradation.checks import hold_out, last_readings_inside, mean_wear
+from .apart import for_each
 from .clean_data import CleanData
 from .defaults import round_span
 from .results import Results
@@ -56,7 +59,7 @@ def analyse(data: CleanData) -> Results:
         add_fans(data, measure, results)
         add_life(data, measure, scope, results)
     add_breaks(data, limited or fitted, past, horizons, results)
-    _groups(data, fitted, names, past, horizons, results)
+    for_each(partial(_study_group, fitted, names, past, horizons), list(data.scopes(data.readings))[1:], data, results)
     return results
 
 
@@ -104,21 +107,25 @@ def _mean_curves(contest: Contest) -> pd.DataFrame:
     return pd.concat([own.assign(curve="mean_wear"), fitted.assign(curve="fitted_wear")])
 
 
-def _groups(
-    data: CleanData, fitted: list[Measure], names: list, past: set[str], horizons: list[float], results: Results
+def _study_group(
+    fitted: list[Measure],
+    names: list,
+    past: set[str],
+    horizons: list[float],
+    part: tuple[str, pd.DataFrame],
+    data: CleanData,
+    results: Results,
 ) -> None:
-    """Each group is fitted with the fleet's leading models."""
-    for group, readings in list(data.scopes(data.readings))[1:]:
-        units, own = readings["unit"].unique(), []
-        results.summarise(group, units=len(units), readings=len(readings), units_past_threshold=len(past & set(units)))
-        for measure in fitted:
-            scope, leading = _scope(group, measure.record.measure, names), measure.contest.close[:2]
-            plain = [
-                (model, curve) for model, curve in measure.contest.fitted if model in _ALWAYS and curve == "linear"
-            ]
-            with results.skipping(scope, "wear model"):
-                rows = measure.rows[measure.rows["unit"].isin(units)]
-                contest = Contest(measure.record.paths(rows), measure.contest.formula, data.fleet.confidence)
-                _record(contest.enter([*leading, *plain]), scope, results)
-                own += [Measure(measure.record, rows, contest)] * (measure.record.threshold is not None)
-        add_forecast(data, own, past, horizons, group, results)
+    """A group is fitted with the fleet's leading models."""
+    group, readings = part
+    units, own = readings["unit"].unique(), []
+    results.summarise(group, units=len(units), readings=len(readings), units_past_threshold=len(past & set(units)))
+    for measure in fitted:
+        scope, leading = _scope(group, measure.record.measure, names), measure.contest.close[:2]
+        plain = [(model, curve) for model, curve in measure.contest.fitted if model in _ALWAYS and curve == "linear"]
+        with results.skipping(scope, "wear model"):
+            rows = measure.rows[measure.rows["unit"].isin(units)]
+            contest = Contest(measure.record.paths(rows), measure.contest.formula, data.fleet.confidence)
+            _record(contest.enter([*leading, *plain]), scope, results)
+            own += [Measure(measure.record, rows, contest)] * (measure.record.threshold is not None)
+    add_forecast(data, own, past, horizons, group, results)

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ..phrases import counted, listing
-from ..stats import FitError, WearPaths, find_resets
+from ..stats import FitError, WearPaths
 from ..stats.core.formula import additive, columns_of
 from ..stats.degradation.direction import wear_direction
-from ..stats.degradation.resets import Sawtooth
+from ..stats.degradation.resets import Sawtooth, find_resets
 from .clean_data import CleanData
 from .conditions import plausible_conditions
 from .results import Results

@@ -79,7 +79,7 @@ class Fleet(Settings):
     @model_validator(mode="after")
     def _has_data(self) -> Self:
         has_table = self.units and self.grouped_rates and self.grouped_rates.failures
-        if not (self.events or self.has_lives or self.readings or has_table):
+        if not (self.events or self.lifetimes or self.has_returns or self.readings or has_table):
             raise ValueError("there is nothing to analyse; add [events], [lifetimes], [readings] or a Nevada chart")
         return self
 
@@ -106,7 +106,8 @@ class Fleet(Settings):
 
     @property
     def has_lives(self) -> bool:
-        return bool(self.lifetimes or self.has_returns)
+        """Under load sharing, the rows of [lifetimes] are loads."""
+        return bool((self.lifetimes and not self.load_sharing) or self.has_returns)
 
     @property
     def under_warranty(self) -> bool:

@@ -1,11 +1,13 @@
 """The one resource: a fleet's settings and working database, locked for the length of a run."""
 
+import gc
 import hashlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
+from time import monotonic
 
 import dagster as dg
 import duckdb
@@ -22,6 +24,7 @@ from .cores import Cores
 from .fleets import Partition
 
 Progress = Callable[[str], None]
+_LONG_STEP = 10  # seconds
 
 
 @dataclass
@@ -51,6 +54,11 @@ class Workspace:
                 file.unlink()
         create_tables(self.db)
 
+    def drop_tables(self) -> None:
+        """Free the clean tables in memory, here and in other processes."""
+        self.close()
+        self.__dict__.pop("clean", None)
+
     def close(self) -> None:
         for name in ("runner", "db"):
             if name in self.__dict__:
@@ -79,8 +87,11 @@ class Workspace:
                     ) FROM outdated)""",
                 [name],
             )
+        began = monotonic()
         with running_on(self.runner):
             yield
+        if monotonic() - began > _LONG_STEP:  # SciPy's solvers leave cycles, which may hold large arrays
+            gc.collect()
         self._create_steps()
         self.db.execute("INSERT INTO steps VALUES (?, ?, ?)", [name, list(needs), sources])
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from ..errors import InputError
+from .cores import cores
 from .fleets import FLEETS_VARIABLE, OUT_VARIABLE, find_partitions
 
 HOST = "127.0.0.1"
@@ -40,7 +41,7 @@ def serve(places: list[Path], out: Path, port: int) -> NoReturn:
     home = Path(os.environ.get("DAGSTER_HOME") or out / ".dagster").resolve()
     home.mkdir(parents=True, exist_ok=True)
     if not (home / "dagster.yaml").exists():
-        (home / "dagster.yaml").write_text(_INSTANCE_SETTINGS.format(runs=os.cpu_count() or 1))
+        (home / "dagster.yaml").write_text(_INSTANCE_SETTINGS.format(runs=cores()))
     environment = os.environ | {
         "DAGSTER_HOME": str(home),
         "DAGSTER_DISABLE_TELEMETRY": "1",

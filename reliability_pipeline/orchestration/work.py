@@ -52,6 +52,7 @@ def reshape(workspace: Workspace) -> Done:
     dismiss_helper()
     workspace.close()  # which frees the memory that the database has held since loading
     check_named_columns(workspace.clean)
+    workspace.close()  # and what reading the tables has made it hold
     for analysis in (accelerated, load_sharing, grouped_rates, mode_odds):
         analysis.check_settings(workspace.clean)
     return Done({f"clean.{table} rows": count for table, count in rows.items()})
@@ -113,6 +114,7 @@ def alert(workspace: Workspace) -> Done:
 
 
 def write_and_publish(workspace: Workspace) -> Done:
+    workspace.drop_tables()
     folder = workspace.folder
     report, warehouse = folder.scratch / "report", folder.scratch / "export.duckdb"
     findings = write_report(workspace.db, workspace.fleet, report)

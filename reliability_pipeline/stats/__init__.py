@@ -4,7 +4,6 @@ from .accelerated.batches import fit_batch_transfer
 from .accelerated.checks import stress_tests
 from .accelerated.cycling import fit_cycling
 from .accelerated.exponential import fit_exponential_groups
-from .accelerated.plans import recognise_plan
 from .accelerated.service import service_life
 from .accelerated.step_down import fit_step_down
 from .additive.fit import cumulative_effects, fit_additive_hazards
@@ -16,20 +15,17 @@ from .comparison.checks import fit_tests
 from .comparison.held_out import compare_models
 from .comparison.predict import predict_hazard
 from .core.errors import FitError, FormulaError
-from .damage.fans import damage_fan
 from .damage.forecast import forecast_damage
 from .damage.model import fit_damage
 from .damage.smooth import step_sizes
 from .decisions import overhaul_interval, replacement_age
 from .degradation.causes import forecast_causes, life_gained
-from .degradation.checks import mean_wear
 from .degradation.exposure import hazard_by_wear
 from .degradation.fit import fit_wear
 from .degradation.forecast import forecast_wear, predict_readings
 from .degradation.hazard import fit_wear_hazard
 from .degradation.new_parts import wear_life
 from .degradation.paths import WearPaths
-from .degradation.resets import find_resets
 from .forecasting.backtest import backtest_failures
 from .generalized.fit import fit_generalized_ph
 from .hazards.checks import arjas_curves, cox_residuals, proportionality_tests
@@ -50,7 +46,7 @@ from .life.turnbull import turnbull
 from .life.weibayes import weibayes
 from .load_sharing.fit import fit_load_sharing
 from .recurrent.budget import compare_budget
-from .recurrent.carryover import carryover_scan, carryover_test
+from .recurrent.carryover import carryover_scan
 from .recurrent.forecast import forecast_failures
 from .recurrent.groups import compare_groups
 from .recurrent.heterogeneity import heterogeneity_tests, unit_rates
@@ -58,7 +54,7 @@ from .recurrent.histories import Histories
 from .recurrent.mcf import mean_cumulative
 from .recurrent.rates import fit_rate
 from .recurrent.repair import fit_repair
-from .recurrent.residuals import rate_by_age, rescaled_gaps
+from .recurrent.residuals import rescaled_gaps
 from .recurrent.trend import trend_tests
 from .recurrent.what_if import what_if
 from .terms import term_tests
@@ -77,7 +73,6 @@ __all__ = [
     "arjas_curves",
     "backtest_failures",
     "carryover_scan",
-    "carryover_test",
     "claims_per_thousand",
     "compare_budget",
     "compare_groups",
@@ -87,9 +82,7 @@ __all__ = [
     "cox_survival",
     "cumulative_effects",
     "cumulative_incidence",
-    "damage_fan",
     "effect_shapes",
-    "find_resets",
     "fit_additive_hazards",
     "fit_aft",
     "fit_batch_transfer",
@@ -125,14 +118,11 @@ __all__ = [
     "life_residuals",
     "log_rank",
     "mean_cumulative",
-    "mean_wear",
     "nelson_aalen",
     "overhaul_interval",
     "predict_hazard",
     "predict_readings",
     "proportionality_tests",
-    "rate_by_age",
-    "recognise_plan",
     "replacement_age",
     "rescaled_gaps",
     "service_life",

@@ -7,11 +7,13 @@ from pathlib import Path
 from typing import Any
 
 import duckdb
+import numpy as np
 import pandas as pd
 
 from .schema import SCHEMAS
 
 Connection = duckdb.DuckDBPyConnection
+LONG_TABLE = 100_000  # rows
 
 
 def connect(path: Path | str) -> Connection:
@@ -83,6 +85,24 @@ def append(db: Connection, table: str, rows: pd.DataFrame) -> None:
 
 def read(db: Connection, table: str) -> pd.DataFrame:
     return db.execute(f"FROM {table}").df()
+
+
+def read_lean(db: Connection, table: str, columns: Sequence[str] = ()) -> pd.DataFrame:
+    """As `read`, for a table that may be long: a column at a time, with no Python strings, and empty ones for free."""
+    if (rows := scalar(db, f"SELECT count(*) FROM {table}")) < LONG_TABLE:
+        return db.execute(f"SELECT {', '.join(map(quoted, columns)) or '*'} FROM {table}").df()
+    found = {}
+    for name in columns or column_names(db, table):
+        query = db.sql(f"SELECT {quoted(name)} FROM {table}")
+        if not scalar(db, f"SELECT count({quoted(name)}) FROM {table}"):
+            blank = query.limit(1).df()[name]
+            blanks = np.broadcast_to(blank.to_numpy(), rows)
+            found[name] = pd.Series(blanks, dtype=blank.dtype, copy=False)
+        elif query.types == ["VARCHAR"]:
+            found[name] = pd.Series(query.to_arrow_table().column(0).combine_chunks(), dtype="str")
+        else:
+            found[name] = query.df()[name]
+    return pd.DataFrame(found, copy=False)
 
 
 def replace_results(db: Connection, analysis: str, tables: Mapping[str, pd.DataFrame]) -> None:

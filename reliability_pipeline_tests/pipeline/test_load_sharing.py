@@ -21,7 +21,8 @@ SOURCE = 'lifetimes = { path = "parts.csv" }\n'
 def asking(tmp_path_factory):
     """Systems with two types of part, read once, under any settings."""
     folder, parts = tmp_path_factory.mktemp("parts"), bundles(np.random.default_rng(1), 60, 6, ratio=0.3)
-    data = clean_data(write_fleet(folder, SOURCE, parts=parts.assign(began=parts["began"].map({1: "yes", 0: ""}))))
+    parts = parts.assign(began=parts["began"].map({1: "yes", 0: ""}))
+    data = clean_data(write_fleet(folder, SOURCE + '[load_sharing]\nsystem = "system"', parts=parts))
     return lambda keys: replace(
         data, fleet=load_fleet(write_fleet(folder, SOURCE + f"[load_sharing]\n{keys}" * bool(keys)))
     )
@@ -52,7 +53,7 @@ def test_two_types_are_compared_and_the_claim_is_for_one(asking):
 def test_nothing_is_added_unasked_and_thin_data_are_skipped(asking):
     unasked, data = load_sharing.analyse(asking("")), asking('system = "system"')
     assert unasked.table("skipped").empty and unasked.table("fits").empty
-    thin = load_sharing.analyse(replace(data, lifetimes=data.lifetimes.head(2)))
+    thin = load_sharing.analyse(replace(data, loads=data.loads.head(2)))
     assert "test more systems" in thin.table("skipped")["reason"][0]
 
 

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from reliability_pipeline.analyses.carryover_choice import recommend
-from reliability_pipeline.stats import FitError, Histories, carryover_scan, carryover_test
+from reliability_pipeline.stats import FitError, Histories, carryover_scan
 from reliability_pipeline.stats.core.newton import by_differences
 from reliability_pipeline.stats.recurrent.carryover import CARRYOVER_TESTS
 from reliability_pipeline.stats.recurrent.likelihood import RateLikelihood
@@ -13,6 +13,10 @@ from reliability_pipeline.stats.recurrent.simulate import simulate_histories
 from ..helpers import history_rows, split_rows, thesis_rows
 
 NUMBERS = ["statistic", "p_value", "observed", "expected", "relative_risk", "lower", "upper"]
+
+
+def carryover_test(histories, window, *test):
+    return carryover_scan(histories, [window], *test).iloc[0]
 
 
 @pytest.mark.parametrize(

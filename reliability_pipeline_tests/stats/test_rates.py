@@ -6,9 +6,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from reliability_pipeline.stats import FitError, Histories, fit_rate, forecast_failures, rate_by_age, rescaled_gaps
+from reliability_pipeline.stats import FitError, Histories, fit_rate, forecast_failures, rescaled_gaps
 from reliability_pipeline.stats.core.counts import Counts
 from reliability_pipeline.stats.recurrent.rates import RATE_MODELS
+from reliability_pipeline.stats.recurrent.residuals import rate_by_age
 from reliability_pipeline.stats.recurrent.simulate import simulate_histories
 from reliability_pipeline.stats.recurrent.variation import burst_dispersion
 

@@ -4,7 +4,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from reliability_pipeline.stats import FitError, WearPaths, fit_wear, mean_wear
+from reliability_pipeline.stats import FitError, WearPaths, fit_wear
+from reliability_pipeline.stats.degradation.checks import mean_wear
 from reliability_pipeline.stats.degradation.fit import WEAR_MODELS
 
 from ..conftest import REFERENCE

@@ -8,7 +8,6 @@ from scipy import integrate, stats
 
 from reliability_pipeline.stats import (
     WearPaths,
-    find_resets,
     fit_wear,
     fit_wear_hazard,
     forecast_causes,
@@ -19,6 +18,7 @@ from reliability_pipeline.stats import (
     wear_life,
 )
 from reliability_pipeline.stats.degradation.fit import WEAR_MODELS
+from reliability_pipeline.stats.degradation.resets import find_resets
 
 from ..conftest import REFERENCE
 from ..helpers import assert_matches

@@ -18,7 +18,7 @@ _LIMITS = {"likelihood_ratio": "Likelihood-ratio limits, widened for few failure
 
 
 def answer(run: RunView) -> Answer | None:
-    if not run.fleet.has_lives or run.fleet.load_sharing:
+    if not run.fleet.has_lives:
         return None
     question, b10s = QUESTION + run.origin("lifetimes"), b10_lives(run, "life").query("scope == 'fleet'")
     if b10s.empty:

@@ -94,7 +94,8 @@ class Outlook:
     """The coming counts of some units. Their true means err by `own` variances and by errors that they share.
 
     Each row of `shared` is the effect on every unit of one standard error of an independent source. `clustered` is
-    that of a source for each `cluster`, such as a batch.
+    that of a source for each `cluster`, such as a batch. `offsetting` is the variance of errors that cancel in
+    the total.
     """
 
     mean: np.ndarray
@@ -103,10 +104,12 @@ class Outlook:
     dispersion: float = 1.0
     cluster: np.ndarray | None = None
     clustered: np.ndarray | float = 0.0
+    offsetting: np.ndarray | None = None
 
     @property
     def each(self) -> Counts:
         doubt = self.own + (self.shared**2).sum(axis=0) + self.clustered**2
+        doubt = doubt if self.offsetting is None else doubt + self.offsetting
         return Counts(np.maximum(self.mean, 1e-100), np.maximum(doubt, 1e-210), self.dispersion)
 
     @property
@@ -115,6 +118,13 @@ class Outlook:
         if self.cluster is not None:
             own = own + (np.bincount(self.cluster, self.clustered) ** 2).sum()
         return Outlook(self.mean.sum(keepdims=True), own, self.shared.sum(axis=1, keepdims=True), self.dispersion).each
+
+    def condensed(self) -> "Outlook":
+        """With one row of `shared`, and the same `each` and `total`. The total of only some units is then lost."""
+        if len(self.shared) < 3 or not (size := np.linalg.norm(totals := self.shared.sum(axis=1))):
+            return self
+        common = totals / size @ self.shared
+        return replace(self, shared=common[None], offsetting=((self.shared**2).sum(axis=0) - common**2).clip(0))
 
     def doubting(self, shared: np.ndarray) -> "Outlook":
         return replace(self, shared=np.vstack([self.shared, shared]))
@@ -126,11 +136,14 @@ class Outlook:
 
     def take(self, units: np.ndarray) -> "Outlook":
         taken = replace(self, mean=self.mean[units], own=self.own[units], shared=self.shared[:, units])
+        if self.offsetting is not None:
+            taken = replace(taken, offsetting=self.offsetting[units])
         if self.cluster is None:
             return taken
         return replace(taken, cluster=self.cluster[units], clustered=np.take(self.clustered, units))
 
     def scaled(self, ratio: np.ndarray) -> "Outlook":
+        assert self.offsetting is None
         parts = {"mean": self.mean * ratio, "own": self.own * ratio**2, "shared": self.shared * ratio}
         return replace(self, **parts, clustered=0.0 if self.cluster is None else self.clustered * ratio)
 

@@ -13,6 +13,10 @@ class Deadline:
             raise ValueError(f"seconds must be positive, not {seconds!r}")
         self.seconds, self._end = seconds, monotonic() + seconds
 
+    def __reduce__(self) -> tuple:
+        """Another machine has another clock, so it is sent the time that is left."""
+        return Deadline, (self.left,)
+
     @property
     def left(self) -> float:
         """Never quite 0, so that it can be handed on as the `seconds` of a step, which then gives up at once."""

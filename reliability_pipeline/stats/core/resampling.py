@@ -1,16 +1,22 @@
-"""Monte Carlo p-values, with more replicates only where the p-value is small."""
+"""Monte Carlo p-values, with more replicates only where the p-value is small; and the bootstrap."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import special
+
+from .errors import FitError
+from .tasks import run_tasks
 
 REPLICATES = 9_999
 _STAGES = (199, 1_999)
 _SETTLED = 20  # replicates as extreme as the data, which fix a p-value to about a fifth of itself
 _MAX_VALUES = 4_000_000
 _BLOCK_VALUES = 250_000
+_RESAMPLES_IN_TASK = 10
 
 Draw = Callable[[int], np.ndarray]  # that many replicates, along the first axis
 
@@ -69,3 +75,23 @@ def gaussian(covariance: np.ndarray, rng: np.random.Generator) -> Draw:
     values, vectors = np.linalg.eigh(covariance)
     root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
     return lambda replicates: rng.standard_normal((replicates, len(root))) @ root
+
+
+def bootstrap(
+    estimate: Callable[[np.ndarray], np.ndarray], count: np.ndarray, replicates: int, seed: int
+) -> np.ndarray:
+    """The estimate from each draw, with replacement, of as many units as `count` has. Draws that have none are lost."""
+    seeds = np.random.SeedSequence(seed).spawn(replicates)
+    blocks = [seeds[first : first + _RESAMPLES_IN_TASK] for first in range(0, replicates, _RESAMPLES_IN_TASK)]
+    return np.array([each for block in run_tasks(partial(_resample, estimate), count, blocks) for each in block])
+
+
+def _resample(
+    estimate: Callable[[np.ndarray], np.ndarray], count: np.ndarray, seeds: list[np.random.SeedSequence]
+) -> list[np.ndarray]:
+    found = []
+    for seed in seeds:
+        with suppress(FitError):
+            drawn = np.random.default_rng(seed).multinomial(int(count.sum()), count / count.sum())
+            found.append(estimate(drawn.astype(float)))
+    return found

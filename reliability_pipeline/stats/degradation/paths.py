@@ -47,7 +47,7 @@ class WearPaths:
     ) -> "WearPaths":
         """Read rows in any order. Formulas may name any other column, of `frame` or of `conditions`.
 
-        `start` holds the time at which the part that was read was fitted (see `find_resets`); by default, 0.
+        `start` holds the time at which the part that was read was fitted; by default, 0.
         `initial` is the reading of a new part, or a column of them, and stands in where there is none at age 0.
         Whether wear is `rising` is by default judged from the readings.
 

@@ -63,7 +63,7 @@ def _trial(log: Log, cutoff: tuple[float, float]) -> Trial | None:
     ran, outlooks = np.flatnonzero(np.bincount(future.unit)), {}
     for name, forecaster in FORECASTERS.items() if len(ran) else ():
         with suppress(FitError):  # it then sits this trial out
-            outlooks[name] = forecaster(then, horizon).over(future).take(ran)
+            outlooks[name] = forecaster(then, horizon).over(future).take(ran).condensed()
     return Trial(back, horizon, seen[ran], outlooks) if outlooks else None
 
 

@@ -1,6 +1,6 @@
 """Page's CUSUM of counts against their forecast, with a p-value that allows for the forecast's own doubt."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,11 +51,11 @@ class Watch:
         seen = self.seen[:, rows].sum(axis=1, keepdims=True)
         return Chart(self.ends, [outlook.total for outlook in self._remaining(rows)], seen)
 
-    def _remaining(self, rows: np.ndarray) -> list[Outlook]:
+    def _remaining(self, rows: np.ndarray) -> Iterator[Outlook]:
         """From the start of each step to the end of the last."""
         whole = self.outlook.take(rows)
         shares = _from_each_step(self.means[:, rows]).clip(0) / np.maximum(whole.mean, 1e-300)
-        return [self.widen(whole.scaled(share)) for share in shares]
+        return (self.widen(whole.scaled(share)) for share in shares)
 
 
 @dataclass(frozen=True)

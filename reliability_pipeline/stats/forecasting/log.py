@@ -59,11 +59,13 @@ class Log:
         waited = self.now[unit] + 0.5  # those of today count as half a day old
         return self.delay.seen(waited - start) - self.delay.seen(waited - stop)
 
-    @cached_property
+    @property
     def settled(self) -> "Log":
         """With recent rows shortened to the time that is in effect on record, so that late reports lower no rate."""
-        if not self.delay.mean:
-            return self
+        return self._shortened if self.delay.mean else self
+
+    @cached_property
+    def _shortened(self) -> "Log":
         waits, every = np.unique(self.delay.quantile(_PIECES)), np.arange(len(self.now))
         rows = self.histories.cut(every.repeat(len(waits)), (self.now[:, None] - waits).ravel())
         length = np.maximum(self._on_record(rows.unit, rows.start, rows.stop), 1e-6 * (rows.stop - rows.start))

@@ -5,20 +5,17 @@ parts would lead one to expect there.
 """
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from ..core.errors import FitError
 from ..core.fixed_point import fixed_point
+from ..core.resampling import bootstrap
 from ..core.risk_sets import RiskSets
-from ..core.tasks import run_tasks
 
 _TRACE = 1e-9  # of a failure, which keeps an empty window finite
 _MIN_WINDOW = 20
-_BLOCK = 20  # resamples in one task
 _MAX_LOST_REPLICATES = 0.1
 
 
@@ -97,21 +94,8 @@ class LocalFit:
 def resampled(
     estimate: Callable[[np.ndarray], np.ndarray], count: np.ndarray, replicates: int, seed: int
 ) -> np.ndarray:
-    """The estimate for each of many draws, with replacement, of as many units as there are."""
-    seeds = np.random.SeedSequence(seed).spawn(replicates)
-    blocks = [seeds[first : first + _BLOCK] for first in range(0, replicates, _BLOCK)]
-    found = [each for block in run_tasks(partial(_resample, estimate), count, blocks) for each in block]
+    """As `bootstrap`, where nearly every resample must have an estimate."""
+    found = bootstrap(estimate, count, replicates, seed)
     if len(found) < (1 - _MAX_LOST_REPLICATES) * replicates:
         raise FitError("too many resamples have no estimate: these data cannot tell the effects apart")
-    return np.array(found)
-
-
-def _resample(
-    estimate: Callable[[np.ndarray], np.ndarray], count: np.ndarray, seeds: list[np.random.SeedSequence]
-) -> list[np.ndarray]:
-    found = []
-    for seed in seeds:
-        with suppress(FitError):  # these are counted by the caller
-            drawn = np.random.default_rng(seed).multinomial(int(count.sum()), count / count.sum())
-            found.append(estimate(drawn.astype(float)))
     return found

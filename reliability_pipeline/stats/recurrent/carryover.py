@@ -27,18 +27,6 @@ CARRYOVER_TESTS: dict[str, tuple[str, Effects]] = {
 }
 
 
-def carryover_test(
-    histories: Histories,
-    window: float,
-    test: str = "carryover_frailty_trend",
-    *,
-    confidence: float = 0.95,
-    seed: int = 0,
-) -> pd.Series:
-    """The row of `carryover_scan` for one window."""
-    return carryover_scan(histories, [window], test, confidence=confidence, seed=seed).iloc[0].rename(test)
-
-
 def carryover_scan(
     histories: Histories,
     windows: Sequence[float],

@@ -57,7 +57,9 @@ class Histories:
         refuse(frame, (start < 0) | (stop <= start), f"0 <= {entry} < {time} does not hold")
         at_stop = (counts(frame, event), numbers(frame, cost), numbers(frame, ends_observation) > 0)
         order = np.lexsort((start, code))
-        histories = cls(labels, code, start, stop, *at_stop, np.arange(len(frame)), frame.copy(deep=False)).take(order)
+        histories = cls(labels, code, start, stop, *at_stop, np.arange(len(frame)), frame.copy(deep=False))
+        if (np.diff(order) != 1).any():
+            histories = histories.take(order)
         overlaps = np.zeros(len(frame), dtype=bool)
         overlaps[order] = ~histories.opens_unit & (histories.start < np.roll(histories.stop, 1))
         refuse(frame, overlaps, "a unit is at risk twice at once")
@@ -208,6 +210,8 @@ class Histories:
     def joined(self) -> "Histories":
         """With rows ending only at failures and breaks in observation. Covariates that vary are lost."""
         last = np.flatnonzero((self.events > 0) | (np.diff(self.stretches()[0], append=-1) != 0))
+        if len(last) == len(self.stop):
+            return self
         return replace(self.take(last), start=self.start[np.r_[0, last[:-1] + 1]])
 
     def as_visits(self) -> "Histories":
