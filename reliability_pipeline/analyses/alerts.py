@@ -31,7 +31,7 @@ class Evidence:
     """Tables of the present run, and the alerts of the one before it."""
 
     tests: pd.DataFrame
-    predictions: pd.DataFrame
+    predictions: pd.DataFrame  # of wear and damage
     summary: pd.DataFrame
     wear: pd.DataFrame
     sources: pd.DataFrame

@@ -3,12 +3,13 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from ..config import Fleet
-from ..stats.core.counts import Outlook
+from ..stats.core.counts import Counts, Outlook
 from ..stats.core.forecasts import forecast_rows, outlook_rows, total_is_extrapolated
 from ..stats.forecasting.scoring import Choice, Trial, replay, summarise
 from .calendar import Calendar
@@ -112,26 +113,26 @@ class Recorder:
             by_date.total(*(found := between(0, days)), days)
             by_date.each(*found, days)
         named = np.flatnonzero(self.units["scope"].notna() & (self.scope == "fleet"))
-        for month, (begin, end) in enumerate(zip(calendar.days, calendar.days[1:], strict=False), start=1):
+        totals, flagged, tables = [], [], []
+        for month, (begin, end) in enumerate(pairwise(calendar.days), start=1):
             outlook, beyond = between(begin, end)
+            totals.append(outlook.total)
+            flagged.append(total_is_extrapolated(outlook.mean, beyond))
             if month == 1:
                 named = np.sort(named[np.argsort(-outlook.mean[named], kind="stable")[:UNITS_BY_MONTH]])
-            flagged = total_is_extrapolated(outlook.mean, beyond)
-            rows = [
-                forecast_rows(self.names[0], month, outlook.total.count(confidence), flagged, np.array([self.scope]))
-            ]
-            if self.costs is not None:
-                cost = outlook.total.cost(self.costs, confidence, self.rng)
-                rows.append(forecast_rows(self.names[1], month, cost, flagged, np.array([self.scope])))
-            each = outlook.take(named).each.count(confidence)
-            rows.append(forecast_rows(self.names[0], month, each, beyond[named], self.units["scope"].to_numpy()[named]))
-            table = pd.concat(rows).drop(columns="age").rename(columns={"unit": "scope", "horizon": "month"})
-            dates = (
-                {}
-                if calendar.dates is None
-                else {
-                    "first_date": calendar.dates[month - 1] + pd.Timedelta(days=1),
-                    "last_date": calendar.dates[month],
-                }
-            )
-            self.results.add("months", table, model=self.model, **dates)
+            if len(named):
+                each, scopes = outlook.take(named).each.count(confidence), self.units["scope"].to_numpy()[named]
+                tables.append(forecast_rows(self.names[0], month, each, beyond[named], scopes))
+        total, months = Counts.stacked(totals), np.arange(1, len(totals) + 1)
+        limits = [total.count(confidence)]
+        limits += [] if self.costs is None else [total.cost(self.costs, confidence, self.rng)]
+        own = np.full(len(months), self.scope, dtype=object)
+        tables[:0] = [
+            forecast_rows(name, months, values, flagged, own) for name, values in zip(self.names, limits, strict=False)
+        ]
+        table = pd.concat(tables).drop(columns="age").rename(columns={"unit": "scope", "horizon": "month"})
+        table = table.sort_values("month", kind="stable", ignore_index=True)
+        if calendar.dates is not None:
+            table["first_date"] = calendar.dates[table["month"] - 1] + pd.Timedelta(days=1)
+            table["last_date"] = calendar.dates[table["month"]]
+        self.results.add("months", table, model=self.model)

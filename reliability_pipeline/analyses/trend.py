@@ -23,6 +23,7 @@ from .trend_choice import Choice, Clock, check_enough, recommend
 
 _ADJUSTED = ("generalized_laplace_adjusted", "laplace_permutation_adjusted")
 _MIN_BATHTUB_FAILURES = 20
+_SIDE_REPLICATES = 199  # for the tests of a group or mode that are not recommended
 
 
 def analyse(data: CleanData) -> Results:
@@ -63,7 +64,8 @@ class _Trend:
     def tests(self, scope: EventScope, data: CleanData, results: Results) -> pd.DataFrame:
         check_enough(scope.histories)
         plain = self.new_tests(scope.histories, data.fleet.trend.shape)
-        table, choice = plain.table(adjusted=False), None
+        is_group = scope.name != "fleet" and scope.several_units
+        table, choice = plain.table(adjusted=False, replicates=_SIDE_REPLICATES if is_group else None), None
         if conditions := columns_of(formula := data.condition_formula(scope, results)):
             with results.skipping(scope.name, "trend test that allows for conditions"):
                 check_enough(known := scope.knowing(formula, results))

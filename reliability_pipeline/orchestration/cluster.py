@@ -16,6 +16,7 @@ from ..errors import InputError
 
 CONNECT_SECONDS = 15
 WORKER_SECONDS = 120
+_GONE = "it went away during the run. Start it, and run again."
 
 
 class Cluster:
@@ -35,18 +36,20 @@ class Cluster:
             """As a task and not by scatter, so that the scheduler can make it again when a worker is lost."""
             return client.submit(_Parcel, cloudpickle.dumps(value), pure=False)
 
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
-            if self._sent is None or self._sent[0] is not shared:
-                self._sent = shared, send(shared)
-            work = send(task)
-            futures = [client.submit(_run, work, self._sent[1], cloudpickle.dumps(item), pure=False) for item in items]
+        futures = []
         try:
+            self._need_scheduler(client)
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                if self._sent is None or self._sent[0] is not shared:
+                    self._sent = shared, send(shared)
+                work, sent = send(task), self._sent[1]
+                futures = [client.submit(_run, work, sent, cloudpickle.dumps(item), pure=False) for item in items]
             return [pickle.loads(self._result(future)) for future in futures]
         except KilledWorker:
             raise InputError(f"{self._where}: one task ended several workers in turn. Give them more memory.") from None
         except (CancelledError, CommClosedError):
-            raise InputError(f"{self._where}: it went away during the run. Start it, and run again.") from None
+            raise InputError(f"{self._where}: {_GONE}") from None
         finally:
             if client.status == "running":
                 client.cancel(futures)
@@ -59,11 +62,16 @@ class Cluster:
             self._need_workers(self._client)
         return future.result()
 
+    def _need_scheduler(self, client: Any) -> None:
+        if client.status != "running":
+            raise InputError(f"{self._where}: {_GONE}")
+
     def _need_workers(self, client: Any) -> None:
-        try:
-            client.wait_for_workers(1, timeout=WORKER_SECONDS)
-        except TimeoutError:
-            raise InputError(f"{self._where}: it has had no worker for {WORKER_SECONDS} seconds. Start some.") from None
+        for _ in range(WORKER_SECONDS):
+            self._need_scheduler(client)
+            with suppress(TimeoutError):
+                return client.wait_for_workers(1, timeout=1)
+        raise InputError(f"{self._where}: it has had no worker for {WORKER_SECONDS} seconds. Start some.")
 
     def _connect(self) -> Any:
         try:

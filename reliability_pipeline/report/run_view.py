@@ -1,5 +1,6 @@
 """A finished run, as the report looks things up in it."""
 
+from functools import cache
 from typing import Any
 
 import pandas as pd
@@ -10,6 +11,8 @@ from ..stats.core.formula import columns_of
 from ..warehouse.history import previous_run
 from ..warehouse.store import Connection, as_of_date, read
 
+_OF_A_UNIT = "regexp_matches(scope, '^(unit|row)=')"
+
 
 class RunView:
     def __init__(self, db: Connection, fleet: Fleet) -> None:
@@ -18,6 +21,7 @@ class RunView:
         self.sources = read(db, "clean.sources").set_index("source")
         self.level = f"{100 * fleet.confidence:g}%"
         self.several_units = bool(self.value("cumulative", "units") > 1)
+        self.unit_forecasts = cache(self._unit_forecasts)
         # A log may be there for its incidents alone.
         self.logs_failures = bool(
             fleet.events
@@ -25,9 +29,9 @@ class RunView:
             and (self.value("cumulative", "failures") > 0 or not fleet.lifetimes)
         )
 
-    def rows(self, table: str, **equal: Any) -> pd.DataFrame:
-        """The rows of a `results` table with these values."""
-        where = " AND ".join(f'"{column}" = ?' for column in equal) or "true"
+    def rows(self, table: str, *, of_units: bool = True, **equal: Any) -> pd.DataFrame:
+        """The rows of a `results` table with these values, with or without those `of_units`."""
+        where = " AND ".join([*(f'"{column}" = ?' for column in equal), "true" if of_units else f"NOT {_OF_A_UNIT}"])
         return self.db.execute(f"FROM results.{table} WHERE {where} ORDER BY rowid", list(equal.values())).df()
 
     def row(self, table: str, **equal: Any) -> pd.Series | None:
@@ -55,8 +59,8 @@ class RunView:
         changing = self.db.execute("SELECT name FROM clean.covariates WHERE source = 'conditions'").fetchall()
         return [] if fit is None else [name for name in columns_of(fit["formula"]) if (name,) in changing]
 
-    def previous(self, table: str) -> pd.DataFrame:
-        return previous_run(self.db, table)
+    def previous(self, table: str, scope: str | None = None) -> pd.DataFrame:
+        return previous_run(self.db, table, scope)
 
     def reason(self, analysis: str) -> str:
         """Why an analysis has no result for the fleet."""
@@ -93,11 +97,11 @@ class RunView:
     def is_clear(self, test: pd.Series) -> bool:
         return bool(test["p_adjusted"] < 1 - self.fleet.confidence)
 
-    def unit_forecasts(self, source: str) -> pd.DataFrame:
+    def _unit_forecasts(self, source: str) -> pd.DataFrame:
         """One row for each unit, with (quantity, column) pairs as columns, at the shortest horizon."""
         rows = self.db.execute(
-            """FROM results.predictions WHERE source = $1 AND analysis <> 'damage'
-            AND regexp_matches(scope, '^(unit|row)=')
+            f"""SELECT * EXCLUDE (analysis, source) FROM results.predictions
+            WHERE source = $1 AND analysis <> 'damage' AND {_OF_A_UNIT}
             QUALIFY horizon IS NULL OR horizon = min(horizon) OVER (PARTITION BY quantity)""",
             [source],
         ).df()

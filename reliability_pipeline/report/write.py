@@ -19,6 +19,7 @@ from .questions import (
     breakage,
     budget,
     carryover,
+    cohorts,
     damage,
     decisions,
     forecast,
@@ -48,7 +49,7 @@ REPORT_FILE = "report.pdf"
 _QUESTIONS = (
     (warranty.answer, warranty.section, "warranty"),
     (warranty.reserve_answer, None, None),
-    (warranty.cohorts_answer, warranty.cohorts_section, None),
+    (cohorts.answer, cohorts.section, None),
     (trend.answer, trend.section, "trend"),
     (carryover.answer, carryover.section, "carryover"),
     (forecast.answer, forecast.section, "forecast"),

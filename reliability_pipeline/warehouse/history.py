@@ -40,10 +40,11 @@ def record_run(db: Connection) -> None:
         db.execute(f"INSERT INTO history.{name} BY NAME {_with_as_of(db, table)}")
 
 
-def previous_run(db: Connection, name: str) -> pd.DataFrame:
+def previous_run(db: Connection, name: str, scope: str | None = None) -> pd.DataFrame:
     """The rows of a `history` table from the latest run with an earlier as-of date."""
     latest = "SELECT max(as_of) FROM history.runs WHERE as_of < (SELECT as_of FROM meta.run)"
-    return db.execute(f"FROM history.{name} WHERE as_of = ({latest})").df()
+    where, given = ("AND scope = ?", [scope]) if scope else ("", [])
+    return db.execute(f"FROM history.{name} WHERE as_of = ({latest}) {where}", given).df()
 
 
 def is_latest(db: Connection) -> bool:

@@ -4,14 +4,16 @@ import os
 import socket
 import subprocess
 import sys
+import threading
 import time
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, contextmanager
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from reliability_pipeline.analyses import forecast, life, trend
+from reliability_pipeline.analyses import comparisons, damage, forecast, life, preventive, trend, warranty, wear
 from reliability_pipeline.config import load_fleet
 from reliability_pipeline.errors import InputError
 from reliability_pipeline.orchestration import cluster, cores
@@ -87,23 +89,59 @@ def test_other_cores_give_the_same_results_and_a_lost_process_loses_nothing(in_t
     assert [square for square, _ in found] == [k**2 for k in range(8)] and (tmp_path / "killed").exists()
 
 
+@contextmanager
+def started(folder, *command):
+    quiet = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    quiet += ["--nthreads", "1", "--no-nanny"] * (command[0] == "worker")
+    environment = os.environ | {"PYTHONPATH": str(ROOT), "DASK_TEMPORARY_DIRECTORY": str(folder)}
+    whole = [sys.executable, "-m", "dask", *command, *quiet]
+    with subprocess.Popen(whole, env=environment, stderr=subprocess.DEVNULL) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
 @pytest.fixture(scope="module")
 def dask(tmp_path_factory):
     """The address of a scheduler on loopback, and its two workers."""
     folder, port = tmp_path_factory.mktemp("dask"), free_port()
-    address, quiet = (
-        f"tcp://127.0.0.1:{port}",
-        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
-    )
-    commands = [["scheduler", "--port", str(port)], *[["worker", address, "--nthreads", "1", "--no-nanny"]] * 2]
-    environment = os.environ | {"PYTHONPATH": str(ROOT), "DASK_TEMPORARY_DIRECTORY": str(folder)}
-    with ExitStack() as stack:
-        started = []
-        for command in commands:
-            whole = [sys.executable, "-m", "dask", *command, *quiet]
-            started.append(stack.enter_context(subprocess.Popen(whole, env=environment, stderr=subprocess.DEVNULL)))
-            stack.callback(started[-1].kill)
-        yield address, started[1:]
+    address = f"tcp://127.0.0.1:{port}"
+    with started(folder, "scheduler", "--port", str(port)), ExitStack() as stack:
+        yield address, [stack.enter_context(started(folder, "worker", address)) for _ in range(2)]
+
+
+def test_the_groups_of_every_analysis_go_to_the_cluster(dask, tmp_path):
+    rng = np.random.default_rng(0)
+    log = pd.DataFrame({"unit": rng.integers(45, size=400), "time": rng.uniform(0, 300, 400)})
+    log = log.assign(kind=rng.choice(["failure"] * 3 + ["preventive"], 400), damage=rng.gamma(2, 1, 400))
+    readings = pd.DataFrame({"unit": np.arange(45).repeat(4), "time": [50, 100, 200, 300] * 45})
+    readings["value"] = rng.gamma(np.tile([2, 2, 4, 4], (45, 1))).cumsum(axis=1).ravel()
+    settings = f"""by = "site"
+        compute.scheduler = "{dask[0]}"
+        time_unit = "days"
+        events = {{ path = "log.csv", columns = {{ damage = "damage" }} }}
+        units = {{ path = "units.csv", columns = {{ end = "end" }} }}
+        readings.path = "readings.csv"
+        forecast = {{ horizons = 60, months = 1 }}
+        degradation = {{ threshold = 30, models = "gamma_process", mean_curve = "linear" }}
+        warranty.months = 24
+        budget.failures = 0.02
+    """
+    units = pd.DataFrame({"unit": range(45), "end": 300, "site": ["a", "b", "c"] * 15})
+    data = clean_data(write_fleet(tmp_path, settings, log=log, units=units, readings=readings))
+    with closing(cluster.Cluster(data.fleet)) as runner:
+        for analysis in (comparisons, preventive, warranty, wear, damage):
+            with running_on(watched := Mock(wraps=runner)):
+                there = analysis.analyse(data)
+            assert any("site=c" in repr(call.args[2]) for call in watched.call_args_list)
+            assert_same(*([found.table(name) for name in RESULTS] for found in (there, analysis.analyse(data))))
+
+
+def test_a_worker_with_another_version_is_named(dask, tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster, "__version__", "99")
+    with pytest.raises(InputError, match=r"a worker has the version .* Install 99 on all"):
+        cluster.Cluster(load_fleet(fleet_in(tmp_path, f'compute.scheduler = "{dask[0]}"')))(slow_square, None, [1, 2])
 
 
 def test_a_cluster_gives_the_same_results_also_when_a_worker_is_killed(in_turn, dask, tmp_path):
@@ -146,3 +184,22 @@ def test_a_scheduler_that_does_not_answer_is_named(tmp_path, monkeypatch):
         fleet = load_fleet(fleet_in(tmp_path, f'compute.scheduler = "tcp://127.0.0.1:{silent.getsockname()[1]}"'))
         with pytest.raises(InputError, match=r"\[compute\] scheduler: nothing answers"):
             cluster.Cluster(fleet)(slow_square, None, [1, 2])
+
+
+@pytest.mark.parametrize("idle", [False, True])
+def test_a_scheduler_that_is_lost_stops_the_run(tmp_path, idle):
+    address = f"tcp://127.0.0.1:{(port := free_port())}"
+    runner = cluster.Cluster(load_fleet(fleet_in(tmp_path, f'compute.scheduler = "{address}"')))
+    with started(tmp_path, "scheduler", "--port", str(port)) as scheduler, started(tmp_path, "worker", address):
+        assert runner(pow, 2, [1, 2]) == [2, 4]
+        threading.Timer(0 if idle else 1, scheduler.kill).start()
+        time.sleep(idle)
+        with closing(runner), pytest.raises(InputError, match="it went away during the run"):
+            runner(lambda _, seconds: time.sleep(seconds), None, [60])
+
+
+def test_a_scheduler_with_no_worker_stops_the_run(tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster, "WORKER_SECONDS", 1)
+    fleet = load_fleet(fleet_in(tmp_path, f'compute.scheduler = "tcp://127.0.0.1:{(port := free_port())}"'))
+    with started(tmp_path, "scheduler", "--port", str(port)), pytest.raises(InputError, match="has had no worker"):
+        cluster.Cluster(fleet)(pow, 2, [1, 2])

@@ -1,5 +1,6 @@
 """The distribution of a future count of failures, and of their cost."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,6 +26,13 @@ class Counts:
     mean: np.ndarray
     doubt: np.ndarray
     dispersion: float
+
+    @classmethod
+    def stacked(cls, parts: Sequence["Counts"]) -> "Counts":
+        """With the same means and variances, so that their limits can be found together."""
+        least = min(part.dispersion for part in parts)
+        doubts = [part.doubt + (part.dispersion - least) * part.mean for part in parts]
+        return cls(np.concatenate([part.mean for part in parts]), np.concatenate(doubts), least)
 
     def count(self, confidence: float) -> Triple:
         size, success = self._negative_binomial()

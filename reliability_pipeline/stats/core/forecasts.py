@@ -23,7 +23,7 @@ def checked_horizons(horizons: Sequence[float]) -> list[float]:
 
 def forecast_rows(
     quantity: str,
-    horizon: float,
+    horizon: ArrayLike,
     limits: Limits,
     extrapolated: ArrayLike,
     unit: np.ndarray | None = None,

@@ -93,8 +93,13 @@ def maximize(
     raise FitError("the likelihood has no maximum: these data cannot fix the parameters")
 
 
-def maximize_over(objective: Objective, start: np.ndarray, free: np.ndarray, **options: float) -> Maximum:
-    """Parameters that are not `free` stay at their `start`, with no variance."""
+def maximize_over(
+    objective: Objective, start: np.ndarray, free: np.ndarray, *, settle: bool = True, **options: float
+) -> Maximum:
+    """Parameters that are not `free` stay at their `start`, with no variance.
+
+    `settle` takes one more step where that is needed to make the covariance as exact as the point.
+    """
     block = np.ix_(free, free)
 
     def spread(values: np.ndarray, others: np.ndarray) -> np.ndarray:
@@ -110,7 +115,7 @@ def maximize_over(objective: Objective, start: np.ndarray, free: np.ndarray, **o
     if not free.any():
         return Maximum(start, objective(start)[0], covariance, none)
     best = maximize(within, start[free], **options)
-    if _SETTLED_STEP < np.abs(best.next_step).max() < RUNAWAY_STEP:  # so that the covariance is as exact as the point
+    if settle and _SETTLED_STEP < np.abs(best.next_step).max() < RUNAWAY_STEP:
         best = maximize(within, best.point + best.next_step, **options)
     covariance[block] = best.covariance
     return Maximum(spread(best.point, start), best.value, covariance, spread(best.next_step, none))

@@ -7,6 +7,7 @@ after a failure. The u_i are all 1, or gamma with mean 1, or free (Cigsar, 2010,
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 from weakref import WeakKeyDictionary
 
@@ -14,7 +15,7 @@ import numpy as np
 
 from ..core.design import independent
 from ..core.errors import FitError
-from ..core.newton import RUNAWAY_STEP, Derivatives, maximize, weighted_gram
+from ..core.newton import RUNAWAY_STEP, Derivatives, maximize_over, weighted_gram
 from ..core.risk_sets import summing_matrix
 from .baselines import Baseline, Exposure, LogLinear, PowerLaw
 from .histories import Histories
@@ -194,21 +195,7 @@ class RateLikelihood:
         return np.multiply(np.exp(self._terms @ theta[LEVEL:]), self._integrals[1], order="C")
 
     def _maximize(self, free: np.ndarray, start: np.ndarray, effects: Effects) -> Solution:
-        block = np.ix_(free, free)
-
-        def expand(point: np.ndarray) -> np.ndarray:
-            theta = np.zeros(self.size)
-            theta[free] = point
-            return theta
-
-        def objective(point: np.ndarray) -> Derivatives:
-            value, gradient, information = self.derivatives(expand(point), effects)
-            return value, gradient[free], information[block]
-
-        covariance = np.zeros((self.size, self.size))
-        if not free.any():
-            return Solution(np.zeros(self.size), free, objective(np.empty(0))[0], covariance, free, effects)
-        best = maximize(objective, start[free], tolerance=1e-12)
-        covariance[block] = best.covariance
-        runaway = np.abs(expand(best.next_step)) > RUNAWAY_STEP
-        return Solution(expand(best.point), free, best.value, covariance, runaway, effects)
+        best = maximize_over(
+            partial(self.derivatives, effects=effects), start * free, free, settle=False, tolerance=1e-12
+        )
+        return Solution(best.point, free, best.value, best.covariance, np.abs(best.next_step) > RUNAWAY_STEP, effects)

@@ -1,6 +1,7 @@
 """Tests for trend: is each unit's failure rate constant in age?"""
 
 from collections.abc import Callable
+from copy import copy
 from functools import cached_property, partial
 from typing import Any
 
@@ -72,7 +73,12 @@ class TrendTests:
         options = (self.confidence, self._seed, self._replicates)
         return TrendTests(self._histories, self._shape, self._formula, shift, *options)
 
-    def table(self, adjusted: bool) -> pd.DataFrame:
+    def table(self, adjusted: bool, replicates: int | None = None) -> pd.DataFrame:
+        """Other `replicates` hold for this table alone."""
+        if replicates is not None:
+            rough = copy(self)
+            rough._rows, rough._replicates = {}, replicates
+            return rough.table(adjusted)
         rows = {name: self.row(name) for name in self._tests if adjusted or not name.endswith("_adjusted")}
         shares = total_time_tests(self._histories, self._shift, np.random.default_rng(self._seed), self._replicates)
         rows |= {name: _row(*outcome) for name, outcome in shares.items()}
