@@ -10,9 +10,10 @@ from reliability_pipeline.stats.accelerated.checks import nested_test, stress_te
 from reliability_pipeline.stats.accelerated.cycling import fit_cycling
 from reliability_pipeline.stats.accelerated.exponential import fit_exponential_groups
 from reliability_pipeline.stats.accelerated.memory import no_memory
-from reliability_pipeline.stats.accelerated.service import service_life, tests_table
+from reliability_pipeline.stats.accelerated.service import service_life
 from reliability_pipeline.stats.accelerated.spells import read_spells
 from reliability_pipeline.stats.accelerated.step_down import fit_step_down
+from reliability_pipeline.stats.core.outcomes import outcomes_table
 from reliability_pipeline.stats.life.lives import exact_lives
 from reliability_pipeline_tests import stress_rigs as rigs
 from reliability_pipeline_tests.stress_rigs import FACTOR, LIFE, SCALE, SHAPE, USE, true_quantile
@@ -117,7 +118,7 @@ def how_stress_acts(rng, steps, units, truth, end=np.inf):
 def without_memory(rng, steps, units, end=np.inf):
     lives, stress = rigs.stepped(rng, PROFILES[steps], units, "no_memory", end)
     spells = read_spells(lives, ["volts"], exact_lives(lives, "hours", "failed", None, None), **stress)
-    return _rejects(tests_table(no_memory(spells)))
+    return _rejects(outcomes_table(no_memory(spells)))
 
 
 def _settings(names, *rows):

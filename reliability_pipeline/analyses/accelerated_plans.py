@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -31,8 +30,8 @@ _MAX_PROFILED = 5_000
 
 def study_plan(bench: Bench) -> None:
     scope, fleet, results, stress = bench.scope, bench.data.fleet, bench.results, list(bench.use)
-    plan = recognise_plan(scope.lives, bench.use, upper="upper", **bench.arguments(stress))
     spells = bench.spells(stress)
+    plan = recognise_plan(spells, bench.use)
     results.summarise("fleet", plan=plan, levels=len(spells.levels), service_tested=bool(spells.at(bench.use).any()))
     if len(spells.levels) == 1 and not spells.at(bench.use).any():
         results.skip("fleet", "No life in service: all units ran at one stress. Test some at another, too.")
@@ -41,7 +40,8 @@ def study_plan(bench: Bench) -> None:
     model = LifeModel(scope, bench.formula, [fit for fit in fits if fit.is_finite])
 
     own: list[ServiceFit] = []
-    chosen, checks = None, _how_stress_acts(bench) if spells.step.any() else _stress_law(bench, model, spells)
+    chosen: ServiceFit | None = None
+    checks = _how_stress_acts(bench) if spells.step.any() else _stress_law(bench, model, spells)
     if plan == 3 or (plan != 2 and bench.settings.step_down and steps_down(spells, bench.use)):
         own, reasons = _step_down(bench, spells)
         checks += [fit.tests for fit in own[:1]]
@@ -58,9 +58,12 @@ def study_plan(bench: Bench) -> None:
 
     ranked: list[Fit] = [*own, *model.fits] if chosen else [*model.fits, *own]
     results.add_fits("fleet", sorted(ranked, key=lambda fit: fit is not chosen), failed, bench.formula)
+    modelled = {name: value for name, value in bench.use.items() if name in columns_of(bench.formula)}
+    if ignored := [name for name in stress if name not in modelled]:
+        results.skip("fleet", f"Left out of the fitted law, since the formula in [life] lacks it: {ignored[0]}.")
     for fit in own:
         with results.skipping("fleet", "life in service"):
-            bench.add_life(fit, bench.use, fit is ranked[0] if chosen is None else fit is chosen)
+            bench.add_life(fit, modelled, fit is (chosen or ranked[0]))
     with results.skipping("fleet", "life in service by a distribution"):
         if not model.fits:
             raise FitError(next(iter(failed.values()), "a coefficient is infinite, as when a level has no failures"))
@@ -90,7 +93,7 @@ def _add_parametric(bench: Bench, model: LifeModel, selected: bool, method: str 
 
 
 def _step_down(bench: Bench, spells: Spells) -> tuple[list[ServiceFit], dict[str, str]]:
-    arguments: dict[str, Any] = bench.arguments(list(bench.use)) | {"confidence": bench.data.fleet.confidence}
+    arguments = bench.arguments(list(bench.use), confidence=bench.data.fleet.confidence)
     fit = partial(fit_step_down, bench.scope.lives, bench.use, **arguments)
     failing = spells.failed & spells.at(bench.use)
     bench.results.summarise("fleet", failures_in_service=spells.count @ failing)
@@ -133,10 +136,7 @@ def _stress_law(bench: Bench, model: LifeModel, spells: Spells) -> list[pd.DataF
     if not model.fits or not 2 < len(spells.levels) <= MAX_LEVELS:
         return []
     lives, best = bench.scope.lives.assign(**{_LEVEL: spells.level.astype(str)}), model.fits[0]
-    arguments: dict[str, Any] = bench.arguments(model.columns) | {
-        "upper": "upper",
-        "distribution": best.model.removeprefix("aft_"),
-    }
+    arguments = bench.arguments(model.columns, upper="upper", distribution=best.model.removeprefix("aft_"))
     with bench.results.skipping("fleet", "test of the law of life on stress"):
         return [nested_test("stress_law", best, fit_aft(lives, f"{bench.formula} + {_LEVEL}", **arguments))]
     return []

@@ -37,8 +37,9 @@ class Bench:
     use: dict[str, Any]
     results: Results
 
-    def arguments(self, columns: list[str]) -> dict[str, Any]:
-        return self.scope.columns | self.scope.stress(additive(columns))
+    def arguments(self, columns: list[str], **others: object) -> dict[str, Any]:
+        """For a fit to the lives that uses these columns."""
+        return self.scope.columns | self.scope.stress(additive(columns)) | others
 
     def spells(self, columns: list[str]) -> Spells:
         lives, stress = self.scope.lives, self.scope.stress(additive(columns))
@@ -66,10 +67,7 @@ class Bench:
 
 def study_batches(bench: Bench) -> None:
     settings, results, lives, column = bench.settings, bench.results, bench.scope.lives, str(bench.settings.batch)
-    arguments: dict[str, Any] = bench.arguments(list(bench.use)) | {
-        "batch": column,
-        "confidence": bench.data.fleet.confidence,
-    }
+    arguments = bench.arguments(list(bench.use), batch=column, confidence=bench.data.fleet.confidence)
     fit = partial(fit_batch_transfer, lives, bench.use, **arguments)
     with results.skipping("fleet", "life for a new batch"):
         asked = fit(model=settings.transfer)
@@ -96,10 +94,7 @@ def study_batches(bench: Bench) -> None:
 def study_cycling(bench: Bench) -> None:
     settings, results, fleet, column = bench.settings, bench.results, bench.data.fleet, str(bench.settings.cycles)
     formula = written([term for term in parse(bench.formula) if all(part.column != column for part in term)])
-    arguments: dict[str, Any] = bench.arguments([*columns_of(formula), column]) | {
-        "upper": "upper",
-        "confidence": fleet.confidence,
-    }
+    arguments = bench.arguments([*columns_of(formula), column], upper="upper", confidence=fleet.confidence)
     fit = partial(fit_cycling, bench.scope.lives, formula, starts=settings.starts, start_rate=settings.start_rate)
     names = [name for name in fleet.life.distributions or () if name in CYCLING_MODELS] or USUAL
     fits, failed = compete({f"cycling_{name}": partial(fit, model=name, **arguments) for name in names})

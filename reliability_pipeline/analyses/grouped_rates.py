@@ -60,6 +60,8 @@ def analyse(data: CleanData) -> Results:
 def _source(data: CleanData, settings: GroupedRates) -> tuple[str, pd.DataFrame]:
     """The first source that has failures and the columns."""
     fleet, where = data.fleet, f"{data.fleet.file}: [grouped_rates]"
+    if settings.ages and "age" in settings.columns:
+        raise InputError(f"{where}: ages makes the column 'age'. Remove ages, or take 'age' out of classes and bands.")
     tables = {"events": data.counting_process} if fleet.events else {}
     if fleet.has_lives:
         lives = {"lifetimes": data.lifetimes}

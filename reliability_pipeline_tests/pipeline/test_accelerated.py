@@ -103,6 +103,13 @@ def test_exact_limits_lead_only_if_lives_are_said_to_be_exponential(fleet, rng):
     assert b10(run)["method"] == "exact" and covers(b10(run), true_quantile(0.1, 1))
 
 
+def test_exact_limits_allow_a_stress_of_service_that_the_formula_leaves_out(fleet, rng):
+    life = 'formula = "power(volts)"\nuse = { volts = 1, celsius = 40 }\ndistributions = "exponential"'
+    results = analyse(clean_data(fleet(rigs.stopped_groups(rng).assign(celsius=40), life=life)))
+    assert covers(results.table("life_figures").query("method == 'exact'").iloc[0], true_quantile(0.1, 1))
+    assert results.table("skipped")["reason"].str.endswith("lacks it: celsius.").any()
+
+
 def test_a_failed_check_takes_the_number_out_of_the_verdict(fleet, rng):
     run, found = analysed(fleet(*rigs.stepped(rng, rigs.BOTH_WAYS, 60, "no_memory")))
     assert set(run.rows("tests")["test"]) == {"sedyakin", "miner", "no_memory", "no_memory_supremum"}

@@ -98,6 +98,7 @@ def test_nothing_is_added_unasked_and_too_long_a_period_is_skipped(asking):
         (grouped_rates, 'grouped_rates = { classes = "dept" }', "classes: there is no column 'dept'. Did you mean"),
         (grouped_rates, "grouped_rates = { bands = { depot = [1] } }", "bands: 'depot' does not hold numbers"),
         (grouped_rates, "grouped_rates = {}", "nothing to group by"),
+        (grouped_rates, 'grouped_rates = { classes = "age", ages = 100 }', "ages makes the column 'age'"),
         (mode_odds, 'mode_odds = { period = 9, formula = "dept" }', "formula: there is no column 'dept'"),
         (mode_odds, 'mode_odds = { period = 9, formula = "log(depot)" }', "plain columns"),
     ],

@@ -11,7 +11,9 @@ from reliability_pipeline.stats.accelerated.batches import fit_batch_transfer
 from reliability_pipeline.stats.accelerated.exponential import fit_exponential_groups
 from reliability_pipeline.stats.accelerated.plans import recognise_plan
 from reliability_pipeline.stats.accelerated.service import service_life
+from reliability_pipeline.stats.accelerated.spells import read_spells
 from reliability_pipeline.stats.accelerated.step_down import fit_step_down
+from reliability_pipeline.stats.life.lives import exact_lives
 
 from .. import stress_rigs as rigs
 from ..conftest import REFERENCE
@@ -34,7 +36,8 @@ def rng():
 
 def test_each_plan_is_recognised(rng):
     def plan(lives, stress=None):
-        return recognise_plan(lives, USE, **LIFE, **stress or {})
+        read = exact_lives(lives, **LIFE, entry=None, count=None)
+        return recognise_plan(read_spells(lives, ["volts"], read, **stress or {"conditions": None, "unit": None}), USE)
 
     assert plan(rigs.batches(rng)) == 1
     assert plan(*rigs.stepped(rng, {"a": [(0, 2)], "b": [(0, 3), (100, 3)]})) == 1
@@ -131,6 +134,14 @@ def test_other_plans_are_refused(rng):
         fit_step_down(lives, USE, **LIFE, **stress, seconds=1e-9)
 
 
+@pytest.mark.parametrize("model", ["rank", "weibull"])
+def test_life_is_not_given_at_a_stress_that_the_fit_knows_nothing_of(bench, model):
+    fit = fit_step_down(bench, USE, **LIFE, **STEPS, model=model)
+    assert service_life(fit, USE).equals(service_life(fit))
+    with pytest.raises(ValueError, match="only at the stress of service"):
+        service_life(fit, {"volts": 0.5})
+
+
 def test_one_exponential_group_has_the_chi_square_interval(rng):
     lives = rigs.stopped_groups(rng).query("volts == 3")
     mean = service_life(fit_exponential_groups(lives, **LIFE), quantiles=[]).iloc[0]
@@ -187,6 +198,8 @@ def test_a_new_batch_is_its_own_curve_carried_over(rng):
     assert_allclose(found["value"], own["value"] ** (1 / hazard.estimates.iloc[0, 0]))
     with pytest.raises(ValueError, match="a batch that was fitted"):
         service_life(scale)
+    with pytest.raises(ValueError, match="only at the stress of service"):
+        service_life(scale, {"lot": "new", "volts": 0.5})
 
 
 @pytest.mark.parametrize("model", ["time_scale", "hazard"])

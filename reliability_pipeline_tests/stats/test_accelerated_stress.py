@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 from reliability_pipeline.stats import FitError, fit_aft, life_figures
 from reliability_pipeline.stats.accelerated.checks import stress_tests
 from reliability_pipeline.stats.accelerated.cycling import fit_cycling
-from reliability_pipeline.stats.accelerated.memory import wiener_tail
 from reliability_pipeline.stats.accelerated.service import service_life
+from reliability_pipeline.stats.core.suprema import wiener_tail
 
 from .. import stress_rigs as rigs
 from ..conftest import REFERENCE

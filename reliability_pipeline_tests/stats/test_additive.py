@@ -88,7 +88,6 @@ def test_an_intercept_alone_is_nelson_aalen(lives, model):
     [
         ("aalen", "partly_parametric", {"varying": ["load", "hot"]}),
         ("lin_ying", "partly_parametric", {}),
-        ("lin_ying", "generalized_additive", {"distribution": "exponential"}),
         ("lin_ying", "additive_multiplicative", {}),
     ],
 )

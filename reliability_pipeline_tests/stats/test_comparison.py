@@ -67,3 +67,11 @@ def test_copies_are_dealt_to_all_folds_and_a_cluster_to_one(sample):
     assert (held.frame.groupby("unit")["n"].sum() == 7).all()
     held = HeldOut.of(sample.assign(unit=sample["unit"] // 4), **COLUMNS, cluster="unit")
     assert (pd.Series(held.fold).groupby(held.unit).nunique() == 1).all()
+
+
+def test_counts_within_a_cluster_are_copies(sample):
+    counted = sample.assign(batch=sample["unit"] // 4, n=np.where(sample["failed"], 1, 5))
+    copied = counted.loc[counted.index.repeat(counted["n"])].assign(n=1)
+    fitters = {name: partial(fit_aft, formula=name, **COLUMNS, count="n") for name in ("1", "x")}
+    tables = (compare_models(rows, fitters, **COLUMNS, count="n", cluster="batch") for rows in (counted, copied))
+    assert_allclose(*(table[["gain", "std_error"]] for table in tables), rtol=1e-6)

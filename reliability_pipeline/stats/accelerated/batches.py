@@ -15,11 +15,12 @@ from ..core.columns import codes
 from ..core.deadline import SECONDS, Deadline
 from ..core.errors import FitError
 from ..core.intervals import critical_value
+from ..core.outcomes import chi_square, outcomes_table
 from ..life.lives import exact_lives
 from .ranks import MIN_FAILURES, Factor, TwoLevels, standardised
-from .service import Envelope, ServiceFit, Steps, chi_square, limits_table, tests_table
+from .service import Envelope, ServiceFit, Steps, limits_table
 from .spells import read_spells
-from .step_down import two_levels
+from .step_down import require_service, two_levels
 
 TRANSFERS = {"time_scale": "acceleration_factor", "hazard": "hazard_ratio"}
 _MAX_BATCHES = 200
@@ -80,6 +81,7 @@ def fit_batch_transfer(
     def envelope(at: Mapping[str, Any]) -> Envelope:
         if at.get(batch) not in batches:
             raise ValueError(f"give `at` a batch that was fitted, such as {{{batch!r}: {labels[-1]!r}}}")
+        require_service({name: value for name, value in at.items() if name != batch}, use)
         rows = replace(batches[at[batch]], deadline=Deadline(seconds))
         if not rows.failed.any():
             raise FitError("the batch has no failures yet; test it for longer")
@@ -88,7 +90,7 @@ def fit_batch_transfer(
 
     table = limits_table(terms, z)
     return ServiceFit(
-        f"transfer_{model}", table, np.nan, np.nan, notes, tests_table(tests), envelope, "score", lives.lower.max()
+        f"transfer_{model}", table, np.nan, np.nan, notes, outcomes_table(tests), envelope, "score", lives.lower.max()
     )
 
 

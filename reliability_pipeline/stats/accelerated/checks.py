@@ -9,12 +9,12 @@ from scipy import special
 from ..core.columns import codes
 from ..core.deadline import SECONDS, Deadline
 from ..core.errors import FitError
+from ..core.outcomes import Row, outcomes_table
 from ..life.aft import AftFit
 from ..life.lives import exact_lives
 from ..life.search import free_parameters
-from .memory import Row, no_memory, sedyakin
+from .memory import no_memory, sedyakin
 from .miner import miner, planned_groups
-from .service import tests_table
 from .spells import read_spells
 
 MAX_LEVELS = 30
@@ -74,7 +74,7 @@ def stress_tests(
             skipped[name] = str(error)
     if not rows:
         raise FitError(skipped["no_memory"])
-    table = tests_table(rows)
+    table = outcomes_table(rows)
     table.attrs["skipped"] = skipped
     return table
 
@@ -86,4 +86,4 @@ def nested_test(test: str, narrow: AftFit, wide: AftFit) -> pd.DataFrame:
     if many <= few or (spare := failures - many + 1) < 1:
         raise FitError("it takes more levels of stress, and more failures, than terms")
     ratio = np.expm1(min(gain / failures, 600)) * spare / (many - few)
-    return tests_table([(test, gain, float(special.fdtrc(many - few, spare, ratio)), "f", many - few)])
+    return outcomes_table([(test, gain, float(special.fdtrc(many - few, spare, ratio)), "f", many - few)])

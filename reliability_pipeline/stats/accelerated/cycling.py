@@ -1,40 +1,36 @@
 """Damage from starts and stops (Bagdonavičius and Nikulin, 2002, section 2.9).
 
 A unit that starts v times in a unit of running time uses up its life at the rate exp(-terms) (1 + c v), where c is the
-running time that a start is worth. For each c that is an AFT model with an offset, so the likelihood is profiled. The
-search is on the share of life that starts use at the mean v, which runs from 0 to 1.
+running time that a start is worth.
 """
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, special
+from scipy import special
 
+from ..core.changes import Pieces
 from ..core.columns import numbers, refuse
 from ..core.deadline import SECONDS, Deadline
-from ..core.design import Design, build_design
+from ..core.design import build_design
 from ..core.errors import FitError
 from ..core.fit import aic
 from ..core.formula import additive, columns_of
 from ..core.hazard_fit import HazardFit
 from ..core.intervals import critical_value
-from ..core.newton import Maximum, maximize_over
-from ..life.aft import AftFit, aft_estimates
+from ..core.outcomes import outcomes_table
+from ..life.aft import AftFit
 from ..life.duty import Duty, Stress, under_conditions
-from ..life.families import FAMILIES
-from ..life.likelihood import LifeLikelihood
-from ..life.lives import Lives, exact_lives, read_lives
-from ..life.search import find_maximum, free_parameters
-from .service import Envelope, Scaled, ServiceFit, slack, tests_table
+from ..life.lives import exact_lives, read_lives
+from ..life.search import free_parameters
+from .service import Envelope, Scaled, ServiceFit, slack
+from .start_share import ALL, Profile, pace
 
 CYCLING_MODELS = ("weibull", "lognormal", "loglogistic", "exponential")
 FEW_STARTS = 50
-_ALL = 1 - 1e-4  # the share at which running time no longer counts
-_GRID = (0, 0.05, 0.2, 0.5, 0.8, 0.95, _ALL)
 _CANDIDATES = 9
 _MIN_FAILURES = 10
 
@@ -49,7 +45,7 @@ class _Cycles:
 
     def read(
         self, frame: pd.DataFrame, conditions: pd.DataFrame | None, unit: str | None, age: np.ndarray
-    ) -> tuple[pd.DataFrame, Any, np.ndarray]:
+    ) -> tuple[pd.DataFrame, Pieces | None, np.ndarray]:
         """The rows for a design, their pieces, and the rate of starts in each."""
         if self.time is not None:
             frame = frame.assign(**{self.column: numbers(frame, self.column) / numbers(frame, self.time)})
@@ -59,10 +55,6 @@ class _Cycles:
         rate = numbers(rows, self.column)
         refuse(rows, rate < 0, f"column {self.column!r} is negative")
         return rows, pieces, rate
-
-
-def _pace(share: float, relative_rate: np.ndarray | float) -> np.ndarray:
-    return np.asarray(1 - share + share * relative_rate)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -77,58 +69,11 @@ class CyclingFit(ServiceFit, HazardFit):
     ) -> np.ndarray:
         rows, pieces, rate = self._cycles.read(frame, conditions, unit, np.full(len(frame), np.max(ages)))
         design, likelihood, theta = self._best._design, self._best._likelihood, self._best._maximum.point[:, None]
-        offset = design.offset(rows) - np.log(_pace(self._share, rate / self._mean_rate))
+        offset = design.offset(rows) - np.log(pace(self._share, rate / self._mean_rate))
         stress, everyone = Stress(Duty(design.matrix(rows), offset), pieces), np.arange(len(frame))
         ages = np.maximum(ages, 1e-300)
         location = np.hstack([stress.until(everyone, np.full(len(frame), age)).location(theta) for age in ages])
         return -likelihood.family.law(theta).log_survival(theta[-1] * (np.log(ages) - likelihood.log_centre) - location)
-
-
-class _Profile:
-    """The AFT model at each share, started from the nearest one so far."""
-
-    def __init__(self, model: str, lives: Lives, stress: Stress, relative_rate: np.ndarray, deadline: Deadline) -> None:
-        self.model, self.lives, self.stress, self.rate, self.deadline = model, lives, stress, relative_rate, deadline
-        self.found: dict[float, Maximum] = {}
-
-    def likelihood(self, share: float) -> LifeLikelihood:
-        rows = Duty(self.stress.rows.x, self.stress.rows.offset - np.log(_pace(share, self.rate)))
-        return LifeLikelihood(FAMILIES[self.model], self.lives, Stress(rows, self.stress.pieces))
-
-    def height(self, share: float) -> float:
-        if share not in self.found:
-            self.deadline.check()
-            likelihood, best = self.likelihood(share), None
-            if self.found:
-                start = self.found[min(self.found, key=lambda other: abs(other - share))].point
-                with suppress(FitError):
-                    best = maximize_over(likelihood, start, free_parameters(likelihood))
-            self.found[share] = best or find_maximum(likelihood)
-        return self.found[share].value
-
-    def peak(self) -> float:
-        heights = np.array([self.height(share) for share in _GRID])
-        if np.ptp(heights) < 1e-6:
-            raise FitError("starts cannot be told from running time; it takes units that start at different rates")
-        k = int(heights.argmax())
-        bounds = _GRID[max(k - 1, 0)], _GRID[min(k + 1, len(_GRID) - 1)]
-        if k not in (0, len(_GRID) - 1) or self.height(_GRID[k] + (1e-6 if k == 0 else -1e-6)) > heights[k]:
-            optimize.minimize_scalar(lambda at: -self.height(at), bounds=bounds, options={"xatol": 1e-7})
-            return max(self.found, key=self.height)
-        return _GRID[k]
-
-    def limit(self, peak: float, edge: float, z: float) -> float:
-        def excess(share: float) -> float:
-            return np.sqrt(max(2 * (self.height(peak) - self.height(share)), 0)) - z
-
-        return edge if excess(edge) <= 0 else optimize.brentq(excess, peak, edge, xtol=1e-7)
-
-    def fit(self, share: float, design: Design, z: float) -> AftFit:
-        height, likelihood = self.height(share), self.likelihood(share)
-        estimates, notes = aft_estimates(likelihood, design, self.found[share], z)
-        return AftFit(
-            f"aft_{self.model}", estimates, height, np.nan, notes, design, likelihood, self.found[share], None
-        )
 
 
 def fit_cycling(
@@ -156,7 +101,8 @@ def fit_cycling(
     """
     if model not in CYCLING_MODELS:
         raise ValueError(f"model must be one of {', '.join(CYCLING_MODELS)}, not {model!r}")
-    if (starts is None) == (start_rate is None) or (name := starts or start_rate or "") in columns_of(formula):
+    name = starts or start_rate or ""
+    if (starts is None) == (start_rate is None) or name in columns_of(formula):
         raise ValueError("give either starts or start_rate, and keep that column out of the formula")
     if starts and conditions is not None and starts in conditions:
         raise ValueError("starts is a total for each life; in the conditions, give a start_rate")
@@ -174,9 +120,9 @@ def fit_cycling(
     if not (mean_rate := float(np.average(rate, weights=running))):
         raise FitError(f"column {name!r} has no starts")
     design, x = build_design(rows, formula)
-    profile = _Profile(model, lives, Stress(Duty(x, design.offset(rows)), pieces), rate / mean_rate, deadline)
+    profile = Profile(model, lives, Stress(Duty(x, design.offset(rows)), pieces), rate / mean_rate, deadline)
     share = float(profile.peak())
-    shares = np.array([share, profile.limit(share, 0, z), profile.limit(share, _ALL, z)])
+    shares = np.array([share, profile.limit(share, 0, z), profile.limit(share, ALL, z)])
     candidates = []
     for at in [share, *np.linspace(shares[1], shares[2], _CANDIDATES)]:
         left = slack(z, 2 * (profile.height(share) - profile.height(at)))
@@ -188,17 +134,19 @@ def fit_cycling(
         others = {key: value for key, value in at.items() if key != "start_rate"}
         if not (relative := at.get("start_rate", mean_rate) / mean_rate) >= 0:
             raise ValueError("start_rate must not be negative")
-        if relative == 0 and share >= _ALL:
+        if relative == 0 and share >= ALL:
             raise FitError("starts explain all the wear, so life with none has no estimate")
-        curves = [(Scaled(fit, others, 1 / float(_pace(each, relative))), left) for each, fit, left in candidates]
-        return Envelope([*curves], open_above=relative == 0 and shares[2] >= _ALL)
+        curves = [(Scaled(fit, others, 1 / float(pace(each, relative))), left) for each, fit, left in candidates]
+        return Envelope([*curves], open_above=relative == 0 and shares[2] >= ALL)
 
     gain = max(2 * (best.log_likelihood - profile.height(0)), 0)
     # With no damage, half of all samples put the estimate at 0 (Self and Liang, 1987).
-    tests = tests_table(
+    tests = outcomes_table(
         [("no_start_damage", gain, special.chdtrc(1, gain) / 2 if gain else 1.0, "chi_square_mixture", 1)]
     )
-    notes = [*best.notes, *["starts explain all the wear, and running time none"] * (share >= _ALL)]
+    notes = list(best.notes)
+    if share >= ALL:
+        notes.append("starts explain all the wear, and running time none")
     if starts and mean_rate * running.sum() < FEW_STARTS * lives.count.sum():
         notes.append(f"with under {FEW_STARTS} starts in a life, counting one more or fewer can bias their worth")
     criterion = aic(best.log_likelihood, int(free_parameters(best._likelihood).sum()) + 1)
@@ -212,12 +160,13 @@ def _terms(
     """Each AFT term's limits span those at every likely share, and its error is what they imply."""
     columns, index = ["estimate", "lower", "upper"], candidates[0][1].estimates.index
     each = np.array([fit.estimates[columns].to_numpy() for _, fit, _ in candidates])
-    each[:, 0] += np.array([[np.inf if at >= _ALL else -np.log1p(-at)] for at, _, _ in candidates])
+    # The intercept is for a unit that never stops, and not for one at the mean rate.
+    each[:, 0] += np.array([[np.inf if at >= ALL else -np.log1p(-at)] for at, _, _ in candidates])
     table = pd.DataFrame(np.column_stack([each[0, :, 0], each[:, :, 1].min(0), each[:, :, 2].max(0)]), index, columns)
     error = (table["upper"] - table["lower"]) / (2 * z)
     table.insert(1, "std_error", error.where(np.isfinite(error)))
-    worth = np.where(shares < _ALL, shares / (1 - shares) / mean_rate, np.inf)
-    for term, (value, lower, upper) in (("start_worth", worth), ("start_share", np.where(shares < _ALL, shares, 1))):
+    worth = np.where(shares < ALL, shares / (1 - shares) / mean_rate, np.inf)
+    for term, (value, lower, upper) in (("start_worth", worth), ("start_share", np.where(shares < ALL, shares, 1))):
         if term in table.index:
             raise FitError(f"two terms are called {term!r}; rename that column")
         table.loc[term] = [value, np.nan, lower, upper]

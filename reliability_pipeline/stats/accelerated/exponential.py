@@ -12,15 +12,17 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from ..core.coefficients import unscaling
 from ..core.design import build_design
 from ..core.errors import FitError
 from ..core.fit import aic
 from ..core.formula import columns_of
 from ..core.intervals import tails
+from ..core.outcomes import outcomes_table
 from ..core.resampling import normal
 from ..life.lives import exact_lives
 from .plans import stops_at_failures
-from .service import Envelope, ServiceFit, tests_table
+from .service import Envelope, ServiceFit
 from .spells import Spells, read_spells
 
 _DRAWS = 10_000
@@ -64,8 +66,7 @@ def fit_exponential_groups(
     gammas = special.gammaincinv(failures, (np.arange(_DRAWS)[:, None] + 0.5) / _DRAWS)
     errors = _solve(x, failures, np.random.default_rng(seed).permuted(gammas, axis=0))
 
-    unscale = np.diag(np.r_[1, 1 / design.spread])
-    unscale[0, 1:] = -design.centre / design.spread
+    unscale = unscaling(design)
     values, slips = unscale @ best, errors @ unscale.T
     lower, upper = values - np.quantile(slips, ends, axis=0)
     estimates = pd.DataFrame(
@@ -95,9 +96,9 @@ def _constant_risk(spells: Spells) -> pd.DataFrame:
         on_test = np.cumsum(count * age) + age * (count.sum() - np.cumsum(count))
         total, failures = total + failing @ on_test / on_test[-1] - 1, failures + failing.sum() - 1
     if failures < 2:
-        return tests_table()
+        return outcomes_table()
     statistic = (total - failures / 2) / np.sqrt(failures / 12)
-    return tests_table([("constant_risk", statistic, normal(statistic).p_value, "normal", np.nan)])
+    return outcomes_table([("constant_risk", statistic, normal(statistic).p_value, "normal", np.nan)])
 
 
 def _solve(x: np.ndarray, failures: np.ndarray, exposure: np.ndarray) -> np.ndarray:

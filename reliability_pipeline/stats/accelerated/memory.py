@@ -10,10 +10,9 @@ from scipy import special
 
 from ..core.deadline import Deadline
 from ..core.errors import FitError
-from .service import chi_square
+from ..core.outcomes import Row, chi_square
+from ..core.suprema import wiener_tail
 from .spells import Spells, log_rank_terms, risk_table
-
-Row = tuple[str, float, float, str, float]
 
 _LEAST_VARIANCE = 1.5  # about six failures between two equal groups
 _ANCHOR = 3  # steady failures, on each side, before ages that are matched
@@ -71,12 +70,6 @@ def no_memory(spells: Spells) -> list[Row]:
     top = max(np.abs(np.bincount(place, excess[k]).cumsum()).max() / np.sqrt(variance[k]) for k in kinds)
     p_value = min(len(kinds) * wiener_tail(top), 1)
     return [chi_square("no_memory", statistic, len(kinds)), ("no_memory_supremum", top, p_value, "wiener", np.nan)]
-
-
-def wiener_tail(height: float) -> float:
-    """The chance that a Wiener process is this far from 0 at some time in [0, 1], by reflection."""
-    k = np.arange(100)
-    return 1.0 if height < 0.1 else float(min(4 * (-1.0) ** k @ special.ndtr(-(2 * k + 1) * height), 1))
 
 
 def _shifts(spells: Spells, count: np.ndarray, anchor: int) -> np.ndarray:

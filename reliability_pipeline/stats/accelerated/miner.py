@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import special
 
 from ..core.errors import FitError
-from .memory import Row
+from ..core.outcomes import Row
 from .spells import Spells
 
 _MIN_UNITS = 5

@@ -3,33 +3,18 @@
 from collections.abc import Mapping
 
 import numpy as np
-import pandas as pd
 
-from ..life.lives import read_lives
-from .spells import Spells, read_spells
+from .spells import Spells
 
 _DRIFT = 0.05  # steps within this share of one age are the same step
 
 
-def recognise_plan(
-    frame: pd.DataFrame,
-    use: Mapping[str, object],
-    *,
-    time: str,
-    event: str,
-    entry: str | None = None,
-    upper: str | None = None,
-    count: str | None = None,
-    conditions: pd.DataFrame | None = None,
-    unit: str | None = None,
-) -> int:
-    """The plan, given the value in service of each column of stress. The other arguments are as in `fit_aft`.
+def recognise_plan(spells: Spells, use: Mapping[str, object]) -> int:
+    """The plan, given the value in service of each column of stress.
 
     1: groups at steady stresses. 2: one profile of steps for all. 3: one raised stress, from which some units drop
     to that of service. 4: steady groups, each stopped at a failure. 0: any other mix of profiles.
     """
-    lives = read_lives(frame, time, event, upper, entry, count)
-    spells = read_spells(frame, list(use), lives, conditions, unit)
     if not spells.step.any():
         return 4 if not spells.failed.all() and stops_at_failures(spells) else 1
     if _is_one_profile(spells):

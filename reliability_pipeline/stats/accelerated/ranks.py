@@ -1,7 +1,7 @@
 """A factor between raised and service stress, found by inverting a log-rank test."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -46,7 +46,7 @@ class TwoLevels:
         return cls(*columns, float(np.median(np.unique(ages))), deadline).take(spells.opens < spells.stop)
 
     def take(self, rows: np.ndarray) -> "TwoLevels":
-        return replace(self, **{field.name: getattr(self, field.name)[rows] for field in fields(self)[:-2]})
+        return replace(self, **{name: each[rows] for name, each in vars(self).items() if isinstance(each, np.ndarray)})
 
     @property
     def can_compare(self) -> bool:

@@ -18,7 +18,6 @@ from ..life.figures import life_figures
 
 _CURVE_POINTS = 80
 _LEAST_SLACK = 0.05
-_TEST_COLUMNS = ["test", "statistic", "p_value", "p_method", "freedom", "term"]
 
 
 class Curve(Protocol):
@@ -142,14 +141,6 @@ def service_curve(fit: ServiceFit, at: Mapping[str, object] | None = None) -> pd
 
 def slack(z: float, statistic: float) -> float:
     return float(np.sqrt(max(z**2 - statistic, 0)))
-
-
-def tests_table(rows: Sequence[tuple[str, float, float, str, float]] = ()) -> pd.DataFrame:
-    return pd.DataFrame([(*row, None) for row in rows], columns=_TEST_COLUMNS)
-
-
-def chi_square(test: str, statistic: float, freedom: int) -> tuple[str, float, float, str, float]:
-    return test, statistic, float(special.chdtrc(freedom, statistic)), "chi_square", freedom
 
 
 def limits_table(rows: Mapping[str, Sequence[float]], z: float) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pandas as pd
 from ..core.deadline import SECONDS, Deadline
 from ..core.errors import FitError
 from ..core.intervals import critical_value
+from ..core.outcomes import chi_square, outcomes_table
 from ..life.aft import fit_aft
 from ..life.families import FAMILIES
 from ..life.figures import acceleration_factor
@@ -16,7 +18,7 @@ from ..life.lives import exact_lives
 from .changing_shape import same_shape, solve_shape
 from .plans import steps_down
 from .ranks import MIN_FAILURES, Factor, TwoLevels, standardised
-from .service import Envelope, Scaled, ServiceFit, chi_square, limits_table, tests_table
+from .service import Envelope, Scaled, ServiceFit, limits_table
 from .spells import Spells, read_spells
 
 DISTRIBUTION_FREE = ("rank", "changing_shape")
@@ -41,7 +43,7 @@ def fit_step_down(
 
     `model` is "rank", which assumes no distribution; "changing_shape", which lets stress change its shape too; or a
     distribution of `fit_aft`, whose other arguments these are. Units may switch at any age, fixed or set off by a
-    failure, and 0 is allowed. `service_life` takes no `at`.
+    failure, and 0 is allowed. `service_life` needs no `at`.
     """
     if model not in (*DISTRIBUTION_FREE, *FAMILIES):
         raise ValueError(f"model must be one of {', '.join([*DISTRIBUTION_FREE, *FAMILIES])}, not {model!r}")
@@ -56,7 +58,7 @@ def fit_step_down(
         raise FitError(f"it takes {MIN_FAILURES} failures at each stress after the switch; test for longer")
     data.require_new_units()
     has_shape = data.count @ (data.failed & data.in_service) >= _FAILURES_FOR_SHAPE
-    tests = tests_table([chi_square("same_shape", same_shape(data), 1)] if has_shape else [])
+    tests = outcomes_table([chi_square("same_shape", same_shape(data), 1)] if has_shape else [])
     if model == "rank":
         factor = Factor.solve(lambda at: standardised(*data.score(at)), z)
         terms, envelope = {"acceleration_factor": factor.limits}, factor.envelope(data.curve)
@@ -64,9 +66,9 @@ def fit_step_down(
         terms, envelope = solve_shape(data, z)
     else:
         raise FitError(f"a change of shape takes {_FAILURES_FOR_SHAPE} failures at service stress")
-    notes = [f"the factor is that at an age of {data.pivot:.6g}"] * (model != "rank")
+    notes = [] if model == "rank" else [f"the factor is that at an age of {data.pivot:.6g}"]
     fit = partial(ServiceFit, f"step_down_{model}", limits_table(terms, z), np.nan, np.nan, notes, tests)
-    return fit(lambda _: envelope, "score", spells.stop.max())
+    return fit(partial(_in_service, envelope, dict(use)), "score", spells.stop.max())
 
 
 def two_levels(spells: Spells, use: Mapping[str, object]) -> Spells:
@@ -78,6 +80,17 @@ def two_levels(spells: Spells, use: Mapping[str, object]) -> Spells:
             "fit other plans with a formula"
         )
     return spells
+
+
+def require_service(at: Mapping[str, Any], use: Mapping[str, object]) -> None:
+    """Two levels give no law of life on stress."""
+    if any(name not in use or value != use[name] for name, value in at.items()):
+        raise ValueError(f"this fit gives life only at the stress of service, {dict(use)}; for others, fit a formula")
+
+
+def _in_service(envelope: Envelope, use: Mapping[str, object], at: Mapping[str, Any]) -> Envelope:
+    require_service(at, use)
+    return envelope
 
 
 def _parametric(spells: Spells, use: Mapping[str, object], distribution: str, confidence: float) -> ServiceFit:
@@ -100,9 +113,7 @@ def _parametric(spells: Spells, use: Mapping[str, object], distribution: str, co
         raise FitError("it takes failures at each stress; test for longer")
     factor = acceleration_factor(fit, {"in_service": 0.0}, {"in_service": 1.0}, confidence=confidence)
     own = limits_table({"acceleration_factor": list(factor[["value", "lower", "upper"]])}, z)
-    estimates, envelope = (
-        pd.concat([own, fit.estimates.drop("in_service")]),
-        Envelope([(Scaled(fit, {"in_service": 1.0}), z)]),
-    )
+    estimates = pd.concat([own, fit.estimates.drop("in_service")])
+    envelope = Envelope([(Scaled(fit, {"in_service": 1.0}), z)])
     found = partial(ServiceFit, f"step_down_{distribution}", estimates, fit.log_likelihood, fit.aic, fit.notes)
-    return found(tests_table(), lambda _: envelope, factor["method"], spells.stop.max())
+    return found(outcomes_table(), partial(_in_service, envelope, dict(use)), factor["method"], spells.stop.max())

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..core.deadline import SECONDS, Deadline
 from ..core.errors import FitError
+from ..core.outcomes import TEST_COLUMNS
 from ..core.resampling import in_blocks, rank_p
 from ..core.risk_sets import summing_matrix
 from .fit import AdditiveFit
@@ -53,7 +54,7 @@ def additive_fit_tests(
         raise FitError("no group has enough failures and differs from the model's own terms; give other groups")
     table = pd.DataFrame(rows, columns=["test", "term", "statistic", "p_value"], dtype=object)
     table = table.astype({"statistic": float, "p_value": float}).assign(p_method="multiplier", freedom=np.nan)
-    return table[["test", "statistic", "p_value", "p_method", "freedom", "term"]]
+    return table[TEST_COLUMNS]
 
 
 class _Reference:

@@ -2,17 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from ..core.coefficients import unscaling
 from ..core.columns import unknown_column
 from ..core.deadline import SECONDS, Deadline
 from ..core.design import Design, build_design
 from ..core.errors import FitError, FormulaError
 from ..core.fit import estimates_table
 from ..core.formula import label
+from ..core.gathering import gathered
 from ..core.hazard_fit import HazardFit
 from ..core.intervals import critical_value, tails
 from ..core.risk_sets import running_total, snap
@@ -25,7 +28,6 @@ from .odds import solve_odds
 from .spells import read_spells
 
 MODELS = ("aalen", "lin_ying", "partly_parametric", "generalized_additive", "additive_multiplicative")
-DISTRIBUTIONS = ("loglogistic", "exponential")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -39,9 +41,12 @@ class AdditiveFit(HazardFit):
     _varies: np.ndarray  # for each column of the design, as are the next two
     _multiplies: np.ndarray
     _origin: np.ndarray  # from which the solution measures it
-    _is_odds: bool
     _rows: int
     _z: float
+
+    @property
+    def _is_odds(self) -> bool:
+        return self.model == "generalized_additive"
 
     @property
     def _curve_names(self) -> list[str]:
@@ -51,28 +56,19 @@ class AdditiveFit(HazardFit):
         self, frame: pd.DataFrame, ages: np.ndarray, conditions: pd.DataFrame | None = None, unit: str | None = None
     ) -> np.ndarray:
         """Where the fitted hazard is negative, the total stays at its highest so far among `ages`, or at 0."""
-        ages = np.asarray(ages, dtype=float)
-        rows, pieces = under_conditions(
-            frame, self._formula, conditions, unit, np.full(len(frame), ages.max(initial=0))
-        )
+        rows, pieces = under_conditions(frame, self._formula, conditions, unit, np.full(len(frame), ages.max()))
         x = self._design.matrix(rows) - self._origin
         terms, ones = x[:, ~self._varies] * self._effects.solution.theta, np.ones(len(x))
         multiplies = self._multiplies[~self._varies]
         loads = np.column_stack([np.exp(terms @ multiplies), x[:, self._varies], terms @ ~multiplies, ones])
-        if pieces is None:
-            total = loads @ self._gathered(ages).T
-        else:
-            opening, closing = ((loads * self._gathered(age)).sum(axis=1) for age in (pieces.start, pieces.stop))
-            lives, earlier = np.arange(len(frame))[:, None], running_total(closing - opening)
-            first = np.searchsorted(pieces.life, lives)
-            now = np.maximum(np.searchsorted(pieces.life + 1j * pieces.start, lives + 1j * ages) - 1, first)
-            total = earlier[now] - earlier[first] - opening[now]
-            for load, curve in zip(loads.T, self._gathered(ages).T, strict=True):
-                total += load[now] * curve
-        total = np.maximum.accumulate(np.maximum(total, 0), axis=1)
+
+        def steady(row: np.ndarray, age: np.ndarray) -> np.ndarray:
+            return reduce(np.add, (load[row] * own for load, own in zip(loads.T, self._curves_at(age).T, strict=True)))
+
+        total = np.maximum.accumulate(np.maximum(gathered(steady, len(frame), pieces, ages), 0), axis=1)
         return np.log1p(total) if self._is_odds else total
 
-    def _gathered(self, ages: np.ndarray) -> np.ndarray:
+    def _curves_at(self, ages: np.ndarray) -> np.ndarray:
         """By each age: the curves, the time fitted, and the pooled hazard of the steps that could not be fitted."""
         found, spells = self._effects.solution, self._effects.solution.spells
         pooled = spells.failed * ~found.usable / np.maximum(spells.number, 1)
@@ -96,7 +92,6 @@ def fit_additive_hazards(
     unit: str | None = None,
     varying: Sequence[str] = (),
     multiplying: Sequence[str] = (),
-    distribution: str = "loglogistic",
     confidence: float = 0.95,
     seconds: float = SECONDS,
 ) -> AdditiveFit:
@@ -105,22 +100,18 @@ def fit_additive_hazards(
     Every effect changes with age in "aalen", none in "lin_ying", and those in `varying` in "partly_parametric". Such
     an effect, like the `intercept`, is given as its mean over the time at risk; see `cumulative_effects`.
     In "additive_multiplicative", the terms in `multiplying` scale the baseline and get log hazard ratios.
-    In "generalized_additive", the terms add to the odds of having failed, or to the cumulative hazard if
-    `distribution` is "exponential". Odds are for single lives, whose terms are known from age 0.
+    In "generalized_additive", the terms add to the odds of having failed. That takes single lives, whose terms are
+    known from age 0.
 
     Rows, `count` and `cluster` are as in `fit_cox`; `conditions` and `unit` are as in `fit_aft`.
     """
-    for name, value, known in (("model", model, MODELS), ("distribution", distribution, DISTRIBUTIONS)):
-        if value not in known:
-            raise ValueError(f"{name} must be one of {', '.join(known)}, not {value!r}")
-    for name, given, owner in (
-        ("varying", len(varying), "partly_parametric"),
-        ("multiplying", len(multiplying), "additive_multiplicative"),
-        ("distribution", distribution != DISTRIBUTIONS[0], "generalized_additive"),
-    ):
-        if given and model != owner:
-            raise ValueError(f"{name} goes with the model {owner}, not {model}")
-    deadline, is_odds = Deadline(seconds), model == "generalized_additive" and distribution == "loglogistic"
+    if model not in MODELS:
+        raise ValueError(f"model must be one of {', '.join(MODELS)}, not {model!r}")
+    if len(varying) and model != "partly_parametric":
+        raise ValueError(f"varying goes with the model partly_parametric, not {model}")
+    if len(multiplying) and model != "additive_multiplicative":
+        raise ValueError(f"multiplying goes with the model additive_multiplicative, not {model}")
+    deadline, is_odds = Deadline(seconds), model == "generalized_additive"
     spells, rows, length = read_spells(frame, formula, (time, event, entry, count, cluster), conditions, unit, is_odds)
     design, x = build_design(rows, formula, spells.events > 0)
     varies = _named(design, varying, "varying") | (model == "aalen")
@@ -143,12 +134,14 @@ def fit_additive_hazards(
         found = solve_linear(spells, x[:, varies], x[:, ~varies], deadline)
     if (failures := spells.failed @ found.usable) < size:
         raise FitError(f"{failures:.0f} failures are too few for {size} coefficients; drop terms")
-    unscale = np.diag(np.r_[1, 1 / design.spread[varies]])
-    unscale[0, 1:] = zero[varies]
-    effects = Effects(found, unscale, np.outer(np.eye(len(unscale))[0], ((origin - zero) * ~multiplies)[~varies]))
+    curves = np.r_[True, varies]
+    shift = np.zeros((curves.sum(), len(found.theta)))
+    shift[0] = ((origin - zero) * ~multiplies)[~varies]  # the intercept is for terms that add at 0
+    effects = Effects(found, unscaling(design)[np.ix_(curves, curves)], shift)
 
     estimates, notes = _estimates(effects, design, varies, multiplies, z)
-    notes += ["the estimates are extra odds of having failed, per unit of time"] * is_odds
+    if is_odds:
+        notes.append("the estimates are extra odds of having failed, per unit of time")
     notes += cautions(found, x, design.names)
     return AdditiveFit(
         model,
@@ -163,7 +156,6 @@ def fit_additive_hazards(
         varies,
         multiplies,
         origin,
-        is_odds,
         len(frame),
         z,
     )

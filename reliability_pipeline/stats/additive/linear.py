@@ -5,8 +5,8 @@ With no z it is Aalen's model, and with only 1 in x it is Lin and Ying's.
 
 import numpy as np
 
+from ..core.coefficients import identified
 from ..core.deadline import Deadline
-from ..core.design import independent
 from ..core.errors import FitError
 from ..core.newton import weighted_gram
 from .solution import Integral, Solution
@@ -34,7 +34,7 @@ def solve_linear(spells: Spells, varying: np.ndarray, z: np.ndarray, deadline: D
 
     whole = weighted_gram(z, spells.count * spells.while_at_risk(width))
     information = whole - np.tensordot(cross * width[:, None, None], explained, ([0, 1], [0, 1]))
-    free = identified(information, whole)
+    free = identified(information, 1e-9 * np.diag(whole))
     bread = inverse_over(information, free)
     failed = spells.at_failures(x[rows])
     theta = bread @ ((spells.failures * usable[step]) @ z[rows] - np.tensordot(failed, explained, 2))
@@ -58,13 +58,6 @@ def solve_linear(spells: Spells, varying: np.ndarray, z: np.ndarray, deadline: D
         pulls=z,
         pulled=np.full(len(theta), curves),
     )
-
-
-def identified(within: np.ndarray, whole: np.ndarray) -> np.ndarray:
-    """The columns that differ on their own among rows at risk together, by their sums of squares."""
-    free = np.diag(within) > 1e-9 * np.diag(whole)
-    free[free] = independent(within[np.ix_(free, free)])
-    return free
 
 
 def inverse_over(matrix: np.ndarray, free: np.ndarray) -> np.ndarray:

@@ -82,7 +82,7 @@ def read_spells(
     """
     time, event, entry, count, cluster = names
     begin, end, copies = numbers(frame, entry), numbers(frame, time), counts(frame, count)
-    events = _events(frame, event)
+    events = failure_counts(frame, event)
     refuse(frame, begin < 0, "an age is negative")
     refuse(frame, snap(end) <= snap(begin), f"column {time!r} is not after the start of the row")
     if not events @ copies:
@@ -105,7 +105,8 @@ def read_spells(
     return Spells(*seen, events[source] * is_last, copies[source], source, group, from_new), rows, stop - start
 
 
-def _events(frame: pd.DataFrame, event: str) -> np.ndarray:
+def failure_counts(frame: pd.DataFrame, event: str) -> np.ndarray:
+    """From a column of counts, or of the words "failure" and "censored"."""
     status = column(frame, event)
     if pd.api.types.is_numeric_dtype(status):
         return counts(frame, event)

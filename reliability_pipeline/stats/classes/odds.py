@@ -103,7 +103,9 @@ def fit_mode_odds(
         variance = variance + censoring.added_variance(scores, copies)
 
     found = Solution(scoring, [str(name) for name in modes], point, response @ variance @ response.T, z)
-    notes += [f"units first seen after age 0 are left out ({late:.0f})"] * bool(late) + found.notes
+    if late:
+        notes.append(f"units first seen after age 0 are left out ({late:.0f})")
+    notes += found.notes
     # With weights or moving windows, no likelihood is being maximised.
     value = np.nan if lost.any() or ranks else float(special.xlogy(outcomes, chances).sum())
     estimates = found.estimates()

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import special
 
 from ..core.fit import estimates_table
+from ..core.outcomes import TEST_COLUMNS
 from .scoring import MIN_FAILURES, Scoring
 
 _DEGREE = 2  # of the shapes that a curve's test looks for
@@ -94,13 +95,12 @@ class Solution:
             each, rows = scoring.covariates[k], self._contrasts(k)
             if each.levels is None:
                 weight = np.sqrt(scoring.failures[mode, scoring.blocks[k]] + 0.01)[:, None]
-                shapes = np.linalg.qr(weight * np.vander(np.linspace(-1, 1, len(rows)), _DEGREE + 1, increasing=True))[
-                    0
-                ]
+                powers = np.vander(np.linspace(-1, 1, len(rows)), _DEGREE + 1, increasing=True)
+                shapes, _ = np.linalg.qr(weight * powers)
                 rows = (weight * shapes).T @ rows
             if len(rows := rows[1:]):
                 values = rows @ self.point[mode]
                 statistic = values @ np.linalg.lstsq(rows @ self._own(mode) @ rows.T, values)[0]
                 p_value = special.chdtrc(len(rows), max(statistic, 0))
                 tests.append(("wald", statistic, p_value, "chi_square", len(rows), each.name, self.modes[mode]))
-        return pd.DataFrame(tests, columns=["test", "statistic", "p_value", "p_method", "freedom", "term", "mode"])
+        return pd.DataFrame(tests, columns=[*TEST_COLUMNS, "mode"])

@@ -6,13 +6,15 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from ..core.coefficients import unscaling
 from ..core.columns import codes, counts, numbers, refuse
-from ..core.design import Design, build_design, independent
+from ..core.design import build_design, independent
 from ..core.errors import FitError
 from ..core.fit import Fit, aic, blank_runaways, estimates_table
 from ..core.formula import columns_of
 from ..core.intervals import tails
 from ..core.newton import RUNAWAY_STEP, Derivatives, maximize_over, weighted_gram
+from ..core.outcomes import TEST_COLUMNS
 from .dispersion import Table
 
 MODELS = ("overdispersed", "quasi_poisson", "poisson")
@@ -64,7 +66,7 @@ def fit_grouped_rates(
     mean = time * np.exp(x @ point) * live
     unit = None if cluster is None else codes(frame, cluster, sort=False)[0][live]
     table = Table.of(x[live][:, free], seen[live], mean[live], kind[live], unit)
-    covariances, raw = table.covariances(model), _unscaling(design)
+    covariances, raw = table.covariances(model), unscaling(design)
     error, width = table.errors(raw[:, free], covariances, upper)
     estimates = estimates_table(["intercept", *design.names], raw @ point, np.diag(error**2), 0)
     estimates = estimates.assign(lower=raw @ point - width, upper=raw @ point + width)
@@ -95,7 +97,7 @@ def fit_grouped_rates(
         aic(value, x.shape[1]),
         notes,
         rates,
-        pd.DataFrame(tests, columns=["test", "statistic", "p_value", "p_method", "freedom", "term"]),
+        pd.DataFrame(tests, columns=TEST_COLUMNS),
         table.dispersion,
     )
 
@@ -119,13 +121,6 @@ def _solve(x: np.ndarray, seen: np.ndarray, time: np.ndarray) -> tuple[np.ndarra
         if not (sinking := live & (seen == 0) & (x @ best.next_step < -RUNAWAY_STEP)).any():
             return best.point + best.next_step, live, free
         live = live & ~sinking
-
-
-def _unscaling(design: Design) -> np.ndarray:
-    """From the coefficients of centred and scaled columns to those of the formula's own."""
-    matrix = np.diag(np.r_[1, 1 / design.spread])
-    matrix[0, 1:] = -design.centre / design.spread
-    return matrix
 
 
 def _unfixed(contrasts: np.ndarray, x: np.ndarray, free: np.ndarray) -> np.ndarray:

@@ -5,13 +5,12 @@ import pandas as pd
 
 from ..core.deadline import SECONDS, Deadline
 from ..core.errors import FitError
+from ..core.outcomes import TEST_COLUMNS
 from ..core.resampling import in_blocks, rank_p
 from ..life.aft import AftFit
 from ..life.checks import MIN_FAILURES
 from .drift import drift_tests
 from .excess import excess
-
-_COLUMNS = ["term", "test", "statistic", "freedom", "p_value", "p_method"]
 
 
 def aft_fit_tests(fit: AftFit, *, seed: int = 0, resamples: int = 999, seconds: float = SECONDS) -> pd.DataFrame:
@@ -33,7 +32,7 @@ def aft_fit_tests(fit: AftFit, *, seed: int = 0, resamples: int = 999, seconds: 
         raise FitError(f"a test of fit takes {MIN_FAILURES} failures")
     rows, skipped = [], {}
     try:
-        rows += drift_tests(fit, seconds=deadline.left)[_COLUMNS].to_numpy().tolist()
+        rows += drift_tests(fit, seconds=deadline.left)[TEST_COLUMNS].to_numpy().tolist()
     except FitError as error:
         skipped["drift"] = str(error)
     try:
@@ -43,7 +42,7 @@ def aft_fit_tests(fit: AftFit, *, seed: int = 0, resamples: int = 999, seconds: 
     deadline.check()
     if not rows:
         raise FitError(list(skipped.values())[-1])
-    table = pd.DataFrame(rows, columns=_COLUMNS)
+    table = pd.DataFrame(rows, columns=TEST_COLUMNS)
     table.attrs["skipped"] = skipped
     return table
 
@@ -65,6 +64,6 @@ def _suprema(fit: AftFit, rng: np.random.Generator, resamples: int, deadline: De
     draws = in_blocks(lambda replicates: largest(found.draw(replicates)), resamples, found.observed.size)
     tests = ["baseline", "omnibus"] if found.observed.shape[1] > 1 else ["baseline"]
     return [
-        [None, test, observed[k], np.nan, rank_p(draws[:, k], observed[k]), "multiplier"]
+        [test, observed[k], rank_p(draws[:, k], observed[k]), "multiplier", np.nan, None]
         for k, test in enumerate(tests)
     ]

@@ -9,6 +9,7 @@ from scipy import special
 from ..core.changes import Pieces
 from ..core.design import Design, build_design
 from ..core.errors import FitError
+from ..core.gathering import gathered
 from ..core.intervals import critical_value, tails
 from ..core.newton import Maximum
 from ..life.duty import Duty, Stress, under_conditions
@@ -17,7 +18,7 @@ from ..life.likelihood import LifeLikelihood
 from ..life.lives import Lives
 from ..life.search import find_maximum
 from .likelihood import from_aft
-from .spells import Record, Spells, record, starting_mean, supported
+from .spells import Levels, Record, record, starting_mean, supported
 
 FEWEST_FOR_SHAPE = 3  # failures in a level
 
@@ -64,17 +65,10 @@ class Clock:
         unit: str | None,
     ) -> np.ndarray:
         """A row for each row of `frame`, and a column for each of `ages`."""
-        ages, everyone = np.asarray(ages, dtype=float), np.arange(len(frame))
-        if not (np.isfinite(ages) & (ages >= 0)).all():
-            raise ValueError("ages must be finite and not negative")
-        end = np.full(len(frame), ages.max(initial=0))
-        rows, pieces = under_conditions(frame, self.formula, conditions, unit, end)
-        life, start, stop = (pieces.life, pieces.start, pieces.stop) if pieces else (everyone, 0 * end, end)
+        rows, pieces = under_conditions(frame, self.formula, conditions, unit, np.full(len(frame), ages.max()))
         x = np.column_stack([np.ones(len(rows)), self.scale.matrix(rows)])
-        spells = Spells(life, start, stop, x, self.shape.matrix(rows), self.scale.offset(rows))
-        spell = np.searchsorted(life + 1j * stop, everyone[:, None] + 1j * ages) if pieces else everyone[:, None]
-        gain = spells.steady_age(point, ages, spell) - spells.steady_age(point, start)[spell]
-        return spells.effective_ages(point)[0][spell] + gain
+        levels = Levels(x, self.shape.matrix(rows), self.scale.offset(rows))
+        return gathered(lambda row, age: levels.steady_age(point, age, row), len(frame), pieces, ages)
 
 
 @dataclass(frozen=True)

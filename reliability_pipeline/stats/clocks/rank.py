@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from ..core.coefficients import identified
 from ..core.deadline import SECONDS, Deadline
-from ..core.design import independent
 from ..core.errors import FitError
 from ..core.fit import estimates_table
 from ..core.hazard_fit import HazardFit
@@ -93,8 +93,7 @@ def _check_identified(score: RankScore, clock: Clock) -> None:
         raise FitError(f"a fit by ranks takes {needed} failures for this formula; drop terms or give a distribution")
     by_age = replace(score, spells=replace(spells, offset=0 * spells.offset))
     variance = by_age.with_variance(np.zeros(clock.free.sum()))[1][:size, :size]
-    differs = np.diag(variance) > 1e-10 * spells.failures
-    differs[differs] = independent(variance[np.ix_(differs, differs)])
+    differs = identified(variance, 1e-10 * spells.failures)
     if not differs.all():
         raise FitError(
             f"{clock.names[differs.argmin()]} does not differ among the units at risk together, as when all share one "

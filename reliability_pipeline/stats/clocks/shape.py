@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ..core.coefficients import unscaling
 from ..core.deadline import SECONDS, Deadline
 from ..core.errors import FitError
 from ..core.fit import aic, blank_runaways, estimates_table
@@ -74,7 +75,7 @@ def _by_likelihood(distribution: str, sample: Sample, z: float, deadline: Deadli
     clock, law, (start, plain) = sample.clock, DISTRIBUTIONS[distribution], sample.plain_fit(distribution)
     size, free = len(clock.scale.names) + 1, np.r_[True, clock.free, True, False]
     unscale = np.diag(np.r_[1, 1 / clock.spread, 1])
-    unscale[0, 1:size] = -clock.scale.centre / clock.scale.spread
+    unscale[:size, :size] = unscaling(clock.scale)
     runaway = np.zeros(len(unscale), dtype=bool)
     runaway[:size] = np.abs(np.r_[unscale[0, :size] @ plain.next_step[:-1], plain.next_step[1:-1]]) > RUNAWAY_STEP
     parameters = int(free.sum())

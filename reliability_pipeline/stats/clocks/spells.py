@@ -19,15 +19,39 @@ _LOG_LIMIT = 300
 
 
 @dataclass(frozen=True)
-class Spells:
-    """Spell i is part of `life[i]`. They are in order, from age 0. The first column of `x` holds ones."""
+class Levels:
+    """Rows of steady stress. The first column of `x` holds ones."""
+
+    x: np.ndarray
+    z: np.ndarray
+    offset: np.ndarray
+
+    @property
+    def size(self) -> int:
+        return self.x.shape[1] + self.z.shape[1]
+
+    def steady_age(self, point: np.ndarray, age: np.ndarray, row: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """The effective age at `age`, had the stress of that row always held."""
+        b, g = point[: self.x.shape[1]], point[self.x.shape[1] : self.size]
+        power = np.exp(np.clip(self.z @ g, -30, 30))[row]
+        with np.errstate(divide="ignore"):
+            log_age = power * (np.log(age) - (self.x @ b + self.offset)[row])
+        return np.exp(np.clip(log_age, -_LOG_LIMIT, _LOG_LIMIT)) * (age > 0)
+
+
+@dataclass(frozen=True)
+class Record(Levels):
+    """Spell i is part of `life[i]`. They are in order, from age 0.
+
+    Each stands for `count` units, is `watched` unless before entry, and may end in failure.
+    """
 
     life: np.ndarray
     start: np.ndarray
     stop: np.ndarray
-    x: np.ndarray
-    z: np.ndarray
-    offset: np.ndarray
+    count: np.ndarray
+    watched: np.ndarray
+    failed: np.ndarray
 
     @cached_property
     def place(self) -> np.ndarray:
@@ -35,16 +59,12 @@ class Spells:
         return np.arange(len(self.life)) - np.searchsorted(self.life, self.life)
 
     @property
-    def size(self) -> int:
-        return self.x.shape[1] + self.z.shape[1]
+    def failing(self) -> np.ndarray:
+        return self.count * self.failed
 
-    def steady_age(self, point: np.ndarray, age: np.ndarray, spell: np.ndarray | slice = slice(None)) -> np.ndarray:
-        """The effective age at `age`, had the stress of that spell always held."""
-        b, g = point[: self.x.shape[1]], point[self.x.shape[1] : self.size]
-        power = np.exp(np.clip(self.z @ g, -30, 30))[spell]
-        with np.errstate(divide="ignore"):
-            log_age = power * (np.log(age) - (self.x @ b + self.offset)[spell])
-        return np.exp(np.clip(log_age, -_LOG_LIMIT, _LOG_LIMIT)) * (age > 0)
+    @property
+    def failures(self) -> float:
+        return float(self.failing.sum())
 
     def effective_ages(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """At the start and the stop of each spell."""
@@ -61,23 +81,6 @@ class Spells:
             total[later] += total[later - gap]
             gap *= 2
         return total
-
-
-@dataclass(frozen=True)
-class Record(Spells):
-    """Spells as observed: each stands for `count` units, is `watched` unless before entry, and may end in failure."""
-
-    count: np.ndarray
-    watched: np.ndarray
-    failed: np.ndarray
-
-    @property
-    def failing(self) -> np.ndarray:
-        return self.count * self.failed
-
-    @property
-    def failures(self) -> float:
-        return float(self.failing.sum())
 
 
 def starting_mean(lives: Lives, pieces: Pieces | None, values: np.ndarray) -> np.ndarray:
@@ -100,7 +103,7 @@ def record(lives: Lives, stress: Stress, z: np.ndarray) -> Record:
     stop = np.where(watched, stop[row], np.minimum(stop[row], entry))
     failed = lives.failed[life] & (np.diff(life, append=-1) != 0)
     x, z = np.column_stack([np.ones(len(row)), stress.rows.x[row]]), z[row] - starting_mean(lives, pieces, z)
-    return Record(life, start, stop, x, z, stress.rows.offset[row], lives.count[life], watched, failed)
+    return Record(x, z, stress.rows.offset[row], life, start, stop, lives.count[life], watched, failed)
 
 
 def supported(spells: Record, fewest: int) -> np.ndarray:

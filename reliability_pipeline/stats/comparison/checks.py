@@ -26,13 +26,11 @@ def fit_tests(fit: Fit, *, groups: ArrayLike | None = None, seed: int = 0, secon
     if groups is not None and not isinstance(fit, AdditiveFit):
         raise ValueError("groups go with an additive fit")
     if isinstance(fit, AftFit):
-        tests = aft_fit_tests(fit, seed=seed, seconds=seconds)
-    elif isinstance(fit, CoxFit):
-        tests = cox_fit_tests(fit, seed=seed, seconds=seconds)
-    elif isinstance(fit, GeneralizedFit):
-        tests = generalized_fit_tests(fit, seed=seed, seconds=seconds)
-    elif isinstance(fit, AdditiveFit):
-        tests = additive_fit_tests(fit, groups, seed=seed, seconds=seconds)
-    else:
-        raise TypeError(f"there are no tests of fit for {getattr(fit, 'model', type(fit).__name__)}")
-    return tests
+        return aft_fit_tests(fit, seed=seed, seconds=seconds)
+    if isinstance(fit, CoxFit):
+        return cox_fit_tests(fit, seed=seed, seconds=seconds)
+    if isinstance(fit, GeneralizedFit):
+        return generalized_fit_tests(fit, seed=seed, seconds=seconds)
+    if isinstance(fit, AdditiveFit):
+        return additive_fit_tests(fit, groups, seed=seed, seconds=seconds)
+    raise TypeError(f"there are no tests of fit for {getattr(fit, 'model', type(fit).__name__)}")

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..core.columns import codes, column, counts, numbers
+from ..additive.spells import failure_counts
+from ..core.columns import codes, counts, numbers
 from ..core.errors import FitError
 from ..core.fit import Fit
 from ..core.intervals import critical_value
@@ -35,6 +36,7 @@ class HeldOut:
     events: np.ndarray
     count: np.ndarray
     unit: np.ndarray
+    size: np.ndarray  # how many independent copies each unit stands for
     fold: np.ndarray
     ages: np.ndarray
     reach: int
@@ -54,28 +56,20 @@ class HeldOut:
         unit: str | None = None,
         seed: int = 0,
     ) -> "HeldOut":
-        status, rng = column(frame, event), np.random.default_rng(seed)
-        if not (pd.api.types.is_numeric_dtype(status) or status.isin(["failure", "censored"]).all()):
-            raise FitError("it needs exact failure times, and some are known only to an interval")
-        events = counts(frame, event) if pd.api.types.is_numeric_dtype(status) else 1.0 * (status == "failure")
-        events, copies, stop = np.asarray(events), counts(frame, count), numbers(frame, time)
+        events, copies, stop = failure_counts(frame, event), counts(frame, count), numbers(frame, time)
         if (failures := events @ copies) < MIN_FAILURES:
             raise FitError(f"it takes {MIN_FAILURES} failures")
-        source = np.arange(len(frame))
-        if cluster is None:  # the copies of a row are units, and go to the folds in turn
-            order = np.lexsort((rng.random(len(frame)), events > 0))
-            before = np.empty(len(frame))
-            before[order] = np.cumsum(copies[order]) - copies[order]
-            dealt = ((before + copies)[:, None] + np.arange(FOLDS)) // FOLDS - (
-                before[:, None] + np.arange(FOLDS)
-            ) // FOLDS
+        source, rng = np.arange(len(frame)), np.random.default_rng(seed)
+        if cluster is None:
+            dealt = _deal(copies, events > 0, rng)
             source, fold = np.nonzero(dealt)
             group, copies = np.arange(len(source)), dealt[source, fold]
+            size = copies
         else:
             group, labels = codes(frame, cluster)
             if len(labels) < 2 * FOLDS:
                 raise FitError(f"it takes {2 * FOLDS} units")
-            fold = (rng.permutation(len(labels)) % FOLDS)[group]
+            fold, size = (rng.permutation(len(labels)) % FOLDS)[group], np.ones(len(labels))
         frame = frame.iloc[source] if count is None else frame.iloc[source].assign(**{count: copies})
         stop, events = stop[source], events[source]
         shares = np.arange(1, _CELLS) / _CELLS
@@ -84,7 +78,7 @@ class HeldOut:
             raise FitError("the failures are at too few ages")
         reach = int(np.clip(round(_WINDOW_FAILURES * len(ages) / failures), 1, len(ages) // 4 or 1))
         stress = {"conditions": conditions, "unit": unit}
-        return cls(frame, numbers(frame, entry), stop, events, copies, group, fold, ages, reach, stress)
+        return cls(frame, numbers(frame, entry), stop, events, copies, group, size, fold, ages, reach, stress)
 
     def scores(self, fitter: Fitter) -> np.ndarray:
         """One for each row, from the fit that did not see it."""
@@ -120,10 +114,18 @@ class HeldOut:
 
     def gain(self, scores: np.ndarray, over: np.ndarray) -> tuple[float, float]:
         """The difference in total score, and its standard error."""
-        each = np.bincount(self.unit, scores - over)
-        size = np.bincount(self.unit, self.count) / np.bincount(self.unit)
-        total = float(size @ each)
-        return total, float(np.sqrt(size @ (each - total / size.sum()) ** 2))
+        each = np.bincount(self.unit, self.count * (scores - over)) / self.size
+        total = float(self.size @ each)
+        return total, float(np.sqrt(self.size @ (each - total / self.size.sum()) ** 2))
+
+
+def _deal(copies: np.ndarray, failed: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """How many copies of each row go to each fold. They are dealt like cards: shuffled, but the survivors first."""
+    order = np.lexsort((rng.random(len(copies)), failed))
+    before = np.empty(len(copies))
+    before[order] = np.cumsum(copies[order]) - copies[order]
+    turn = before[:, None] + np.arange(FOLDS)
+    return (turn + copies[:, None]) // FOLDS - turn // FOLDS
 
 
 def compare_models(

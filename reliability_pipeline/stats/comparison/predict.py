@@ -1,6 +1,7 @@
 """The cumulative hazard that a regression gives a unit, whichever its kind."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -8,8 +9,9 @@ import pandas as pd
 from ..core.errors import FitError
 from ..core.fit import Fit
 from ..core.formula import written
+from ..core.gathering import gathered
 from ..core.hazard_fit import HazardFit
-from ..core.risk_sets import running_total, snap, summing_matrix
+from ..core.risk_sets import running_total, snap
 from ..hazards.cox import CoxFit
 from ..life.aft import AftFit
 from ..life.draws import LifeDraws
@@ -63,15 +65,18 @@ def _of_cox(
         raise FitError("a coefficient has no finite estimate; drop that term to predict")
     terms, end = fit._terms, np.full(len(frame), ages[-1])
     rows, pieces = under_conditions(frame, written(terms.design.terms), conditions, unit, end)
-    life, start, stop = (pieces.life, pieces.start, pieces.stop) if pieces else (np.arange(len(end)), 0 * end, end)
     times, totals = snap(fit._likelihood.sets.times), running_total(fit._sums.inverse[0])
 
     def baseline(age: np.ndarray) -> np.ndarray:
         return totals[np.searchsorted(times, snap(age), side="right")]
 
-    x, gathered = terms.design.matrix(rows), np.zeros((len(life), len(ages)))
-    for low, high in zip(np.r_[0, terms.breaks], np.r_[terms.breaks, np.inf], strict=True):
-        first, last = (baseline(np.clip(age, low, high))[:, None] for age in (start, stop))
-        risk = np.exp(terms.at(x, np.full(len(x), min(high, 2 * terms.breaks.max(initial=1)))) @ fit._beta)
-        gathered += risk[:, None] * (np.clip(baseline(ages), first, last) - first)
-    return summing_matrix(life, len(frame)) @ gathered
+    # Effects that vary are steady within each band of age.
+    x, edges = terms.design.matrix(rows), np.r_[0, terms.breaks, np.inf]
+    inside = np.r_[terms.breaks, 2 * terms.breaks.max(initial=1)]
+    risks = [np.exp(terms.at(x, np.full(len(x), age)) @ fit._beta) for age in inside]
+
+    def steady(row: np.ndarray, age: np.ndarray) -> np.ndarray:
+        bands = zip(risks, pairwise(edges), strict=True)
+        return np.sum([risk[row] * (baseline(age.clip(low, high)) - baseline(low)) for risk, (low, high) in bands], 0)
+
+    return gathered(steady, len(frame), pieces, ages)

@@ -11,12 +11,12 @@ import pandas as pd
 
 from ..core.deadline import SECONDS, Deadline
 from ..core.errors import FitError
+from ..core.outcomes import TEST_COLUMNS
 from ..core.resampling import gaussian
 from ..core.restrictions import quadratic, tests_table
 from .fit import GeneralizedFit
 from .histories import Points
 from .likelihood import Hazards, Information, State
-from .ratios import COLUMNS
 from .suprema import RESAMPLES, require_resamples, score_suprema, stacked, supremum_table
 
 _BANDS, _FEW_BANDS = 40, 5
@@ -61,7 +61,7 @@ def generalized_fit_tests(
     weighted = tests_table(
         (term, "weighted_score", quadratic(score[k], variance[np.ix_(k, k)]), len(k)) for term, k in groups.items()
     )
-    return stacked(table, weighted[COLUMNS])
+    return stacked(table, weighted[TEST_COLUMNS])
 
 
 def _band_scores(fit: GeneralizedFit, edges: np.ndarray, deadline: Deadline) -> tuple[np.ndarray, np.ndarray]:

@@ -10,13 +10,14 @@ from ..core.deadline import SECONDS, Deadline
 from ..core.design import Design, build_design
 from ..core.errors import FitError
 from ..core.fit import aic, estimates_table
+from ..core.gathering import gathered
 from ..core.hazard_fit import HazardFit
 from ..core.intervals import critical_value
 from ..core.newton import definite_inverse
 from ..core.risk_sets import snap
 from ..life.duty import under_conditions
 from ..life.lives import exact_lives
-from .histories import Histories
+from .histories import LifeHistories
 from .likelihood import Likelihood
 from .limits import profile_limits
 from .models import MODELS, Model
@@ -44,30 +45,20 @@ class GeneralizedFit(HazardFit):
     def _hazard(
         self, frame: pd.DataFrame, ages: np.ndarray, conditions: pd.DataFrame | None = None, unit: str | None = None
     ) -> np.ndarray:
-        model, peak, ages = self._likelihood.model, self._peak, np.asarray(ages, dtype=float)
-        times, steps = snap(self._likelihood.histories.sets.times), np.r_[0, np.exp(peak.baseline)]
-
-        def baseline(at: np.ndarray) -> np.ndarray:
-            return steps[np.searchsorted(times, snap(at), side="right")]
-
-        rows, pieces = under_conditions(
-            frame, self._formula, conditions, unit, np.full(len(frame), ages.max(initial=0))
-        )
+        model, peak, end = self._likelihood.model, self._peak, np.full(len(frame), ages.max())
+        rows, pieces = under_conditions(frame, self._formula, conditions, unit, end)
+        if model.crosses and len(rows) > len(frame):
+            raise FitError(_STEADY_ONLY)
         x = self._design.matrix(rows) - self._origin
+        times, baseline = snap(self._likelihood.histories.sets.times), np.r_[0, np.exp(peak.baseline)]
         with np.errstate(all="ignore"):
             risk = np.exp(x @ peak.beta)
-            if pieces is None or len(x) == len(frame):
-                used = np.outer(np.ones(len(x)) if model.outside else risk, baseline(ages))
-            elif model.crosses:
-                raise FitError(_STEADY_ONLY)
-            else:
-                opening = baseline(pieces.start)
-                whole = pd.Series(risk * (baseline(pieces.stop) - opening))
-                earlier = (whole.groupby(pieces.life).cumsum() - whole).to_numpy()
-                row = np.searchsorted(
-                    pieces.life + 1j * pieces.start, np.arange(len(frame))[:, None] + 1j * ages, "right"
-                )
-                used = earlier[row - 1] + risk[row - 1] * (baseline(ages) - opening[row - 1])
+            pace = np.ones(len(x)) if model.outside else risk
+
+            def resource(row: np.ndarray, age: np.ndarray) -> np.ndarray:
+                return pace[row] * baseline[np.searchsorted(times, snap(age), side="right")]
+
+            used = gathered(resource, len(frame), pieces, ages)
             shape = np.repeat(x @ peak.gamma, len(ages)) if model.crosses else np.full(used.size, peak.gamma[0])
             hazard = model.curve(np.log(used).ravel(), shape)[0].reshape(used.shape)
             return np.fmin(hazard * risk[:, None] if model.outside else hazard, CERTAIN)
@@ -115,7 +106,7 @@ def fit_generalized_ph(
     if not design.names:
         raise FitError("no covariate of the formula varies")
     origin, measured = origin_of(design, x, lives, pieces)
-    histories = Histories.build(lives, x - origin, pieces)
+    histories = LifeHistories.build(lives, x - origin, pieces)
     if form.crosses and not histories.is_steady:
         raise FitError(_STEADY_ONLY)
 
@@ -126,7 +117,7 @@ def fit_generalized_ph(
         raise FitError(f"{size} parameters need {_FAILURES_EACH * size} failures; drop terms or fix gamma")
     if len(histories.sets.times) < 2:
         raise FitError("all the failures are at one age")
-    notes = design.notes + (record_notes(histories) if gamma != form.cox else []) + measured * form.crosses
+    notes = design.notes + (record_notes(histories) if gamma != form.cox else []) + (measured if form.crosses else [])
     search = Search(Likelihood(form, histories), deadline)
     with np.errstate(all="ignore"):  # a trial step may overflow; it is then shortened
         cox, null = cox_start(search, design.names)
@@ -184,7 +175,7 @@ def _maximum(search: Search, cox: Peak, null: float) -> tuple[Peak, list[Peak]]:
 
 def _excess(search: Search) -> float:
     """A Bartlett factor. A model that loops stays near Cox's, and needs none."""
-    return 1 + (not search.likelihood.model.loops) * _EXCESS / float(search.likelihood.count.sum())
+    return 1.0 if search.likelihood.model.loops else 1 + _EXCESS / float(search.likelihood.count.sum())
 
 
 def _gamma_notes(model: Model, gamma: pd.Series) -> list[str]:

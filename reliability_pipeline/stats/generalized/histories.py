@@ -14,7 +14,7 @@ NOTHING = -600.0  # the log of the resource before the first failure age
 
 
 @dataclass(frozen=True)
-class Histories:
+class LifeHistories:
     """Row j of `x` holds for `life[j]` over the failure ages `first[j]:last[j]`. Step k is just after the k-th age."""
 
     lives: Lives
@@ -25,7 +25,7 @@ class Histories:
     last: np.ndarray
 
     @classmethod
-    def build(cls, lives: Lives, x: np.ndarray, pieces: Pieces | None) -> "Histories":
+    def build(cls, lives: Lives, x: np.ndarray, pieces: Pieces | None) -> "LifeHistories":
         sets = lives.risk_sets()
         if pieces is None:
             return cls(lives, sets, x, np.arange(len(x)), np.zeros(len(x), dtype=np.int64), sets.last)
@@ -62,7 +62,7 @@ class Resource:
 class Points:
     """Some lives, each at a step. The resource there is a sum of entries: `sign` exp(b'x + log baseline at `age`)."""
 
-    def __init__(self, histories: Histories, life: np.ndarray, step: np.ndarray) -> None:
+    def __init__(self, histories: LifeHistories, life: np.ndarray, step: np.ndarray) -> None:
         latest = histories.row_at(life, step)
         self.step, self.started, self.x, self.is_steady = step, step > 0, histories.x[latest], histories.is_steady
         point, row = expand_ranges(histories.opening[life], latest + 1)

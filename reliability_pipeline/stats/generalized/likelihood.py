@@ -13,7 +13,7 @@ from scipy.linalg import lapack
 
 from ..core.newton import weighted_gram
 from ..core.risk_sets import summing_matrix
-from .histories import Histories, Points
+from .histories import LifeHistories, Points
 from .models import Model
 
 _SOLVED = 1e-18  # the share of the squared residual that conjugate gradients leave
@@ -43,7 +43,7 @@ class Hazards:
 class Likelihood:
     """Its points are the failures, the same lives a step earlier, the survivors' ends and the late entries."""
 
-    def __init__(self, model: Model, histories: Histories) -> None:
+    def __init__(self, model: Model, histories: LifeHistories) -> None:
         sets, lives = histories.sets, histories.lives
         self.model, self.histories = model, histories
         failed, counted = sets.event_rows, lives.count > 0

@@ -11,19 +11,17 @@ import numpy as np
 import pandas as pd
 
 from ..core.errors import FitError
+from ..core.outcomes import TEST_COLUMNS
 from ..core.restrictions import Outcome, quadratic, tests_table
 from ..core.risk_sets import running_total
 from ..hazards.cox import CoxFit
 
-COLUMNS = ["test", "statistic", "p_value", "p_method", "freedom", "term"]
 Product = tuple[np.ndarray, np.ndarray]  # a value for each row, and one for each time
 
 _NODES = 64
 _MANY_ROWS = 50_000
-_PRODUCTS, _FEW_PRODUCTS = (
-    5,
-    2,
-)  # the covariate is right to about 1 part in 10,000, or in 100; either gives a valid test
+# The covariate is then right to about 1 part in 10,000, or in 100. Either gives a valid test.
+_PRODUCTS, _FEW_PRODUCTS = 5, 2
 _LEFT = 1e-9  # the least share of a score's variance that the fitted terms must leave
 
 
@@ -33,7 +31,7 @@ def ratio_tests(fit: CoxFit) -> pd.DataFrame:
     They are `monotone_ratio`, `converging_ratio` and `crossing_ratio`, the last also for each `term`. The variance is
     robust where the fit's is.
     """
-    require_plain(fit)
+    _require_plain(fit)
     likelihood, sums, stratum = fit._likelihood, fit._sums, fit._likelihood.sets.stratum
     total = running_total(sums.inverse[0])[:-1]
     before = total - total[np.searchsorted(stratum, stratum)]
@@ -48,10 +46,10 @@ def ratio_tests(fit: CoxFit) -> pd.DataFrame:
     ]
     for term, k in fit._terms.groups(fit._estimated).items():
         outcomes.append((term, "crossing_ratio", quadratic(score[k + 1], variance[np.ix_(k + 1, k + 1)]), len(k)))
-    return tests_table(outcome for outcome in outcomes if np.isfinite(outcome[2]))[COLUMNS]
+    return tests_table(outcome for outcome in outcomes if np.isfinite(outcome[2]))[TEST_COLUMNS]
 
 
-def require_plain(fit: CoxFit) -> None:
+def _require_plain(fit: CoxFit) -> None:
     CoxFit.require(fit)
     if fit._frailty or len(fit._terms.breaks):
         raise ValueError("test the model without frailty or varying terms")

@@ -3,13 +3,14 @@
 import numpy as np
 
 from ..core.changes import Pieces
-from ..core.design import Design, independent
+from ..core.coefficients import identified
+from ..core.design import Design
 from ..core.errors import FitError
 from ..core.newton import RUNAWAY_STEP, maximize
 from ..core.risk_sets import RiskSets
 from ..hazards.partial_likelihood import PartialLikelihood
 from ..life.lives import Lives
-from .histories import Histories
+from .histories import LifeHistories
 from .search import FINE, Peak, Search
 
 _EARLY_FAILURES = 10
@@ -26,7 +27,7 @@ def origin_of(design: Design, x: np.ndarray, lives: Lives, pieces: Pieces | None
     return (np.where(flag, 0, mean) - design.centre) / design.spread, notes
 
 
-def record_notes(histories: Histories) -> list[str]:
+def record_notes(histories: LifeHistories) -> list[str]:
     """The models depend on the hazard gathered since new, and take failure ages as exact."""
     lives, sets, notes = histories.lives, histories.sets, []
     failing = sets.at_events(lives.count)
@@ -55,8 +56,7 @@ def cox_start(search: Search, names: list[str]) -> tuple[Peak, float]:
     sets = RiskSets(first.astype(float), histories.last.astype(float), failed > 0)
     partial = PartialLikelihood(x, sets, failed, lives.count[life], np.ones(len(life)), efron=False)
     null, _, information = partial(np.zeros(len(names)))
-    known = np.diag(information) > 1e-12 * lives.failures
-    known[known] = independent(information[np.ix_(known, known)])
+    known = identified(information, 1e-12 * lives.failures)
     if not known.all():
         raise FitError(f"{names[known.argmin()]} does not differ among the units at risk together; drop it")
     best = maximize(partial, np.zeros(len(names)))

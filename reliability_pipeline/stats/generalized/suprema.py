@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ..core.deadline import Deadline
+from ..core.outcomes import TEST_COLUMNS
 from ..core.resampling import Draw, as_large, in_blocks, rank_p, until_settled
-from .ratios import COLUMNS
 
 RESAMPLES = 1_999
 _NIL = 1e-6
@@ -36,7 +36,7 @@ def supremum_table(
         for k, (test, term) in enumerate(names)
         if draws[:, k].max() > _NIL
     ]
-    return pd.DataFrame(rows, columns=COLUMNS)
+    return pd.DataFrame(rows, columns=TEST_COLUMNS)
 
 
 def score_suprema(paths: np.ndarray, groups: dict[str | None, np.ndarray]) -> np.ndarray:

@@ -4,27 +4,18 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, special
+from scipy import optimize
 
 from ..core.errors import FitError
 from ..core.intervals import critical_value, log_limits
 from ..core.resampling import monte_carlo
+from ..core.suprema import bridge_tail, wiener_tail
 from .stages import Stages
 
 Claim = Callable[[np.ndarray], np.ndarray]
 
 _FEW_AT_RISK = 10
 _MANY_BREAKS = 200
-
-
-def bridge_tail(distance: float, seen: float) -> float:
-    """The chance that a Brownian bridge strays this far from 0 by the time `seen`, which is under 1."""
-    if distance < 0.15 * np.sqrt(seen):
-        return 1.0
-    k, spread = np.arange(1, 60), np.sqrt(seen * (1 - seen))
-    near, far = (special.ndtr(distance * (side - 2 * k * (1 - seen)) / spread) for side in (1, -1))
-    images = (-1.0) ** (k - 1) * np.exp(-2 * (k * distance) ** 2) @ (near - far)
-    return float(np.clip(2 * (special.ndtr(-distance / spread) + images), 0, 1))
 
 
 def _trusted(stages: Stages, kind: int, loads: np.ndarray, at_risk: np.ndarray) -> np.ndarray:
@@ -72,7 +63,7 @@ def claim_tests(stages: Stages, kind: int, claim: Claim, seed: int) -> pd.DataFr
     excess = np.cumsum(breaks - rise * at_risk)
     distance = _furthest(excess, breaks) / np.sqrt(expected)
     if expected > _MANY_BREAKS:
-        p_value, how = bridge_tail(1e-6 * distance, 1e-12), "brownian_motion"
+        p_value, how = wiener_tail(distance), "brownian_motion"
     else:
         rng, most = np.random.default_rng(seed), int(expected + 6 * np.sqrt(expected)) + 10
 

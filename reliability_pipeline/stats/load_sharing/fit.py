@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -77,7 +78,7 @@ class LoadSharingFit(Fit):
         return table.assign(extrapolated=outside | (loss > width / 2))
 
     def break_chance(self, load: float, parts: Parts = None) -> pd.Series:
-        """The chance (`value`) that this total load breaks a system. One under a millionth is given as 0."""
+        """The chance (`value`) that this total load breaks a system. Under a millionth is 0, and over 0.999 is 1."""
         if not 0 < load < np.inf:
             raise ValueError(f"load must be positive, not {load!r}")
         return chance_at(self.system_strength(parts), load)
@@ -139,7 +140,7 @@ def fit_load_sharing(
     if not (stages.broken if stages.unmarked else stages.first).sum(axis=0)[: len(stages.types)].all():
         raise FitError("one type never broke, or only in cascades that the other began; test to higher loads")
     plenty = min(stages.system.max() + 1, breaks) >= _ENOUGH
-    model = model or MODELS[not plenty or stages.unmarked > 0]
+    model = model or ("nonparametric" if plenty and not stages.unmarked else "weibull")
     unit = float(np.median(stages.stop[stages.breaks]))
     cox = compare_types(stages) if len(stages.types) > 1 and (model != "weibull" or not stages.unmarked) else None
     best = fit_weibull(stages, unit, deadline)
@@ -150,12 +151,7 @@ def fit_load_sharing(
     if stages.coarse:
         notes.append("loads are recorded in coarse steps, which overstates strength and misleads a test of a claim")
     if model == "weibull":
-        names, values, covariance = best.delta(
-            lambda p: (
-                {"scale": unit * np.exp(-p[:, 0] / np.exp(p[:, 1])), "shape": np.exp(p[:, 1])}
-                | dict(zip(ratio, p.T[2:], strict=True))
-            )
-        )
+        names, values, covariance = best.delta(partial(_weibull_terms, unit, ratio))
         estimates = estimates_table(names, values, covariance, z, ("scale", "shape"))
         value, criterion = best.value, aic(best.value, len(names))
     else:
@@ -164,3 +160,9 @@ def fit_load_sharing(
         law, value, criterion = step_law(stages, log_ratio, error, law), np.nan, np.nan
     name = f"load_sharing_{model}"
     return LoadSharingFit(name, estimates, value, criterion, notes, stages, law, unit, confidence, seed)
+
+
+def _weibull_terms(unit: float, ratio: list[str], points: np.ndarray) -> dict[str, np.ndarray]:
+    """From rows of the parameters of `weibull_hazard`. `ratio` names the log ratio, if there are two types."""
+    level, shape = points[:, 0], np.exp(points[:, 1])
+    return {"scale": unit * np.exp(-level / shape), "shape": shape} | dict(zip(ratio, points.T[2:], strict=True))
