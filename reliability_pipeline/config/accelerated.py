@@ -29,10 +29,9 @@ class Accelerated(Settings):
             raise ValueError("service_start_rate needs the starts on test; add starts or start_rate")
         if "transfer" in self.model_fields_set and not self.batch:
             raise ValueError("transfer needs the column of batches; add batch")
-        asked = [
-            next(filter(lambda key: getattr(self, key), keys), None)
-            for keys in (("step_down", "group"), ("starts", "start_rate"), ("batch",))
-        ]
-        if len(keys := list(filter(None, asked))) > 1:
-            raise ValueError(f"{keys[0]} cannot be combined with {keys[1]}; remove one")
+        studies = (("step_down", "group"), ("starts", "start_rate"), ("batch",))
+        given = [[key for key in study if getattr(self, key)] for study in studies]
+        asked = [keys[0] for keys in given if keys]
+        if len(asked) > 1:
+            raise ValueError(f"{asked[0]} cannot be combined with {asked[1]}; remove one")
         return self

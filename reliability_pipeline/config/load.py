@@ -5,14 +5,14 @@ import re
 import tomllib
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-from pydantic import Field, TypeAdapter, ValidationError
+from pydantic import TypeAdapter, ValidationError
 
 from ..errors import InputError
 from .models import Fleet
 from .sections import Alerts
-from .values import Cron, UnknownKey, Webhook
+from .values import Cron, Name, UnknownKey, Webhook
 
 
 def load_fleet(path: Path) -> Fleet:
@@ -48,7 +48,7 @@ def salvage_fleet(path: Path) -> Fleet:
     found: dict[str, Any] = {"name": path.resolve().parent.name or "Fleet"}
     with suppress(OSError):
         text = path.read_text(encoding="utf-8-sig", errors="replace")
-        kinds: dict[str, Any] = {"name": Annotated[str, Field(min_length=1)], "schedule": Cron, "webhook": Webhook}
+        kinds: dict[str, Any] = {"name": Name, "schedule": Cron, "webhook": Webhook}
         for key, kind in kinds.items():
             if written := re.search(
                 rf"""(?:^|[{{,.])[ \t]*({key}\s*=\s*(?:"(?:[^"\\\n]|\\.)*"|'.*?'))""", text, re.MULTILINE

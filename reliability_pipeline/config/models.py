@@ -28,17 +28,13 @@ from .sections import (
     Trend,
     Warranty,
 )
-from .sources import Conditions, Events, Lifetimes, Readings, Shipments, Source, Units
-from .values import (
-    Cron,
-    Settings,
-    Texts,
-)
+from .sources import SOURCE_TYPES, Conditions, Events, Lifetimes, Readings, Shipments, Source, Units
+from .values import Cron, Name, Settings, Texts
 
 
 class Fleet(Settings):
-    name: Annotated[str, Field(min_length=1)]
-    time_unit: Annotated[str, Field(min_length=1)] | None = None
+    name: Name
+    time_unit: Name | None = None
     confidence: Annotated[float, Field(ge=0.5, lt=1)] = 0.95
     seed: Annotated[int, Field(ge=0, strict=True)] = 0
     schedule: Cron | None = None
@@ -134,6 +130,5 @@ class Fleet(Settings):
 
     @property
     def sources(self) -> dict[str, Source]:
-        """The sources given, `units` first because the others refer to it."""
-        names = ("units", "events", "lifetimes", "readings", "conditions", "shipments")
-        return {name: getattr(self, name) for name in names if getattr(self, name)}
+        """The sources given, `units` first."""
+        return {name: getattr(self, name) for name in SOURCE_TYPES if getattr(self, name)}

@@ -28,6 +28,7 @@ from .values import (
     Uses,
     WearModels,
     Webhook,
+    days_in,
 )
 
 
@@ -153,7 +154,7 @@ class Warranty(Settings):
         """The age at which cover ends. A unit of time that is not of the calendar is taken as a month."""
         if self.months is None:
             return math.inf
-        length = DAYS_IN.get((time_unit or "").lower().rstrip("s"), DAYS_IN["month"])
+        length = days_in(time_unit) or DAYS_IN["month"]
         limit = round(self.months * DAYS_IN["month"] / length, 6)
         return math.ceil(limit) if length == 1 else limit
 
@@ -164,9 +165,11 @@ class Decisions(Settings):
     current: Positive | None = None
 
     def cost(self, name: Literal["planned_cost", "failure_cost"], mode: str | None) -> float | None:
-        """One number holds for whole units, and a table for the parts behind its modes."""
+        """A table gives each mode its cost. One number is that of any failure, but of planned work on a whole unit."""
         given = getattr(self, name)
-        return _named(given, mode) if isinstance(given, dict) or mode is None or name == "failure_cost" else None
+        if name == "planned_cost" and mode is not None and not isinstance(given, dict):
+            return None
+        return _named(given, mode)
 
 
 class Alerts(Settings):

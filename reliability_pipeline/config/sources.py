@@ -2,65 +2,17 @@
 
 import re
 import unicodedata
-from typing import Annotated, Any, ClassVar, Literal, Self
-from urllib.parse import unquote_plus
-from zoneinfo import available_timezones
+from typing import ClassVar, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import model_validator
 
-from .values import Encoding, Settings, Texts, UnknownKey
+from .origins import DatabaseUrl, FilePath, Query, Variable
+from .values import Encoding, Name, Settings, Texts, TimeZone, UnknownKey
 
 
 def kind_key(value: str) -> str:
     """The form in which kind values are compared: trimmed, in lower case, with 1.0 as 1."""
     return re.sub(r"^(\d+)\.0*$", r"\1", unicodedata.normalize("NFC", value).strip().lower())
-
-
-# These checks never repeat the value, which may hold a secret.
-def _url(url: Any) -> str:
-    if not isinstance(url, str) or not re.match(r"\w[\w+]*://", url):
-        raise ValueError('give a SQLAlchemy URL, such as "postgresql://reader@server/plant" or "sqlite:///plant.db"')
-    if url.startswith("sqlite"):
-        if re.match(r"[^/]*//[^/]", url):
-            raise ValueError('write three slashes before the name of a SQLite file, as in "sqlite:///plant.db"')
-    elif re.search(
-        r"^[^/]*//[^/]*:.*@|[?&;]\s*\w*(pass(word|wd)?|pwd|secret|token)\s*=", unquote_plus(url), re.I | re.S
-    ):
-        raise ValueError(
-            "a password must not be written here. Remove it, put it in an environment variable, "
-            'and name that, as in password_env = "PLANT_DB_PASSWORD"'
-        )
-    elif re.match(r"[^/]*//[^/?]*:\d*[^\d/?\]][^\]/?]*([/?]|$)|[^/]*//[^/?]*:([/?]|$)", url):
-        raise ValueError("the port after the server's name must be a number")
-    return url
-
-
-def _path(path: str) -> str:
-    if re.match(r"\w[\w+]+://", path):
-        raise ValueError("this is a URL. Give the path of a file or, for a database, set url in its place")
-    return path
-
-
-def _variable(name: Any) -> str:
-    if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z_]\w*", name):
-        raise ValueError('give the name of an environment variable, such as "PLANT_DB_PASSWORD", not the password')
-    return name
-
-
-def _query(query: str) -> str:
-    if not re.match(r"(\s|\(|--.*\n|/\*(?s:.*?)\*/)*+(select|with)\b", query, re.IGNORECASE):
-        raise ValueError("give one statement that begins with SELECT or WITH")
-    return query
-
-
-def _time_zone(name: str) -> str:
-    zones = {zone.lower(): zone for zone in available_timezones() - {"localtime", "Factory"}}
-    if name.lower() not in zones:
-        raise ValueError(f'{name!r} is not a time zone; give one such as "UTC", "Europe/Berlin" or "America/Chicago"')
-    return zones[name.lower()]
-
-
-_Name = Annotated[str, Field(min_length=1)]
 
 
 class Source(Settings):
@@ -69,20 +21,21 @@ class Source(Settings):
     COLUMNS: ClassVar[dict[str, str]]
     REQUIRED: ClassVar[tuple[str, ...]]
     KINDS: ClassVar[tuple[str, ...]] = ()
+    AMOUNTS: ClassVar[tuple[str, ...]] = ()  # a row still counts if one of these cannot be read
 
-    path: Annotated[_Name, AfterValidator(_path)] | None = None
-    sheet: _Name | None = None
-    member: _Name | None = None
-    url: Annotated[str, BeforeValidator(_url)] | None = None
-    table: _Name | None = None
-    query: Annotated[str, AfterValidator(_query)] | None = None
-    password_env: Annotated[str, BeforeValidator(_variable)] | None = None
+    path: FilePath | None = None
+    sheet: Name | None = None
+    member: Name | None = None
+    url: DatabaseUrl | None = None
+    table: Name | None = None
+    query: Query | None = None
+    password_env: Variable | None = None
     columns: dict[str, str] = {}
     kinds: dict[str, Texts] = {}
     encoding: Encoding | None = None
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    time_zone: Annotated[str, AfterValidator(_time_zone)] | None = None
+    time_zone: TimeZone | None = None
 
     @model_validator(mode="after")
     def _has_one_origin(self) -> Self:
@@ -119,7 +72,7 @@ class Source(Settings):
     @property
     def headers(self) -> dict[str, str]:
         """Our name to their header. A needed column that is not mapped goes by our name."""
-        needed = [*self.REQUIRED, *["kind"] * bool(self.kinds)]
+        needed = [*self.REQUIRED, "kind"] if self.kinds else self.REQUIRED
         return {name: name for name in needed} | self.columns
 
     @property
@@ -152,6 +105,7 @@ class Events(Source):
     }
     REQUIRED: ClassVar = ("unit", "time")
     KINDS: ClassVar = ("failure", "preventive", "replacement", "incident", "start", "end", "other", "ignore")
+    AMOUNTS: ClassVar = ("cost", "damage", "usage")
 
     observed: Literal["to_as_of", "first_to_last"] = "to_as_of"
     same_day: Literal["merge", "keep"] = "merge"
@@ -213,3 +167,14 @@ class Shipments(Source):
     REQUIRED: ClassVar = ("period", "count")
 
     layout: Literal["list", "nevada"] = "list"
+
+
+# `units` is first because the others refer to it.
+SOURCE_TYPES: dict[str, type[Source]] = {
+    "units": Units,
+    "events": Events,
+    "lifetimes": Lifetimes,
+    "readings": Readings,
+    "conditions": Conditions,
+    "shipments": Shipments,
+}

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import Annotated, Any, Literal
+from zoneinfo import available_timezones
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
@@ -17,6 +18,11 @@ from ..stats.recurrent.budget import budget_points
 from ..stats.recurrent.shapes import as_curve
 
 DAYS_IN = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
+
+
+def days_in(time_unit: str | None) -> float | None:
+    """The length of a unit such as "Weeks"; None if it is not of the calendar."""
+    return DAYS_IN.get((time_unit or "").lower().rstrip("s"))
 
 
 class UnknownKey(ValueError):
@@ -92,6 +98,13 @@ def _encoding(name: str) -> str:
     return codecs.lookup(name).name
 
 
+def _time_zone(name: str) -> str:
+    zones = {zone.lower(): zone for zone in available_timezones() - {"localtime", "Factory"}}
+    if name.lower() not in zones:
+        raise ValueError(f'{name!r} is not a time zone; give one such as "UTC", "Europe/Berlin" or "America/Chicago"')
+    return zones[name.lower()]
+
+
 def _cron(text: str) -> str:
     ranges = ((0, 59), (0, 23), (1, 31), (1, 12), (0, 7))
     one = r"(\*|\d+(-\d+)?)(/[1-9]\d*)?"
@@ -124,11 +137,12 @@ def _scheduler(text: str) -> str:
 
 
 _LISTED, _NOT_EMPTY, _DISTINCT = BeforeValidator(_listed), Field(min_length=1), AfterValidator(_distinct)
+Name = Annotated[str, _NOT_EMPTY]
 Formula = Annotated[str, AfterValidator(_formula)]
 Positive = Annotated[float, Field(gt=0, strict=True)]
 Spans = Annotated[list[Positive], _LISTED, _NOT_EMPTY, _DISTINCT]
 Amounts = Annotated[float | list[list[float]], BeforeValidator(_budget)]
-Texts = Annotated[list[Annotated[str, BeforeValidator(_as_text)]], BeforeValidator(_listed), AfterValidator(_distinct)]
+Texts = Annotated[list[Annotated[str, BeforeValidator(_as_text)]], _LISTED, _DISTINCT]
 Shape = Annotated[str | list[list[float]], BeforeValidator(_shape)]
 Distributions = Annotated[list[Annotated[str, _one_of(FAMILIES, "distribution")]], _LISTED, _NOT_EMPTY, _DISTINCT]
 WearModels = Annotated[list[Annotated[str, _one_of(WEAR_MODELS, "model")]], _LISTED, _NOT_EMPTY, _DISTINCT]
@@ -139,6 +153,7 @@ Shares = Annotated[list[Annotated[Positive, Field(lt=1)]], _LISTED, _NOT_EMPTY, 
 Uses = Annotated[list[Annotated[dict[str, float | str], _NOT_EMPTY]], _LISTED]
 Renewals = Annotated[list[Literal["failure", "replacement"]], _LISTED, _NOT_EMPTY, _DISTINCT]
 Encoding = Annotated[str, AfterValidator(_encoding)]
+TimeZone = Annotated[str, AfterValidator(_time_zone)]
 Patience = Annotated[Literal[False] | float | None, BeforeValidator(_patience)]
 Webhook = Annotated[str, BeforeValidator(_webhook)]
 Scheduler = Annotated[str, AfterValidator(_scheduler)]

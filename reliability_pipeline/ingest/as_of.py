@@ -38,7 +38,8 @@ def latest_date(db: Connection, dated: dict[str, bool], fleet: Fleet) -> date:
     A unit's start or end after today is a plan, not a record, and does not count. Under warranty, a list of units
     often runs past the claims or gives the end of cover, so only an end that most units share counts.
     """
-    days = [scalar(db, f"SELECT max(day) FROM ({_record_dates(dated, '', 'status = ' + repr('used'))})")]
+    recorded = _record_dates(dated, "", "status = 'used'")
+    days = [scalar(db, f"SELECT max(day) FROM ({recorded})")]
     if dated.get("units") and any(dated.get(name) for name in _RECORDS):
         listed = "SELECT unnest([start, entry, \"end\", produced]) AS day FROM staged.units WHERE status = 'used'"
         if fleet.under_warranty and fleet.events:

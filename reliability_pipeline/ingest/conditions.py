@@ -94,13 +94,13 @@ def _cut_counting_process(db: Connection, fleet: Fleet, types: dict[str, str], s
 def _note_coverage(db: Connection, shared: bool, notes: Notes) -> None:
     if shared:
         notes.add("conditions", "no unit", "[conditions] has no unit column, so its rows hold for every unit.")
-        last, longest, end = db.execute(
-            """SELECT arg_max(time_text, "time"), max(gap), (SELECT max(stop) FROM staged.windows) - max("time")
+        rows, last, longest, end = db.execute(
+            """SELECT count(*), arg_max(time_text, "time"), max(gap),
+                (SELECT max(stop) FROM staged.windows) - max("time")
             FROM (SELECT *, "time" - lag("time") OVER (ORDER BY "time") AS gap
-                  FROM staged.conditions WHERE status = 'used') HAVING count(*) > 4
-            UNION ALL SELECT NULL, NULL, NULL ORDER BY 1 NULLS LAST"""
+                  FROM staged.conditions WHERE status = 'used')"""
         ).fetchall()[0]
-        if last and end and end > 3 * longest:
+        if rows > 4 and end and end > 3 * longest:
             message = f"[conditions] ends at {last}, long before the log does, and its last values are held from then."
             notes.add("conditions", "ends early", message, warning=True)
         return

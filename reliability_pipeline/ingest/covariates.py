@@ -8,7 +8,7 @@ from ..warehouse.schema import CLEAN
 from ..warehouse.store import Connection, create_table, literal, quoted, scalar
 from .formats import Sample, decimal_mark
 from .load import raw_headers
-from .notes import Notes
+from .notes import PLACE, Notes
 
 WITH_COVARIATES = ("units", "counting_process", "lifetimes", "component_lives", "readings")
 _NUMERIC_SHARE = 0.9
@@ -63,16 +63,16 @@ def _typed(db: Connection, fleet: Fleet, source: str, header: str, rows: str, no
     """The SQL for a column's value, and its type. Digits with leading zeros are codes, not numbers."""
     text = f"r.{quoted(header)}"
     cell = f"staged.present({text})"
-    either = _either_way("cell")
     filled, numbers, codes = db.execute(
-        f"""SELECT sum(copies), sum(copies) FILTER ({either} IS NOT NULL), bool_or(regexp_matches(cell, '^0\\d'))
+        f"""SELECT sum(copies), sum(copies) FILTER (staged.any_number(cell) IS NOT NULL),
+            bool_or(regexp_matches(cell, '^0\\d'))
         FROM (SELECT {cell} AS cell, count(*) AS copies FROM {rows} GROUP BY ALL) WHERE cell IS NOT NULL"""
     ).fetchall()[0]
     if not numbers or codes:
         return text, "VARCHAR"
     if numbers < _NUMERIC_SHARE * filled:
         if numbers > filled / 2:
-            _, example = _unread(db, rows, text, _either_way(cell))
+            _, example = _unread(db, rows, text, f"staged.any_number({cell})")
             message = (
                 f"Column {header!r} is read as categories, since {filled - numbers:,} of its {filled:,} values are not "
                 f"numbers ({example[:200]}). If it is a quantity, correct or empty them."
@@ -93,14 +93,10 @@ def _typed(db: Connection, fleet: Fleet, source: str, header: str, rows: str, no
     return value, "DOUBLE"
 
 
-def _either_way(cell: str) -> str:
-    return f"coalesce(staged.as_number({cell}, '.'), staged.as_number({cell}, ','))"
-
-
 def _unread(db: Connection, rows: str, text: str, value: str) -> tuple[int, str]:
     """How many filled cells give no value, and the first with its place."""
     count, example = db.execute(
-        f"""SELECT count(*), arg_min(r.source_file || ', line ' || r.source_line || ': ' || {text}, r.source_row)
+        f"""SELECT count(*), arg_min({PLACE} || ': ' || {text}, r.source_row)
         FROM {rows} WHERE staged.present({text}) IS NOT NULL AND {value} IS NULL"""
     ).fetchall()[0]
     return count, example

@@ -22,6 +22,20 @@ class Rule:
     arguments: dict[str, Any] = field(default_factory=dict)
 
 
+def never(check: str, condition: str, reason: str, shows: str = "NULL") -> Rule:
+    return Rule(
+        check, f"coalesce({condition}, false)", "ExpectColumnValuesToBeInSet", reason, shows, {"value_set": [False]}
+    )
+
+
+def filled(check: str, column: str, reason: str, shows: str = "NULL") -> Rule:
+    return Rule(check, column, "ExpectColumnValuesToNotBeNull", reason, shows)
+
+
+def between(expression: str, reason: str, shows: str, **bounds: float) -> Rule:
+    return Rule("ranges", expression, "ExpectColumnValuesToBeBetween", reason, shows, bounds)
+
+
 def enforce(db: Connection, source: str, rules: list[Rule], joins: str = "") -> None:
     """Reject the rows of `staged.<source>` that break a rule, each for the first that it breaks."""
     rows = f"staged.{source} {joins} WHERE status = 'used'"

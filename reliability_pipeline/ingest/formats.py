@@ -8,8 +8,9 @@ from ..errors import InputError
 from ..warehouse.store import Connection, literal, quoted
 from .notes import Notes
 
-_DATE_ORDERS = ["dmy", "mdy", "ymd"]
-_AS_DATES = ", ".join(f"staged.dashed_date(day, '{order}') AS {order}" for order in _DATE_ORDERS)
+DATE_ORDERS = ["dmy", "mdy", "ymd"]
+SPREADSHEET_DAYS = (30_000, 50_000)  # 1982 to 2036
+_AS_DATES = ", ".join(f"staged.dashed_date(day, '{order}') AS {order}" for order in DATE_ORDERS)
 _AS_NUMBERS = "staged.as_number(cell, '.') AS point, staged.as_number(cell, ',') AS comma"
 
 
@@ -40,7 +41,7 @@ class Sample:
 def holds_dates(sample: Sample) -> bool | None:
     """Whether more cells are dates than numbers; None if none is either."""
     cells = sample.read(f"{_AS_DATES}, {_AS_NUMBERS}", most=5000)
-    is_date = cells[_DATE_ORDERS].notna().any(axis=1)
+    is_date = cells[DATE_ORDERS].notna().any(axis=1)
     is_number = cells[["point", "comma"]].notna().any(axis=1) & ~is_date
     dates, numbers = cells.loc[is_date, "copies"].sum(), cells.loc[is_number, "copies"].sum()
     return bool(dates > numbers) if dates or numbers else None
@@ -50,7 +51,7 @@ def date_as_number(sample: Sample) -> pd.Series | None:
     """The first cell, if all could be dates of 1982 to 2036 as a spreadsheet's days, or as Unix time."""
     cells = sample.read(_AS_NUMBERS, most=5000)
     numbers = cells["point"].fillna(cells["comma"]).dropna()
-    ranges = [(30_000, 50_000), *((3.8e8 * per_second, 2.1e9 * per_second) for per_second in (1, 1e3, 1e6, 1e9))]
+    ranges = [SPREADSHEET_DAYS, *((3.8e8 * per_second, 2.1e9 * per_second) for per_second in (1, 1e3, 1e6, 1e9))]
     return cells.loc[numbers.index[0]] if len(numbers) and any(numbers.between(*r).all() for r in ranges) else None
 
 
@@ -88,11 +89,11 @@ def mark_of_counts(sample: Sample, counts: list[str]) -> str | None:
 def date_order(sample: Sample) -> str:
     """The order that reads the most dates, if no other reads them differently and as well."""
     cells = sample.read(_AS_DATES, r"^\d{1,2}[-/. ]")
-    readable = cells[_DATE_ORDERS].count()
+    readable = cells[DATE_ORDERS].count()
     best = readable.idxmax()
     if best == "dmy" and cells["cell"].str.match(r"\d+\.\d+\.").all():  # dots mean day first
         return best
-    for rival in _DATE_ORDERS:
+    for rival in DATE_ORDERS:
         unclear = _differing(cells, best, rival)
         mixed = _only(cells, rival, best) > max(1, 0.02 * readable[best])
         if unclear is not None and (readable[rival] == readable[best] or mixed):

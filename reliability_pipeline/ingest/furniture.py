@@ -1,4 +1,4 @@
-"""The rows of a report that are not records: repeated headers, totals, rules and counts of rows."""
+"""The rows of a report that are not records: units of measure, repeated headers, totals, rules and counts of rows."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -22,6 +22,14 @@ _FOOTER = (
 )
 _NUMBER = r"[^\pL\d]*\d[\d,.' ]*([eE][+-]?\d+)?[^\pL\d]*"
 _DATE = r"\d+\.\d\d?\.\d+"
+# What a row of units holds. Fillers alone do not make one, since they may as well be an asset and its blanks.
+_MEASURE = (
+    r"[\[(]\D+(\pL[23])?[\])]|(?-i:[dhmst])|[%‰\p{Sc}]|(°|deg ?)[cf]|[ymd]{1,4}([-/. ][ymd]{1,4}){1,2}( [hms:]+)?"
+    r"|(hour|hr|min|minute|sec|second|day|week|month|year|yr|cycle|mile|rev|inch|micron|mil|lb|ton|tonne)s?|inches"
+    r"|[kcmuµμn]m|mi|in|ft|kg|[km]?pa|bar|psi|kn|kw|kwh|rpm|hz|ppm|db|pcs|usd|eur|gbp|chf|aud|cad|\pL{1,3}/[hs]"
+)
+_FILLER = r"\pL|[-–—]+|n/?a|id|text|date|code|number|count"
+_ROWS_BELOW = 20
 _LAST_ROWS = 3
 
 
@@ -35,12 +43,24 @@ def without_furniture(
     first = pc.coalesce(*cells.columns)
     headers = _repeated_headers(table, first, name)
     found = {"repeated headers": headers, "totals or footers": _totals(table, first, mapped, required) & ~headers}
+    if not headers[0] and _opens_with_units(table):
+        found["units of measure"] = np.arange(len(first)) == 0
     records = cells.where(~np.any(list(found.values()), axis=0))
     return replace(table, cells=records), {what: cells.line[rows] for what, rows in found.items() if rows.any()}
 
 
 def _is(texts: pa.Array, pattern: str) -> np.ndarray:
     return mask(pc.match_substring_regex(texts, f"^(?:{pattern})$", ignore_case=True))
+
+
+def _opens_with_units(table: Table) -> bool:
+    """Whether the first row holds only units of measure, one of which stands over a number or a date."""
+    columns = table.cells.columns
+    row = pa.concat_arrays([column[:1] for column in columns])
+    is_measure = _is(row, _MEASURE)
+    if not (is_measure | _is(row, _FILLER) | mask(row.is_null())).all():
+        return False
+    return any(_is(columns[k][1:_ROWS_BELOW], r"[^\pL\d]*\d.*").any() for k in np.flatnonzero(is_measure))
 
 
 def _repeated_headers(table: Table, first: pa.Array, name: str) -> np.ndarray:

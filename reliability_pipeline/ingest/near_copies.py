@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from .notes import Notes
+from .notes import PLACE, Notes
 
 # For each source, what such rows agree on, and the remedy.
 _ALIKE = {
@@ -39,8 +39,6 @@ def warn_of_near_copies(notes: Notes, name: str, mapped: Collection[str]) -> Non
 
 
 def warn_of_rows(notes: Notes, name: str, rows: str, topic: str, what: str, remedy: str) -> None:
-    count, first = notes.db.execute(
-        f"SELECT count(*), arg_min(source_file || ', line ' || source_line, source_row) FROM ({rows})"
-    ).fetchall()[0]
+    count, first = notes.db.execute(f"SELECT count(*), arg_min({PLACE}, source_row) FROM ({rows})").fetchall()[0]
     if count:
         notes.add(name, topic, f"{what}: {count:,} ({first}). {remedy}", warning=True)

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from ..warehouse.store import Connection
 
+PLACE = "source_file || ', line ' || source_line"  # SQL for where a row is
+
 
 @dataclass(frozen=True)
 class Notes:

@@ -139,7 +139,7 @@ class Overlap:
     def _is_numeric(self, header: str) -> bool:
         """In a chart, such a column is a total or a rate, which changes from one export to the next."""
         cell = f"staged.present(rtrim({quoted(header)}, '% '))"
-        number = f"coalesce(staged.as_number({cell}, '.'), staged.as_number({cell}, ','))"
+        number = f"staged.any_number({cell})"
         is_group = header.lower() in map(str.lower, self.fleet.by)
         return not is_group and scalar(self.db, f"SELECT count({number}) = count({cell}) FROM raw.{self.name}")
 

@@ -32,6 +32,8 @@ CREATE OR REPLACE MACRO staged.as_number(cell, mark) AS
         )
     END;
 
+CREATE OR REPLACE MACRO staged.any_number(cell) AS coalesce(staged.as_number(cell, '.'), staged.as_number(cell, ','));
+
 -- Without the time of day, and with - between the parts.
 CREATE OR REPLACE MACRO staged.date_part_of(cell) AS
     regexp_replace(

@@ -41,7 +41,9 @@ def stage_periods(db: Connection, fleet: Fleet, dated: bool, notes: Notes) -> st
     if dated:
         shipped = np.unique(rows["period"])
         days = np.unique(np.r_[shipped, headed])
-        pace = headed if len(headed) > 1 and not quarterly else shipped if len(shipped) > 1 else days
+        pace = shipped if len(shipped) > 1 else days
+        if len(headed) > 1 and not quarterly:
+            pace = headed
         name, calendar = _calendar(days, pace, quarterly)
 
     def numbered(time: pd.Series) -> np.ndarray:

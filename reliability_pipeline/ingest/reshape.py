@@ -1,6 +1,7 @@
 """Step 4: validated rows to the clean tables, with ages and covariates."""
 
 from ..config import Fleet
+from ..config.sources import SOURCE_TYPES
 from ..warehouse.store import Connection, as_of_date, create_table, dated_sources, scalar
 from .as_of import to_days
 from .cautions import note_cautions
@@ -9,7 +10,6 @@ from .covariates import WITH_COVARIATES, stage_covariates
 from .notes import Notes
 from .scripts import run_script
 from .shipments import build_shipments
-from .typed import SOURCE_TYPES
 
 _ORDER = {
     "units": "unit",

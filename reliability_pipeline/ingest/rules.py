@@ -1,8 +1,9 @@
-"""What a row must satisfy, and what it is told when it does not."""
+"""What the values of a row must satisfy, and what it is told when they do not."""
 
 from ..config import Fleet, Source
-from .expectations import Rule
-from .shipments import RETURN_RULES
+from ..config.sources import Readings
+from ..phrases import listing
+from .expectations import Rule, between, filled, never
 
 CHECKS = {
     "rows_present": "Every source has at least one row.",
@@ -20,20 +21,6 @@ _DAYS_TO_1901 = -25_202
 _MAX_COUNT = 10**9
 
 
-def _never(check: str, condition: str, reason: str, shows: str = "NULL") -> Rule:
-    return Rule(
-        check, f"coalesce({condition}, false)", "ExpectColumnValuesToBeInSet", reason, shows, {"value_set": [False]}
-    )
-
-
-def _filled(check: str, column: str, reason: str, shows: str = "NULL") -> Rule:
-    return Rule(check, column, "ExpectColumnValuesToNotBeNull", reason, shows)
-
-
-def _within(expression: str, reason: str, shows: str, **bounds: float) -> Rule:
-    return Rule("ranges", expression, "ExpectColumnValuesToBeBetween", reason, shows, bounds)
-
-
 def row_rules(fleet: Fleet, name: str, headers: dict[str, str], dated: bool, latest: float | None) -> list[Rule]:
     """The rules that need no window of observation. `latest` is the last date that is not a slip."""
     source = fleet.sources[name]
@@ -41,32 +28,32 @@ def row_rules(fleet: Fleet, name: str, headers: dict[str, str], dated: bool, lat
     if misfits := _misfits(source, headers):
         reason = "several cells do not fit their columns ({}); look for a stray or missing delimiter, or a row of units"
         shown = f"concat_ws(', ', {', '.join(misfits)})"
-        rules.append(_never("row_shape", f"list_count([{', '.join(misfits)}]) > 1", reason, shown))
+        rules.append(never("row_shape", f"list_count([{', '.join(misfits)}]) > 1", reason, shown))
     for column, header in headers.items():
         rules += _column_rules(source, name, column, header, dated, latest)
 
     if name == "units":
         begin = 'coalesce("entry", "start")'
         rules += [
-            _within(
+            between(
                 '"entry" - "start"', "entry {} is before the start; correct one of them", "entry_text", min_value=0
             ),
-            _within(f'"end" - {begin}', "end {} is before observation begins; correct it", "end_text", min_value=0),
+            between(f'"end" - {begin}', "end {} is before observation begins; correct it", "end_text", min_value=0),
         ]
     elif fleet.units and "unit" in headers and (name != "lifetimes" or dated or not (fleet.events or fleet.readings)):
         listed = "unit IN (SELECT unit FROM staged.units WHERE status = 'used')"
         reason = "unit '{}' has no accepted row in [units]; add or correct it there"
-        rules.append(_never("known_units", f"NOT coalesce({listed}, false)", reason, "unit_text"))
+        rules.append(never("known_units", f"NOT coalesce({listed}, false)", reason, "unit_text"))
     if "back_in_service" in headers:
         reason = "back in service at {}, before the event; correct it"
-        rules.append(_within('back_in_service - "time"', reason, "back_in_service_text", min_value=0))
+        rules.append(between('back_in_service - "time"', reason, "back_in_service_text", min_value=0))
     if name == "events" and fleet.claimants_only:
         reason = "the claim has neither produced nor sold, so it matches no shipment; fill one in"
-        rules.append(_filled("required_values", "coalesce(produced, sold)", reason))
+        rules.append(filled("required_values", "coalesce(produced, sold)", reason))
     if name == "conditions" and "meter" in headers:
         rules += _METER_RULES
     if name == "shipments" and fleet.has_returns:
-        rules += RETURN_RULES
+        rules += _RETURN_RULES
     if name == "lifetimes":
         rules += _life_rules(dated)
     return rules
@@ -83,16 +70,20 @@ def _column_rules(source: Source, name: str, column: str, header: str, dated: bo
     header = header.replace("{}", "{ }")
     if kind == "kind":
         return [
-            _filled("known_kinds", value, f"{header} '{{}}' is not a listed kind; add it to kinds in [{name}]", text)
+            filled("known_kinds", value, f"{header} '{{}}' is not a listed kind; add it to kinds in [{name}]", text)
         ]
+    missing, quoted_cell, shows = f"{header} is missing; fill it in", f"{header} '{{}}'", text
+    if isinstance(source, Readings) and source.measures and column == "value":  # each cell has its own header
+        headers = listing(source.measures).replace("{}", "{ }")
+        missing = f"there is no value under {headers}; fill one in"
+        quoted_cell, shows = "{}", "format('{} ''{}''', measure_text, value_text)"
     rules = []
     if column in source.REQUIRED or name == "conditions" or column == "measure":
-        rules.append(_filled("required_values", text, f"{header} is missing; fill it in"))
+        rules.append(filled("required_values", text, missing))
     if column == "count":
-        rules.append(
-            _never("required_values", f"{text} IS NULL AND {_counted(name)}", f"{header} is missing; fill it in")
-        )
-    if kind in ("id", "text"):
+        is_counted = "kind = 'failure'" if name == "events" else "true"
+        rules.append(never("required_values", f"{text} IS NULL AND {is_counted}", missing))
+    if kind in ("id", "text") or column in source.AMOUNTS:
         return rules
 
     is_date = kind == "date" or (kind in ("time", "period") and dated)
@@ -100,34 +91,27 @@ def _column_rules(source: Source, name: str, column: str, header: str, dated: bo
     unreadable = f"{text} IS NOT NULL AND {value} IS NULL"
     if column == "upper":  # some exports write Inf for a survivor
         unreadable += " AND kind = 'interval'"
-    rules.append(_never("readable_values", unreadable, f"{header} '{{}}' is not {expected}", text))
+    rules.append(never("readable_values", unreadable, f"{quoted_cell} is not {expected}", shows))
     if is_date:
         rules.append(
-            _within(value, f"{header} {{}} is a placeholder; give the real date", text, min_value=_DAYS_TO_1901)
+            between(value, f"{header} {{}} is a placeholder; give the real date", text, min_value=_DAYS_TO_1901)
         )
         if latest is not None and name != "conditions" and column in ("time", "reported"):
             reason = f"{header} {{}} is in the future, over a year after all other dates; correct it"
-            rules.append(_within(value, reason, text, max_value=latest))
+            rules.append(between(value, reason, text, max_value=latest))
     elif kind == "time":
-        rules.append(_within(value, f"{header} {{}} is negative; ages start at 0", text, min_value=0))
+        rules.append(between(value, f"{header} {{}} is negative; ages start at 0", text, min_value=0))
     elif column == "count":
         reason = f"{header} {{}} is not a count; give a whole number from 0 up"
-        rules.append(
-            _within(
-                f"if({value} = round({value}) OR {value} IS NULL, {value}, -1)",
-                reason,
-                text,
-                min_value=0,
-                max_value=_MAX_COUNT,
-            )
-        )
+        whole = f"if({value} <> round({value}), -1, {value})"  # a fraction is put out of range
+        rules.append(between(whole, reason, text, min_value=0, max_value=_MAX_COUNT))
     return rules
 
 
 _BEFORE, _AFTER = (f'{side}(meter) OVER (PARTITION BY unit ORDER BY "time")' for side in ("lag", "lead"))
 _METER_RULES = [
-    _within("meter", "the meter {} is negative; correct it", "meter_text", min_value=0),
-    _never(
+    between("meter", "the meter {} is negative; correct it", "meter_text", min_value=0),
+    never(
         "ranges",
         f"{_BEFORE} <= {_AFTER} AND meter NOT BETWEEN {_BEFORE} AND {_AFTER} AND meter <> {_BEFORE}",
         "the meter {} is not between the readings before and after it; correct it",
@@ -136,19 +120,15 @@ _METER_RULES = [
 ]
 
 
-def _counted(name: str) -> str:
-    return "kind = 'failure'" if name == "events" else "true"
-
-
 def _life_rules(dated: bool) -> list[Rule]:
     last = 'if(kind = \'interval\', "upper", "time")'
     rules = [
-        _never(
+        never(
             "required_values",
             "kind = 'interval' AND \"upper\" IS NULL",
             "an interval has no upper end; fill it in and map upper",
         ),
-        _never(
+        never(
             "ranges",
             'kind = \'interval\' AND "upper" < "time"',
             "the upper end {} is below the lower; correct it",
@@ -158,19 +138,19 @@ def _life_rules(dated: bool) -> list[Rule]:
     if dated:
         start = "(SELECT any_value(u.start) FROM staged.units AS u WHERE u.unit = lifetimes.unit AND u.status = 'used')"
         too_early = f"{last} < {start} OR ({last} = {start} AND kind = 'censored') OR \"entry\" < {start}"
-        rules.append(_filled("required_values", start, "unit '{}' has no start in [units]; fill it in", "unit_text"))
+        rules.append(filled("required_values", start, "unit '{}' has no start in [units]; fill it in", "unit_text"))
         rules.append(
-            _never("ranges", too_early, "{} is not after the unit's start, so there is no life to measure", "time_text")
+            never("ranges", too_early, "{} is not after the unit's start, so there is no life to measure", "time_text")
         )
         after_entry = f'{last} < "entry" OR ({last} = "entry" AND kind = \'censored\')'
     else:
         rules.append(
-            _never("ranges", f"{last} = 0", "a life of 0 has no time at risk; give the age reached, however small")
+            never("ranges", f"{last} = 0", "a life of 0 has no time at risk; give the age reached, however small")
         )
         after_entry = f'{last} <= "entry"'
     return [
         *rules,
-        _never(
+        never(
             "inside_observation",
             after_entry,
             "the life ends no later than its entry at {}; correct one of them",
@@ -179,64 +159,23 @@ def _life_rules(dated: bool) -> list[Rule]:
     ]
 
 
-REPEATED_UNIT = _never(
-    "known_units",
-    "row_number() OVER (PARTITION BY unit ORDER BY source_row) > 1",
-    "unit '{}' is already listed with other values; keep one row for it",
-    "unit_text",
-)
+def _of_cells(check: str, fault: str, reason: str) -> Rule:
+    found = (
+        "(SELECT min(header || ': ' || text) FROM staged.returns AS r WHERE r.source_row = "
+        f"shipments.source_row AND ({fault}))"
+    )
+    return Rule(check, found, "ExpectColumnValuesToBeNull", reason, found)
 
-SECOND_CONDITION = _never(
-    "separate_windows",
-    'row_number() OVER (PARTITION BY unit, "time" ORDER BY source_row) > 1',
-    "an earlier row gives other values from {}; keep one or, if they are for different units, map unit",
-    "time_text",
-)
 
-# These read the tables that `windows.sql` builds.
-OVERLAP = _never(
-    "separate_windows",
-    "source_row IN (SELECT source_row FROM staged.markers WHERE overlaps_another)",
-    "this {} falls inside another period of observation of the unit; starts and ends must alternate",
-    "kind",
-)
-EVENT_PLACEMENT = [
-    _never(
-        "inside_observation",
-        "place = 'outside'",
-        "{} is outside the unit's observation; correct it, or the unit's start or end",
-        "time_text",
-    ),
-    _never(
-        "inside_observation",
-        "place = 'at_opening'",
-        "a failure at {} has no time at risk before it; give the age reached, however small",
-        "time_text",
-    ),
-    _never(
-        "inside_observation",
-        "place = 'down'",
-        "the unit was already out of service at {}, so this is no new failure; check back_in_service",
-        "time_text",
+_RETURNED = "(SELECT sum(value) FROM staged.returns AS r WHERE r.source_row = shipments.source_row)"
+_RETURN_RULES = [
+    _of_cells("readable_values", "value IS NULL", "the returns under {} are not a number; correct them"),
+    _of_cells("ranges", "value < 0 OR value <> round(value)", "the returns under {} are not a count; correct them"),
+    _of_cells("ranges", "value > 0 AND wait < 0", "the returns under {} come before the shipment; check the columns"),
+    between(
+        f'{_RETURNED} - "count"',
+        "{} returns are more than were shipped; give each period's own returns, not running totals",
+        f"{_RETURNED}::BIGINT",
+        max_value=0,
     ),
 ]
-BEFORE_A_LATER_START = _never(
-    "inside_observation",
-    "unit IN (SELECT unit FROM staged.units WHERE status = 'ignored')",
-    "{} is before the unit's start in [units]; correct one of them",
-    "time_text",
-)
-SECOND_LIFE = _never(
-    "separate_windows",
-    'row_number() OVER (PARTITION BY unit ORDER BY "time", source_row) > 1',
-    "unit '{}' already has a life from its start; give each life its own unit id, or give ages",
-    "unit_text",
-)
-
-
-def within_unit(name: str) -> Rule:
-    """For lifetimes and readings that keep time as `units` does."""
-    listed = f"FROM staged.units AS u WHERE u.unit = {name}.unit AND u.status = 'used'"
-    outside = f'EXISTS ({listed} AND ("time" < u.start OR "time" > u.end))'
-    reason = "{} is before the unit's start or after its end; correct one of them"
-    return _never("inside_observation", outside, reason, "time_text")

@@ -6,34 +6,9 @@ import pandas as pd
 from ..config import Fleet
 from ..errors import InputError
 from ..warehouse.store import Connection, append, create_table, quoted, scalar
-from .expectations import Rule
 from .layout import header_key
 from .load import raw_headers
 from .notes import Notes
-
-
-def _of_cells(check: str, fault: str, reason: str) -> Rule:
-    found = (
-        "(SELECT min(header || ': ' || text) FROM staged.returns AS r WHERE r.source_row = "
-        f"shipments.source_row AND ({fault}))"
-    )
-    return Rule(check, found, "ExpectColumnValuesToBeNull", reason, found)
-
-
-_RETURNED = "(SELECT sum(value) FROM staged.returns AS r WHERE r.source_row = shipments.source_row)"
-RETURN_RULES = [
-    _of_cells("readable_values", "value IS NULL", "the returns under {} are not a number; correct them"),
-    _of_cells("ranges", "value < 0 OR value <> round(value)", "the returns under {} are not a count; correct them"),
-    _of_cells("ranges", "value > 0 AND wait < 0", "the returns under {} come before the shipment; check the columns"),
-    Rule(
-        "ranges",
-        f'{_RETURNED} - "count"',
-        "ExpectColumnValuesToBeBetween",
-        "{} returns are more than were shipped; give each period's own returns, not running totals",
-        f"{_RETURNED}::BIGINT",
-        {"max_value": 0},
-    ),
-]
 
 
 def build_shipments(db: Connection, fleet: Fleet, as_of: float, notes: Notes) -> None:
@@ -47,16 +22,16 @@ def build_shipments(db: Connection, fleet: Fleet, as_of: float, notes: Notes) ->
     extra = dict.fromkeys(groups, "VARCHAR")
     create_table(db, "clean.shipments", extra)
     last = scalar(db, "SELECT max(closes) FROM staged.returns WHERE NOT coalesce(ends > ?, false)", [as_of])
-    planned = "begins > $as_of" if last is None else "number > $last"
     named = "".join(f", raw.{quoted(header)} AS {quoted(name)}" for name, header in groups.items())
     db.execute(
         f"""INSERT INTO clean.shipments BY NAME
         SELECT s.source_row AS cohort, number AS period, staged.as_date(begins) AS first_date,
-            staged.as_date(ends) AS last_date, s."count", coalesce({planned}, true) AS planned,
+            staged.as_date(ends) AS last_date, s."count",
+            coalesce(if($last IS NULL, begins > $as_of, number > $last), true) AS planned,
             s.source_file, s.source_line, $last - number AS age, 0 AS entry,
             0 AS returned_before {named}
         FROM staged.shipments AS s JOIN staged.periods USING (source_row) JOIN raw.shipments AS raw USING (source_row)
-        WHERE status = 'used' AND $as_of IS NOT NULL ORDER BY number, s.source_row""",
+        WHERE status = 'used' ORDER BY number, s.source_row""",
         {"as_of": as_of, "last": last},
     )
     for name, header in groups.items():

@@ -3,7 +3,7 @@
 from ..config import Fleet
 from ..warehouse.store import Connection, quoted, scalar
 from .load import raw_headers
-from .notes import Notes
+from .notes import PLACE, Notes
 from .spelling import id_key
 
 _CATCH_ALL = (
@@ -43,9 +43,7 @@ def _duplicates(db: Connection, fleet: Fleet, name: str, notes: Notes) -> None:
             GROUP BY source_file, {cells})"""
     ).fetchall()[0]
     if repeats:
-        place = scalar(
-            db, f"SELECT source_file || ', line ' || source_line FROM raw.{name} WHERE source_row = ?", [row]
-        )
+        place = scalar(db, f"SELECT {PLACE} FROM raw.{name} WHERE source_row = ?", [row])
         remedy = "remove them or map a work-order id" if name == "events" else "remove them"
         message = (
             f"Rows of [{name}] that repeat another in every column: {repeats:,} ({place}). They are kept; "
@@ -98,7 +96,7 @@ def _units_never_heard_from(db: Connection, notes: Notes) -> None:
 
 def _running_backward(db: Connection, name: str, column: str, what: str, notes: Notes) -> None:
     units, place = db.execute(
-        f"""SELECT count(DISTINCT unit), arg_min(source_file || ', line ' || source_line, source_row) FROM (
+        f"""SELECT count(DISTINCT unit), arg_min({PLACE}, source_row) FROM (
             FROM staged.{name} WHERE {column} IS NOT NULL AND (status = 'used' OR reason LIKE 'the meter % between %')
             QUALIFY {column} < lag({column}) OVER (PARTITION BY unit ORDER BY "time", {column}))"""
     ).fetchall()[0]

@@ -1,36 +1,23 @@
 """Step 3: give every row one status: used, merged, ignored or rejected."""
 
-from dataclasses import dataclass
 from datetime import UTC, date, datetime
 
 from .. import __version__
 from ..config import Fleet
+from ..config.sources import SOURCE_TYPES
 from ..warehouse.schema import FORMAT_VERSION
-from ..warehouse.store import Connection, as_of_date, create_table, dated_sources, quoted, scalar
-from . import rules
+from ..warehouse.store import Connection, create_table, dated_sources, quoted, scalar
+from . import history_rules
+from .accounting import Outcome, account, judge
 from .as_of import last_plausible_day, latest_date, leave_out_later_rows, to_days
 from .cover import apply_cover
-from .expectations import enforce, has_rows
+from .expectations import enforce
 from .load import raw_headers
 from .near_copies import warn_of_near_copies
 from .notes import Notes
 from .overlap import Overlap, has_several_files
+from .rules import row_rules
 from .scripts import run_script
-from .typed import SOURCE_TYPES
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """One check's result. With `stop`, the run ends and `example` is the message."""
-
-    check: str
-    failed_rows: int
-    example: str | None
-    stop: bool = False
-
-    @property
-    def passed(self) -> bool:
-        return self.example is None
 
 
 def validate_sources(db: Connection, fleet: Fleet, as_of: date | None) -> list[Outcome]:
@@ -41,7 +28,7 @@ def validate_sources(db: Connection, fleet: Fleet, as_of: date | None) -> list[O
         status = "if(kind = 'ignore', 'ignored', 'used')" if source_type.KINDS else "'used'"
         if name == "shipments":
             status = "if(regexp_matches(coalesce(period_text, ''), '(?i)^(grand )?(total|sum)'), 'ignored', 'used')"
-        guess = ", false AS start_guessed" * (name == "units")
+        guess = ", false AS start_guessed" if name == "units" else ""
         db.execute(
             f"CREATE OR REPLACE TABLE staged.{name} AS "
             f"SELECT *{guess}, {status} AS status, false AS superseded, NULL::VARCHAR AS rule, "
@@ -53,19 +40,20 @@ def validate_sources(db: Connection, fleet: Fleet, as_of: date | None) -> list[O
         shares_clock = dated.get("units") == dated[name]
         if name == "lifetimes" and shares_clock:
             _inherit_entry(db)
-        if overlap := Overlap(db, fleet, name, notes) if has_several_files(db, name) else None:
+        overlap = Overlap(db, fleet, name, notes) if has_several_files(db, name) else None
+        if overlap:
             overlap.merge_copies()
-        enforce(db, name, rules.row_rules(fleet, name, raw_headers(db, name, source)[0], dated[name], latest))
+        enforce(db, name, row_rules(fleet, name, raw_headers(db, name, source)[0], dated[name], latest))
         if overlap:
             overlap.merge_versions()
             warn_of_near_copies(notes, name, overlap.mapped)
         if name in ("lifetimes", "readings") and shares_clock:
-            enforce(db, name, [rules.within_unit(name)])
+            enforce(db, name, [history_rules.within_unit(name)])
         if name == "lifetimes" and dated[name]:
-            enforce(db, name, [rules.SECOND_LIFE])
+            enforce(db, name, [history_rules.SECOND_LIFE])
         if name in ("units", "conditions"):
             _merge_copies(db, fleet, name)
-            enforce(db, name, [rules.REPEATED_UNIT if name == "units" else rules.SECOND_CONDITION])
+            enforce(db, name, [history_rules.REPEATED_UNIT if name == "units" else history_rules.SECOND_CONDITION])
 
     # Faults after a chosen date are no concern of the run. After the default date, they are what set it.
     statuses = ["used", "rejected"] if as_of else ["used"]
@@ -74,11 +62,11 @@ def validate_sources(db: Connection, fleet: Fleet, as_of: date | None) -> list[O
     leave_out_later_rows(db, dated, as_of, statuses, fleet, plans=as_of >= last_record)
     _record_run(db, fleet, as_of)
     if scalar(db, "SELECT count(*) FROM staged.units WHERE status = 'ignored'"):
-        enforce(db, "events", [rules.BEFORE_A_LATER_START])
+        enforce(db, "events", [history_rules.BEFORE_A_LATER_START])
     _place_events(db, fleet, dated.get("events", False), as_of, notes)
     _merge(db, "readings", 'unit, lower(measure), "time"', "source_row")
-    _account(db, fleet)
-    return _outcomes(db, fleet)
+    account(db, fleet, notes)
+    return judge(db, fleet)
 
 
 def _merge(db: Connection, source: str, same: str, order: str, where: str = "true") -> None:
@@ -136,7 +124,9 @@ def _place_events(db: Connection, fleet: Fleet, dated: bool, as_of: date, notes:
         as_of=to_days(as_of) if dated else None,
         to_as_of=dated and events is not None and events.observed == "to_as_of",
     )
-    enforce(db, "events", [rules.OVERLAP, *rules.EVENT_PLACEMENT], "JOIN staged.places USING (source_row)")
+    enforce(
+        db, "events", [history_rules.OVERLAP, *history_rules.EVENT_PLACEMENT], "JOIN staged.places USING (source_row)"
+    )
     if dated and events and events.same_day == "merge":
         _merge(db, "events", 'unit, "time"', '"count" DESC, source_row', "kind = 'failure'")
 
@@ -149,56 +139,3 @@ def _record_run(db: Connection, fleet: Fleet, as_of: date) -> None:
         "INSERT INTO meta.run VALUES (?, ?, ?, ?, ?, ?)",
         [fleet.name, as_of, now, __version__, FORMAT_VERSION, settings],
     )
-
-
-def _account(db: Connection, fleet: Fleet) -> None:
-    create_table(db, "clean.rejected")
-    statuses = ("used", "merged", "ignored", "rejected")
-    for name in fleet.sources:
-        db.execute(
-            f"""INSERT INTO clean.rejected SELECT ?, source_file, source_line, reason, rule
-            FROM staged.{name} WHERE status = 'rejected' ORDER BY source_row""",
-            [name],
-        )
-        counts = ", ".join(f"{s} = (SELECT count(*) FROM staged.{name} WHERE status = '{s}')" for s in statuses)
-        db.execute(
-            f'UPDATE clean.sources SET "read" = (SELECT count(*) FROM raw.{name}), {counts} WHERE source = ?', [name]
-        )
-
-
-def _outcomes(db: Connection, fleet: Fleet) -> list[Outcome]:
-    outcomes = {check: Outcome(check, 0, None) for check in rules.CHECKS}
-    described = "file || ', line ' || line || ': ' || reason"
-    for check, count, example in db.execute(
-        f"SELECT rule, count(*), arg_min({described}, rowid) FROM clean.rejected GROUP BY rule"
-    ).fetchall():
-        outcomes[check] = Outcome(check, count, example)
-
-    anything_used = scalar(db, "SELECT sum(used) > 0 FROM clean.sources WHERE source NOT IN ('units', 'conditions')")
-    for name, source in reversed(fleet.sources.items()):  # so that the first source at fault is the one named
-        used, ignored, rejected, read = db.execute(
-            'SELECT used, ignored, rejected, "read" FROM clean.sources WHERE source = ?', [name]
-        ).fetchall()[0]
-        if not has_rows(db, name):
-            message = f"{source.label} has a header and no rows. Export it again, or remove [{name}] from {fleet.file}."
-            outcomes["rows_present"] = Outcome("rows_present", 0, message, stop=True)
-        elif rejected > fleet.max_rejected * (read - ignored):
-            commonest = scalar(
-                db,
-                f"""SELECT arg_min({described}, rowid) FROM clean.rejected WHERE source = ?
-                GROUP BY rule ORDER BY count(*) DESC, rule LIMIT 1""",
-                [name],
-            )
-            message = (
-                f"{rejected:,} of {read - ignored:,} rows of [{name}] cannot be used, more than the "
-                f"{fleet.max_rejected * 100:g}% that max_rejected allows. The commonest fault is like {commonest}."
-            )
-            outcomes["rejected_share"] = Outcome("rejected_share", rejected, message, stop=True)
-        elif not used and (name == "units" or (name != "conditions" and not anything_used)):
-            as_of = as_of_date(db)
-            message = (
-                f"No row of {source.label} is left to analyse: all are set aside, of kind ignore or after {as_of}. "
-                f"Check kinds in [{name}] and the as-of date."
-            )
-            outcomes["rows_present"] = Outcome("rows_present", 0, message, stop=True)
-    return list(outcomes.values())

@@ -87,9 +87,14 @@ def test_a_workbook_with_errors_merged_cells_and_numbers_typed_as_text(tmp_path)
         ["B", date(2024, 1, 16), "2,5"],
     ]
     content = xlsx(lambda sheet: [sheet.merge_cells(cells) for cells in ("A2:A3", "C2:C3")], Log=lines)
-    db = ingest(write_fleet(tmp_path, "max_rejected = 0.5\n" + EVENTS, log=content))
-    assert events(db) == [("A", "2024-01-13", 1.234), ("A", "2024-01-14", None), ("B", "2024-01-16", 2.5)]
-    assert rows(db, "SELECT line, reason FROM clean.rejected") == [(5, "Cost '#DIV/0!' is not a number; correct it")]
+    db = ingest(write_fleet(tmp_path, EVENTS, log=content))
+    assert events(db) == [
+        ("A", "2024-01-13", 1.234),
+        ("A", "2024-01-14", None),
+        ("B", "2024-01-15", None),
+        ("B", "2024-01-16", 2.5),
+    ]
+    assert "1 (log.csv, line 5: '#DIV/0!')" in notes(db, warnings=True)["unreadable cost"]
 
 
 def test_the_sheet_is_the_one_with_the_mapped_columns_or_else_must_be_named(tmp_path):

@@ -32,6 +32,25 @@ def test_totals_are_left_out_and_records_that_look_like_them_stay(tmp_path, log,
     assert [line for (line,) in raw(load(tmp_path, AGES, log=log), "source_line")] == kept
 
 
+@pytest.mark.parametrize(
+    ("row", "is_units"),
+    [
+        (",h,mm", True),
+        ("-,[yyyy-mm-dd],(kN/m2)", True),
+        ("ID,dd.mm.yyyy,€", True),
+        ("A,,", False),
+        ("m,,", False),
+        ("A,(5),mm", False),
+        ("Pump,soon,mm", False),
+    ],
+)
+def test_a_row_of_units_is_left_out_and_a_faulty_record_is_not(tmp_path, row, is_units):
+    db = load(tmp_path, AGES, log=f"unit,time,load\n{row}\nB,5,1\n")
+    assert raw(db, "source_line") == ([(3,)] if is_units else [(2,), (3,)])
+    noted = {"units of measure": "In log.csv, these lines are units of measure, not data: 2."}
+    assert notes(db) == (noted if is_units else {})
+
+
 def test_a_header_that_comes_again_in_another_order_stops_the_run(tmp_path):
     with pytest.raises(InputError, match=r"line 3: the header comes again.*another order"):
         load(tmp_path, AGES, log="unit,time\n1,5\ntime,unit\n7,2\n")

@@ -4,6 +4,7 @@ from reliability_pipeline.errors import InputError
 from reliability_pipeline.ingest.gx_suites import run_suite
 
 from ..helpers import ingest, rows, write_fleet
+from .loading import notes
 
 SETTINGS = """
     max_rejected = 0.9
@@ -29,8 +30,8 @@ FAULTS = [
     ("events", ",2024-03-01,failure,1,5", "required_values", "unit is missing"),
     ("events", "A,N/A,failure,1,5", "required_values", "time is missing"),
     ("events", "A,2024-02-30,failure,1,5", "readable_values", "'2024-02-30' is not a date"),
-    ("events", "A,2024-03-01,failure,1,5 or 6", "readable_values", "'5 or 6' is not a number"),
-    ("events", "A,2024-03-01,failure,1,inf", "readable_values", "'inf' is not a number"),
+    ("events", "A,2024-03-01,failure,5 or 6,5", "readable_values", "'5 or 6' is not a number"),
+    ("events", "A,2024-03-01,failure,inf,5", "readable_values", "'inf' is not a number"),
     ("events", "A,2024-03-01,wash,1,5", "known_kinds", "'wash' is not a listed kind"),
     ("events", "A,2024-03-01,failure,1.5,5", "ranges", "1.5 is not a count"),
     ("events", "A,1900-01-01,failure,1,5", "ranges", "placeholder"),
@@ -59,6 +60,28 @@ def test_a_bad_row_is_set_aside_with_its_place_and_reason(tmp_path, file, row, r
     assert rejected[:3] == (f"{file}.csv", 4, rule)
     assert reason in rejected[3]
     assert rows(db, "SELECT sum(used), sum(rejected) FROM clean.sources") == [(8, 1)]
+
+
+def test_a_failure_counts_though_its_amount_cannot_be_read(tmp_path):
+    log = "unit,time,Paid,Dent\nA,1,TBD,1\nA,2,TBD,x\nA,3,?,2\nA,4,5,deep\n"
+    log += "".join(f"B,{age},5,\n" for age in range(1, 301))
+    settings = '[events]\npath = "log.csv"\ncolumns = { cost = "Paid", damage = "Dent" }'
+    db = ingest(write_fleet(tmp_path, settings, log=log))
+    kept = rows(db, "SELECT failures, cost, damage FROM clean.events WHERE unit = 'A' ORDER BY time")
+    assert kept == [(1, None, 1), (1, None, 2), (1, 5, None)]
+    assert rows(db, "SELECT line, rule FROM clean.rejected") == [(3, "row_shape")]
+    assert "'Paid' is not a number" in (note := notes(db)["unreadable cost"])
+    assert "2 (log.csv, line 2: 'TBD'). Correct or empty it" in note
+    assert {"unreadable cost", "unreadable damage"} & notes(db, warnings=True).keys() == {"unreadable damage"}
+
+
+def test_a_bad_reading_is_named_by_its_own_header(tmp_path):
+    settings = 'max_rejected = 0.5\n[readings]\npath = "wear.csv"\nmeasures = ["Left", "Right"]'
+    db = ingest(write_fleet(tmp_path, settings, wear="unit,time,Left,Right\nA,1,1,2\nA,2,3,worn\nA,3,,\n"))
+    assert rows(db, "SELECT line, reason FROM clean.rejected") == [
+        (3, "Right 'worn' is not a number; correct it"),
+        (4, "there is no value under Left and Right; fill one in"),
+    ]
 
 
 def test_too_many_bad_rows_stop_the_run(tmp_path):

@@ -23,7 +23,7 @@ def draft_events(table: Table, unit: Choice, time: Choice, others: list[Table]) 
     _map_kind(draft, others)
     map_details(draft)
     if not draft.dated and (
-        time.column.named("gap") or drift(time.column, unit.column) < 0.5 < _in_blocks(unit.column)
+        time.column.named("gap") or (drift(time.column, unit.column) < 0.5 and _in_blocks(unit.column))
     ):
         doubt = "read as ages since new; if these are times between failures, add them up for each unit first"
         draft.columns["time"] = replace(time, doubt=doubt)
@@ -55,16 +55,20 @@ def map_details(draft: Draft) -> None:
     draft.put("count", choose(counts, "count"))
     draft.put("damage", choose([c for c in draft.free("number") if c.named("damage") == PLAIN], "damage"))
     draft.put("text", choose(draft.free("text"), "text"))
-    modes = [column for column in draft.free("text", "number") if column.distinct <= MOST_KINDS]
-    draft.put("mode", choose([column for column in modes if column.named("mode") >= VAGUE], "mode"))
+    map_mode(draft)
     if not draft.dated:
         return
     later = [column for column in draft.free("date") if (column.values < time.values).mean() < 0.02]
     draft.put("reported", choose([column for column in later if column.named("reported") >= VAGUE], "reported"))
-    if back := choose([column for column in later if column in draft.free("date")], "back_in_service"):
+    if back := choose([column for column in later if column is not draft.get("reported")], "back_in_service"):
         draft.offers["back_in_service"] = (back.column, "only if the unit stood idle until then")
     if (steps(time, unit, time) == 0).mean() > 0.02:
         draft.hints.append(('same_day = "keep"', "counts a unit's failures on one day apart, not as one visit"))
+
+
+def map_mode(draft: Draft) -> None:
+    modes = [c for c in draft.free("text", "number") if c.named("mode") >= VAGUE and c.distinct <= MOST_KINDS]
+    draft.put("mode", choose(modes, "mode"))
 
 
 def _map_kind(draft: Draft, others: list[Table]) -> None:
@@ -126,10 +130,10 @@ def _closes_units(flag: Column, draft: Draft) -> bool:
     return bool(quiet.any() and last[quiet].all() and unit.cells[quiet].is_unique)
 
 
-def _in_blocks(unit: Column) -> float:
-    """1 if each unit's rows are together, so that their order may mean something."""
+def _in_blocks(unit: Column) -> bool:
+    """Whether each unit's rows are together, so that their order may mean something."""
     together = (unit.cells != unit.cells.shift()).sum() == unit.distinct
-    return float(together and not unit.is_unique)
+    return bool(together and not unit.is_unique)
 
 
 def _is_largest(column: Column, amounts: list[Column]) -> bool:

@@ -86,8 +86,8 @@ def find_date(columns: list[Column]) -> Choice | None:
     dates = [column for column in columns if column.type == "date"]
 
     def content(column: Column) -> float:
-        other = column.named(*_NOT_EVENT_DATES) > column.named("date")
-        return 0.1 + 3 * column.filled**4 - 2 * other if not other else 0.05 + column.filled
+        is_other_date = column.named(*_NOT_EVENT_DATES) > column.named("date")
+        return 0.05 + column.filled if is_other_date else 0.1 + 3 * column.filled**4
 
     return choose(dates, "date", content)
 

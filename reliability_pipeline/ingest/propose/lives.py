@@ -4,12 +4,12 @@ import math
 from dataclasses import replace
 
 from .draft import Choice, Draft, KindValue, Setting, choose
-from .events import event_signs, map_details
+from .events import event_signs, map_details, map_mode
 from .keys import find_age
-from .kinds import MOST_KINDS, flag_kinds, is_flag, known_share, word_kinds
+from .kinds import flag_kinds, is_flag, known_share, word_kinds
 from .quoting import quote
 from .tables import Column, Table, drift
-from .words import PART, PLAIN, VAGUE
+from .words import PART, PLAIN
 
 _FAILURES = {"failure", "left", "interval"}
 
@@ -41,7 +41,7 @@ def draft_lives(table: Table, unit: Choice | None, age: Choice | None, linked: b
         return dated
     if not (state and age):
         return []
-    kinds = flag_kinds(state.column, "censored") if is_flag(state.column) else word_kinds(state.column, "lifetimes")
+    kinds = _life_kinds(state.column)
     if unit and not unit.column.is_unique:
         if _is_log(table, unit.column, age.column, state.column, kinds):
             return []
@@ -55,9 +55,12 @@ def draft_lives(table: Table, unit: Choice | None, age: Choice | None, linked: b
         draft.doubts.append("taken as lives because it has an age and a column of yes or no")
     _map_bounds(draft)
     _map_count(draft)
-    modes = [c for c in draft.free("text", "number") if c.named("mode") >= VAGUE and c.distinct <= MOST_KINDS]
-    draft.put("mode", choose(modes, "mode"))
+    map_mode(draft)
     return [draft]
+
+
+def _life_kinds(state: Column) -> list[KindValue]:
+    return flag_kinds(state, "censored") if is_flag(state) else word_kinds(state, "lifetimes")
 
 
 def _is_log(table: Table, unit: Column, age: Column, state: Column, kinds: list[KindValue]) -> bool:
@@ -118,9 +121,7 @@ def _dated_lives(table: Table, unit: Choice, state: Choice | None, age: Choice |
         return []
 
     units = Draft("units", table, {"unit": unit, "start": start})
-    kinds = []
-    if state:
-        kinds = flag_kinds(state.column, "censored") if is_flag(state.column) else word_kinds(state.column, "lifetimes")
+    kinds = _life_kinds(state.column) if state else []
     if state and end.column.filled > 0.95:
         if event_signs(table) or not any(value.kind == "censored" for value in kinds):
             return []

@@ -4,8 +4,8 @@ import textwrap
 from itertools import groupby
 from typing import Any
 
+from ...config.sources import SOURCE_TYPES
 from ...phrases import counted, listing
-from ..typed import SOURCE_TYPES
 from .draft import Choice, Draft, KindValue, Proposal, Setting
 from .quoting import quote
 from .words import time_unit

@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from ..typed import SOURCE_TYPES
+from ...config.sources import SOURCE_TYPES
+from ..formats import SPREADSHEET_DAYS
 from .draft import Draft, Setting
 from .quoting import quote
 from .tables import Column
@@ -40,7 +41,7 @@ def settle_spelling(draft: Draft) -> None:
         draft.settings.append(Setting(key, best, comment, guessed=len(fitting) > 1 or len(misfits) > 0))
 
     time = draft.get("time")
-    like_days = time and time.type == "number" and time.values.dropna().between(30_000, 50_000).all()
+    like_days = time and time.type == "number" and time.values.dropna().between(*SPREADSHEET_DAYS).all()
     if time and like_days and (unit := time_unit(time.header)):
         comment = "without it, these ages would be taken for a spreadsheet's dates"
         draft.fleet_settings.append(Setting("time_unit", unit, comment, guessed=True))

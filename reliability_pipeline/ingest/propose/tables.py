@@ -10,16 +10,16 @@ import pandas as pd
 import pyarrow as pa
 
 from ...warehouse.store import Connection, registered
+from ..formats import DATE_ORDERS
 from .quoting import place
 from .words import meaning
 
-ORDERS, MARKS = ("dmy", "mdy", "ymd"), (".", ",")
 # Only from 1950 to 2100, or else the number 1.0204 would be January of the year 204.
 _PERIOD = "list_filter([staged.as_period(cell, '{}')], lambda day: day BETWEEN -7305 AND 47482)[1]"
 _READERS = {
-    "date": {order: f"staged.as_days(cell, '{order}')" for order in ORDERS},
-    "period": {order: _PERIOD.format(order) for order in ORDERS},
-    "number": {mark: f"staged.as_number(cell, '{mark}')" for mark in MARKS},
+    "date": {order: f"staged.as_days(cell, '{order}')" for order in DATE_ORDERS},
+    "period": {order: _PERIOD.format(order) for order in DATE_ORDERS},
+    "number": {mark: f"staged.as_number(cell, '{mark}')" for mark in ".,"},
 }
 _TYPED_SHARE = 0.8
 _SAMPLE = 300
