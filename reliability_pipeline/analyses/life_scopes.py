@@ -10,11 +10,11 @@ import pandas as pd
 from ..stats.core.changes import cut_at_changes
 from ..stats.core.formula import columns_of
 from .clean_data import CleanData
+from .days import days
 from .formulas import complete_rows, places
 from .modes import MAX_MODES
 from .results import Results
 
-_EPOCH = pd.Timestamp(0)
 _LATE_START = 1.5  # usual spells, within which a life's first value is taken to have held from its start
 
 
@@ -100,8 +100,8 @@ def with_conditions(scope: LifeScope, data: CleanData, born: np.ndarray, results
     """Each life began when its unit had the age `born`."""
     lives, rows = scope.lives, data.condition_rows
     if data.dated["conditions"]:  # a value begins with the end of the day before its date
-        start = lives["unit"].map((data.units.set_index("unit")["start_date"] - _EPOCH).dt.days)
-        rows, born = rows.assign(time=(rows["date"] - _EPOCH).dt.days - 1), born + start.fillna(-1e9).to_numpy()
+        start = lives["unit"].map(days(data.units.set_index("unit")["start_date"]))
+        rows, born = rows.assign(time=days(rows["date"]) - 1), born + start.fillna(-1e9).to_numpy()
     unit = "unit" if rows["unit"].notna().any() else None
     with results.skipping(scope.name, "use of the conditions"):
         end = born + lives[["time", "upper"]].max(axis=1).to_numpy()

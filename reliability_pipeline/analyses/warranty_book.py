@@ -10,10 +10,10 @@ from ..phrases import counted
 from ..stats import FitError
 from ..stats.warranty.claims import MONTH, Claims, Cover
 from .clean_data import CleanData, group_label
+from .days import days
 from .feeds import is_clear_rise
 from .results import Results
 from .warranty_shipments import cohorts_of, with_shipments
-from .wear_log import days
 
 
 def source_of(data: CleanData) -> str:
@@ -40,11 +40,7 @@ def book_of(data: CleanData, results: Results) -> Claims:
     units, shipping = units[~lost], 0.0
     if len(data.shipments):
         units, shipping = with_shipments(data, units, by, results)
-    elif (
-        dated
-        and units["produced"].notna().any()
-        and (pd.to_datetime(units["produced"].dropna(), unit="D").dt.day == 1).all()
-    ):
+    elif dated and _by_the_month(units["produced"].dropna()):
         shipping = MONTH
     if units.empty:
         raise FitError("no unit has a start")
@@ -71,6 +67,11 @@ def book_of(data: CleanData, results: Results) -> Claims:
     return Claims(units.assign(**{name: units[name].map(group_label) for name in by}), claims, now, cover).known()
 
 
+def _by_the_month(produced: pd.Series) -> bool:
+    """Whether the days are all firsts of a month, and so stand for the whole of it."""
+    return len(produced) > 0 and bool((pd.to_datetime(produced, unit="D").dt.day == 1).all())
+
+
 def _without_open_costs(claims: pd.DataFrame, results: Results) -> pd.DataFrame:
     """A cost of 0 means "not yet paid" where the newest claims have it far more often than the older half."""
     age = claims[["time", "reported"]].max(axis=1).rank(pct=True, method="first")
@@ -85,10 +86,14 @@ def _without_open_costs(claims: pd.DataFrame, results: Results) -> pd.DataFrame:
     return claims.assign(cost=claims["cost"].mask(unpaid))
 
 
+def _entries(data: CleanData) -> pd.Series:
+    """The age at which each unit's record begins."""
+    return data.counting_process.groupby("unit")["start"].min().reindex(data.units["unit"]).fillna(0)
+
+
 def _units(data: CleanData) -> pd.DataFrame:
     units = data.units.set_index("unit")
     begun, produced = days(units["start_date"]), days(units["produced"])
-    first = data.counting_process.groupby("unit")["start"].min().reindex(units.index).fillna(0)
     end = (days(units["end_date"]) - begun).where(~units["in_service"])
     start = begun.where(units["start_known"])
     return units.assign(
@@ -96,7 +101,7 @@ def _units(data: CleanData) -> pd.DataFrame:
         cohort=cohorts_of(produced.fillna(start)),
         produced=produced,
         start=start,
-        entry=first,
+        entry=_entries(data),
         end=end.fillna(np.inf),
         pool=-1,
     )
@@ -105,10 +110,9 @@ def _units(data: CleanData) -> pd.DataFrame:
 def _aged_units(data: CleanData, month: float) -> pd.DataFrame:
     """With ages alone, every unit's record is taken to end now."""
     units = data.units.set_index("unit")
-    first = data.counting_process.groupby("unit")["start"].min().reindex(units.index).fillna(0)
     cohort = (units["age"] // month).map("aged {:03.0f} months".format)
     return units.assign(
-        count=1.0, cohort=cohort, produced=np.nan, start=-units["age"], entry=first, end=np.inf, pool=-1
+        count=1.0, cohort=cohort, produced=np.nan, start=-units["age"], entry=_entries(data), end=np.inf, pool=-1
     )
 
 

@@ -6,8 +6,8 @@ import pandas as pd
 from ..phrases import counted
 from ..stats import FitError
 from .clean_data import CleanData, group_label
+from .days import days
 from .results import Results
-from .wear_log import days
 
 _MOST_PLACED = 0.1  # the share of claimants with a guessed shipment, above which cohorts blur into each other
 

@@ -15,7 +15,8 @@ from .wear_life import add_life
 from .wear_log import logged
 from .wear_models import Contest, hold_contest
 from .wear_outlook import Measure, add_fans, add_forecast, add_ranking
-from .wear_record import WearRecord, read_record
+from .wear_parts import read_record
+from .wear_record import WearRecord
 
 MAX_MEASURES = 20
 _ALWAYS = ("gamma_process", "wiener_process")
@@ -80,9 +81,8 @@ def _fit(data: CleanData, record: WearRecord, scope: str, results: Results) -> M
     contest = hold_contest(paths, formula, confidence, settings.models, curve)
     _record(contest, scope, results)
     results.add("curves", _mean_curves(contest), scope=scope)
-    if settings.level("initial", record.measure) is None and (
-        lone := int((paths.first == paths.last)[paths.in_place][paths.age[paths.last[paths.in_place]] > 0].sum())
-    ):
+    read_once = (paths.first == paths.last) & (paths.age[paths.last] > 0)
+    if (lone := int(read_once[paths.in_place].sum())) and settings.level("initial", record.measure) is None:
         reason = "set initial in [degradation], the reading of a new part, to judge each by its own"
         results.skip(scope, f"Units read only once ({lone:,}) are given the fleet's rate of wear: {reason}.")
     with results.skipping(scope, "check of the wear forecasts"):
@@ -127,5 +127,6 @@ def _study_group(
             rows = measure.rows[measure.rows["unit"].isin(units)]
             contest = Contest(measure.record.paths(rows), measure.contest.formula, data.fleet.confidence)
             _record(contest.enter([*leading, *plain]), scope, results)
-            own += [Measure(measure.record, rows, contest)] * (measure.record.threshold is not None)
+            if measure.record.threshold is not None:
+                own.append(Measure(measure.record, rows, contest))
     add_forecast(data, own, past, horizons, group, results)

@@ -5,7 +5,8 @@ import pandas as pd
 
 from ..stats.degradation.resets import Sawtooth
 from .clean_data import CleanData
-from .wear_log import days, origins
+from .days import days
+from .wear_log import origins
 
 _TOO_SLOW = 0.3  # of the wear that a part's age would have brought by its first reading
 

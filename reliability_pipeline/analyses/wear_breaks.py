@@ -32,25 +32,27 @@ def add_breaks(
     if measures and not broken:
         remedy = "add [lifetimes] for the same units, or name the part's failure modes in [degradation] modes"
         results.skip("fleet", f"No sudden failure of the worn part is on record: {remedy}.")
+    if not broken:
+        return
     with results.skipping("fleet", "risk of sudden failure"):
-        found = [(_exposure(record, contest.fits[0]), record, contest) for record, contest in broken]
-        if len(found) > 1:
-            found.sort(key=lambda each: -_evidence(each[2].fits[0], each[0][0], None, "1"))
-        for (exposure, worn_out), record, contest in found[:1]:
-            if worn_out:
-                results.skip(
-                    "fleet", f"Taken as wear-out and not as sudden, since they come at the limit: {listing(worn_out)}."
-                )
-            hazards = _fit(data, record, contest.fits[0], exposure, results)
-            if record.threshold is not None:
-                _forecast(data, record, contest, hazards, past, horizons, results)
+        found = [(record, contest, *_exposure(record, contest.fits[0])) for record, contest in broken]
+        evidence = (
+            [_evidence(contest.fits[0], exposure) for _, contest, exposure, _ in found] if len(found) > 1 else [0.0]
+        )
+        record, contest, exposure, worn_out = found[np.argmax(evidence)]
+        if worn_out:
+            results.skip(
+                "fleet", f"Taken as wear-out and not as sudden, since they come at the limit: {listing(worn_out)}."
+            )
+        hazards = _fit(data, record, contest.fits[0], exposure, results)
+        if record.threshold is not None:
+            _forecast(data, record, contest, hazards, past, horizons, results)
 
 
 def _exposure(record: WearRecord, fit: WearFit) -> tuple[Exposure, list[str]]:
     """With the rarest modes pooled, and without those that are wear-out, which are returned too."""
-    exposure = Exposure.read(
-        fit, record.ends.assign(mode=record.ends["mode"].fillna(UNNAMED).where(record.ends["failed"])), record.threshold
-    )
+    modes = record.ends["mode"].fillna(UNNAMED).where(record.ends["failed"])
+    exposure = Exposure.read(fit, record.ends.assign(mode=modes), record.threshold)
     ends = exposure.ends
     limit = np.inf if record.threshold is None else record.direction * record.threshold - exposure.new
     usual = ends.dropna(subset="mode").groupby("mode")["wear"].median()
@@ -58,15 +60,14 @@ def _exposure(record: WearRecord, fit: WearFit) -> tuple[Exposure, list[str]]:
     failed = ends["failed"] & ~ends["mode"].isin(worn_out)
     counts = ends.loc[failed, "mode"].value_counts().sort_index().sort_values(ascending=False, kind="stable")
     kept = counts.index[: MAX_MODES - (len(counts) > MAX_MODES)]
-    return replace(
-        exposure, ends=ends.assign(failed=failed, mode=ends["mode"].where(ends["mode"].isin(kept), OTHERS))
-    ), worn_out
+    pooled = ends["mode"].where(ends["mode"].isin(kept), OTHERS)
+    return replace(exposure, ends=ends.assign(failed=failed, mode=pooled)), worn_out
 
 
-def _evidence(fit: WearFit, exposure: Exposure, mode: str | None, formula: str) -> float:
+def _evidence(fit: WearFit, exposure: Exposure) -> float:
     """Twice the log-likelihood gained by a rate that rises in a line with wear; 0 if it cannot be fitted."""
     fits, _ = compete(
-        {form: partial(fit_to_exposure, fit, exposure, form, mode, formula, 0.95) for form in ("constant", "linear")}
+        {form: partial(fit_to_exposure, fit, exposure, form, None, "1", 0.95) for form in ("constant", "linear")}
     )
     return _gain(fits) or 0.0
 

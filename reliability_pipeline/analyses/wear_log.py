@@ -6,6 +6,7 @@ import pandas as pd
 from ..config.sources import kind_key
 from ..stats.degradation.resets import Sawtooth
 from .clean_data import PLANNED, CleanData
+from .days import days
 from .results import Results
 
 _AGREEING = 0.7  # share of a mode's events that must be followed by the readings of a new part
@@ -15,10 +16,6 @@ def origins(data: CleanData) -> pd.Series:
     """The time at which each unit's age is 0, on the clock of days since 1970 if the readings are dated."""
     first = data.readings.drop_duplicates("unit").set_index("unit")
     return days(first["date"]) - first["time"] if data.dated["readings"] else 0.0 * first["time"]
-
-
-def days(dates: pd.Series) -> pd.Series:
-    return (pd.to_datetime(dates) - pd.Timestamp(0)).dt.days.astype(float)
 
 
 def logged(data: CleanData, results: Results) -> pd.DataFrame:
@@ -74,9 +71,8 @@ def ending_parts(
     else:
         # A unit's readings have stopped if it was read as it failed, or has since missed its usual inspection.
         last = pd.Series(tooth.time).groupby(tooth.labels[tooth.unit]).max()
-        overdue = log["unit"].map(now) - log["time"] > 2 * (
-            np.median(tooth.wait[tooth.later]) if tooth.later.any() else np.inf
-        )
+        usual_wait = np.median(tooth.wait[tooth.later]) if tooth.later.any() else np.inf
+        overdue = log["unit"].map(now) - log["time"] > 2 * usual_wait
         stopped = (overdue | (log["unit"].map(last) == log["time"])) & ~followed & failure
         stops, goes_on = (flags.groupby([kind, mode]).transform("sum") for flags in (stopped, followed))
         unproven = (stops >= 2) & (goes_on == 0) | planned & (mode == "")
@@ -85,6 +81,5 @@ def ending_parts(
     counts = (counts | log["final"] & ~followed) & (evidence != 0)
     unsure = (failure | planned) & ~counts & ~followed & (told == 0) & (modes is None)
     repaired = bool((counts & failure & followed).any())
-    return log.assign(renews=~failure | followed | (repaired & ~log["final"]))[counts], list(
-        log.loc[unsure, "unit"].unique()
-    )
+    renews = ~failure | followed | (repaired & ~log["final"])
+    return log.assign(renews=renews)[counts], list(log.loc[unsure, "unit"].unique())

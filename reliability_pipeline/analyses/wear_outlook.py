@@ -56,46 +56,52 @@ def add_ranking(
     records: list[WearRecord], fitted: list[Measure], forecasts: dict[str | None, pd.DataFrame], results: Results
 ) -> None:
     """Units past a limit come first, and then those with least life left by any measure."""
-    tables, models = [], {measure.record.measure: measure.contest.fits[0].model for measure in fitted}
-    for record in (record for record in records if record.threshold is not None):
-        latest, origin = record.latest, record.origin.reindex(record.latest.index)
-        table = latest[["reading"]].assign(
-            measure=record.measure,
-            state=np.select([record.past, latest["reading"].isna()], ["past", "new_part"], "short"),
-            age=latest["time"] - origin,
-            part_age=latest["time"] - latest[START],
-            read_at=latest["read_at"] - origin,
-            threshold=record.threshold,
-            model=models.get(record.measure),
-            excess=(record.direction * (latest["reading"] - record.threshold)) / (np.ptp(record.rows["value"]) or 1),
-            remaining_life=np.nan,
-            upper=np.nan,
-        )
-        if record.measure in forecasts:
-            rows = forecasts[record.measure].dropna(subset="unit").set_index("unit")
-            life, safe = (rows[rows["quantity"] == name] for name in ("remaining_life", "next_inspection"))
-            table = table.assign(
-                remaining_life=life["value"], next_inspection=safe["value"], **life[["lower", "upper", "extrapolated"]]
-            )
-        tables.append(table)
-    if tables:
-        table = pd.concat(tables).rename_axis("unit").reset_index()
-        first = results.table("predictions").reindex(columns=["quantity", "scope", "value"])
-        first = first[first["quantity"] == "remaining_life"].set_index("scope")["value"]
-        table = table.assign(
-            short=table["state"] != "past", excess=-table["excess"], first=("unit=" + table["unit"]).map(first)
-        )
-        # A unit with no forecast takes the place of those that are as worn.
-        known = table.dropna(subset="first").sort_values("excess")
-        if len(known):
-            table["first"] = table["first"].fillna(
-                pd.Series(np.interp(table["excess"], known["excess"], known["first"].clip(upper=1e300)))
-            )
-        table = table.sort_values(["short", "first", "remaining_life", "upper", "excess", "unit"], ignore_index=True)
-        ranks = pd.factorize(table["unit"])[0] + 1
-        results.add(
-            "wear", table.drop(columns=["unit", "short", "first", "excess"]), scope="unit=" + table["unit"], rank=ranks
-        )
+    models = {measure.record.measure: measure.contest.fits[0].model for measure in fitted}
+    tables = [
+        _standing(record, models.get(record.measure), forecasts.get(record.measure))
+        for record in records
+        if record.threshold is not None
+    ]
+    if not tables:
+        return
+    table = pd.concat(tables).rename_axis("unit").reset_index()
+    scope, predictions = (
+        "unit=" + table["unit"],
+        results.table("predictions").reindex(columns=["quantity", "scope", "value"]),
+    )
+    lives = predictions[predictions["quantity"] == "remaining_life"].set_index("scope")["value"]
+    table = table.assign(scope=scope, short=table["state"] != "past", first=scope.map(lives))
+    # A unit with no forecast takes the place of those that are as worn.
+    if len(known := table.dropna(subset="first").sort_values("margin")):
+        alike = np.interp(table["margin"], known["margin"], known["first"].clip(upper=1e300))
+        table["first"] = table["first"].fillna(pd.Series(alike))
+    table = table.sort_values(["short", "first", "remaining_life", "upper", "margin", "unit"], ignore_index=True)
+    results.add(
+        "wear", table.drop(columns=["unit", "short", "first", "margin"]), rank=pd.factorize(table["unit"])[0] + 1
+    )
+
+
+def _standing(record: WearRecord, model: str | None, forecast: pd.DataFrame | None) -> pd.DataFrame:
+    """Each unit by one measure. Its `margin` is the way left to the limit, as a share of the range of all readings."""
+    latest, origin = record.latest, record.origin.reindex(record.latest.index)
+    table = latest[["reading"]].assign(
+        measure=record.measure,
+        state=np.select([record.past, latest["reading"].isna()], ["past", "new_part"], "short"),
+        age=latest["time"] - origin,
+        part_age=latest["time"] - latest[START],
+        read_at=latest["read_at"] - origin,
+        threshold=record.threshold,
+        model=model,
+        margin=record.direction * (record.threshold - latest["reading"]) / (np.ptp(record.rows["value"]) or 1),
+        remaining_life=np.nan,
+        upper=np.nan,
+    )
+    if forecast is None:
+        return table
+    rows = forecast.dropna(subset="unit").set_index("unit")
+    life, safe = (rows[rows["quantity"] == name] for name in ("remaining_life", "next_inspection"))
+    limits = life[["lower", "upper", "extrapolated"]]
+    return table.assign(remaining_life=life["value"], next_inspection=safe["value"], **limits)
 
 
 def add_fans(data: CleanData, measure: Measure, results: Results) -> None:

@@ -1,4 +1,4 @@
-"""One measure's readings, sorted into the parts that they were taken on."""
+"""What is known of one measure: the readings of each part, the parts in place, and how the others ended."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,16 +6,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..phrases import counted, listing
-from ..stats import FitError, WearPaths
+from ..phrases import counted
+from ..stats import WearPaths
 from ..stats.core.formula import additive, columns_of
-from ..stats.degradation.direction import wear_direction
-from ..stats.degradation.resets import Sawtooth, find_resets
-from .clean_data import CleanData
 from .conditions import plausible_conditions
 from .results import Results
-from .wear_ages import ages_now, doubt_of_ages
-from .wear_log import days, ending_parts, origins
 
 # Names that no covariate can have, since `clean` tables use them.
 START, INITIAL = "start", "entry"
@@ -40,28 +35,32 @@ class WearRecord:
     doubt_of_ages: str | None
 
     def paths(self, rows: pd.DataFrame) -> WearPaths:
-        options = {"start": START, "initial": INITIAL, "conditions": self.conditions}
-        return WearPaths.from_frame(rows, rising=self.direction > 0, **options)  # type: ignore[arg-type]
+        return WearPaths.from_frame(
+            rows, start=START, initial=INITIAL, conditions=self.conditions, rising=self.direction > 0
+        )
 
     @cached_property
     def past(self) -> pd.Series:
         return self.direction * (self.latest["reading"] - (np.nan if self.threshold is None else self.threshold)) >= 0
 
     def knowing(self, formula: str, scope: str, results: Results) -> pd.DataFrame:
-        """The rows of the parts that have a value for every column of the formula."""
-        rows, lacking = self.rows, pd.Series(False, self.rows.index)
+        """The rows of the units whose parts all have a value for every column of the formula."""
+        rows, left_out = self.rows, set()
         for name in columns_of(formula):
-            if name in rows:
-                unknown = rows[name].groupby([rows["unit"], rows[START]]).transform("count") == 0
-            elif self.conditions is not None:
-                given = self.conditions.dropna(subset=name)
-                unknown = ~rows["unit"].isin(given["unit"] if "unit" in given else rows["unit"] if len(given) else [])
-            if unknown.any():
+            if (unknown := self._lacks(name)).any():
                 units = rows.loc[unknown, "unit"]
                 example = f"{counted(units.nunique(), 'unit')} (first: unit {units.iloc[0]})"
                 results.skip(scope, f"Left out for lack of {name}: {example}. Fill those values in.")
-            lacking |= unknown
-        return rows[~lacking & ~rows["unit"].isin(rows.loc[lacking, "unit"])]
+                left_out.update(units.unique())
+        return rows[~rows["unit"].isin(left_out)]
+
+    def _lacks(self, name: str) -> pd.Series:
+        """Whether each row's part has no value at all in this column."""
+        rows = self.rows
+        if name in rows:
+            return rows[name].groupby([rows["unit"], rows[START]]).transform("count") == 0
+        given = pd.DataFrame() if self.conditions is None else self.conditions.dropna(subset=name)
+        return ~rows["unit"].isin(given["unit"]) if "unit" in given else pd.Series(given.empty, rows.index)
 
     def changing_columns(self, candidates: list[str]) -> str:
         """The formula of the conditions that could be causes, and that every unit has."""
@@ -70,134 +69,4 @@ class WearRecord:
         rows = (rows if "unit" in rows else rows.assign(unit="")).sort_values(["unit", "time"])
         rows = rows.assign(**rows.groupby("unit")[candidates].ffill(), start=0, stop=1)
         chosen = plausible_conditions(rows, candidates)[0]
-        return additive(
-            [name for name in chosen if len(self.knowing(additive([name]), "", Results(None))) == len(self.rows)]
-        )
-
-
-def read_record(
-    data: CleanData, measure: str | None, readings: pd.DataFrame, log: pd.DataFrame, scope: str, results: Results
-) -> WearRecord:
-    settings = data.fleet.degradation
-    threshold, initial = (settings.level(name, measure) for name in ("threshold", "initial"))
-    direction, now = _direction(readings, threshold, initial), ages_now(data, log)
-    readings = _before_and_after(readings, direction)
-    tooth = Sawtooth.read(readings, "unit", "time", "value", direction > 0)
-    ending, unsure = ending_parts(log, tooth.keep(~tooth.slips()), settings.modes, now)
-    if unsure:
-        results.skip(
-            scope,
-            f"Check {listing(unsure, 3)}: a failure or replacement since the last reading is not taken to be of the "
-            "worn part. Name that part's modes in [degradation] modes.",
-        )
-    renewals = ending[ending["renews"]]
-    marks = find_resets(readings, renewals, rising=direction > 0)
-    readings = readings.assign(start=marks[START])
-    _note_marks(readings, marks, scope, results)
-    doubt = doubt_of_ages(data, readings.assign(guessed=marks["guessed"])[~marks["slip"]], tooth, direction, initial)
-    readings[INITIAL] = pd.Series(initial, marks.index, float).mask(
-        marks["guessed"] | bool(doubt) & (marks[START] == 0)
-    )
-
-    unslipped = readings[~marks["slip"]]
-    firsts = unslipped.drop_duplicates("unit")
-    if threshold is not None and len(firsts) > 1 and (direction * (firsts["value"] - threshold) >= 0).mean() > 0.8:
-        results.skip(scope, "Check the threshold: nearly all units were past it when they were first read.")
-    # A last reading that is far too worn may be true, and must not be hidden.
-    last = readings[~marks["slip"] | (direction * readings["value"] > (direction * unslipped["value"]).max())]
-    last = last.drop_duplicates("unit", keep="last").set_index("unit")
-    fitted = renewals.groupby("unit")["time"].max().reindex(last.index)
-    unread = (fitted > last[START]) & (fitted >= last["time"])
-    new = direction * tooth.new_level if initial is None else initial
-    stand_ins = last.assign(time=fitted, start=fitted, value=new)[unread].reset_index()
-    now = now.reindex(last.index)
-    latest = pd.DataFrame(
-        {"time": now, START: last[START].mask(unread, fitted), "reading": last["value"], "read_at": last["time"]}
-    )
-    latest.loc[unread, ["reading", "read_at"]] = np.nan
-    serving = last.index.isin(data.units.loc[data.units["in_service"], "unit"])
-    serving &= ~last.index.isin(ending.loc[~ending["renews"], "unit"])
-
-    watched = log[log["kind"] == "censored"].set_index("unit")["time"].reindex(last.index).fillna(now)
-    ends = pd.concat(
-        [ending.assign(failed=ending["kind"] == "failure"), watched.rename("time").reset_index().assign(failed=False)]
-    )
-    origin = origins(data)
-
-    def on_the_clock(rows: pd.DataFrame, unit: pd.Series, *names: str) -> pd.DataFrame:
-        return rows.assign(**{name: rows[name] + origin.reindex(unit).fillna(0).to_numpy() for name in names})
-
-    rows = pd.concat([unslipped, stand_ins], ignore_index=True)
-    return WearRecord(
-        measure,
-        threshold,
-        direction,
-        on_the_clock(rows, rows["unit"], "time", START),
-        on_the_clock(latest, latest.index, "time", START, "read_at")[serving],
-        on_the_clock(ends[["unit", "time", "failed", "mode"]], ends["unit"], "time").reset_index(drop=True),
-        origin,
-        _conditions(data),
-        doubt,
-    )
-
-
-def _direction(readings: pd.DataFrame, threshold: float | None, initial: float | None) -> float:
-    path, values = pd.factorize(readings["unit"])[0], readings["value"].to_numpy()
-    given = (
-        None if initial is None else float(np.sign((np.median(values) if threshold is None else threshold) - initial))
-    )
-    if given and wear_direction(path, values) == -given:
-        moves = "fall" if given > 0 else "rise"
-        raise FitError(f"the readings {moves}, but threshold and initial in [degradation] say otherwise; correct them")
-    if (direction := given or wear_direction(path, values, threshold)) is None:
-        remedy = "it takes more of each unit, or the reading of a new one as initial in [degradation]"
-        raise FitError(f"the readings do not yet show whether wear raises or lowers them; {remedy}")
-    return direction
-
-
-def _before_and_after(readings: pd.DataFrame, direction: float) -> pd.DataFrame:
-    """Readings at one time that differ by most of the usual range are of the old part and the new, not repeats."""
-    own = readings.groupby("unit")
-    usual = (own["highest"].max() - own["lowest"].min()).median()
-    apart = readings["highest"] - readings["lowest"] > max(
-        usual / 2, 4 * (readings["highest"] - readings["lowest"]).median()
-    )
-    old, new = ("highest", "lowest") if direction > 0 else ("lowest", "highest")
-    both = [
-        readings.assign(value=readings["value"].mask(apart, readings[old])),
-        readings.assign(value=readings[new])[apart],
-    ]
-    return pd.concat(both).sort_index(kind="stable").reset_index(drop=True)
-
-
-def _note_marks(readings: pd.DataFrame, marks: pd.DataFrame, scope: str, results: Results) -> None:
-    if marks["slip"].any():
-        slips = readings[marks["slip"]]
-        lines = [f"{row.source_file}, line {row.source_line}" for row in slips.head(50).itertuples()]
-        more = f" and {len(slips) - 3:,} more" * (len(slips) > 3)
-        results.skip(
-            scope,
-            f"Left out of the fit as far from the readings beside them: {'; '.join(lines[:3])}{more}. Check them.",
-        )
-    parts = readings.assign(guessed=marks["guessed"]).drop_duplicates(["unit", START])
-    later = parts[parts.duplicated("unit")]
-    results.summarise(scope, replacements=len(later), replacements_guessed=later["guessed"].sum())
-    last = readings.drop_duplicates("unit", keep="last")
-    if len(lone := later[later["guessed"] & later.index.isin(last.index)]) and len(later) < 3 * len(lone):
-        units = listing(list(lone["unit"]), 3)
-        results.skip(scope, f"Check {units}: the last reading falls far back, and is taken to be of a new part.")
-    if later["guessed"].any():
-        units = listing(list(later.loc[later["guessed"], "unit"].unique()), 4)
-        results.skip(
-            scope,
-            f"Wear falls back with no replacement on record, so one was assumed: {units}. "
-            "Log replacements in [events] to date them, or correct the readings.",
-        )
-
-
-def _conditions(data: CleanData) -> pd.DataFrame | None:
-    rows = data.condition_rows
-    if rows.empty or not data.conditions or data.dated["conditions"] != data.dated["readings"]:
-        return None
-    rows = rows.assign(time=days(rows["date"])) if data.dated["conditions"] else rows
-    return rows[["time", *["unit"] * bool(rows["unit"].notna().any()), *data.conditions]]
+        return additive([name for name in chosen if not self._lacks(name).any()])

@@ -1,14 +1,18 @@
+from datetime import date
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 from reliability_pipeline.analyses import wear
+from reliability_pipeline.analyses.clean_data import CleanData
 from reliability_pipeline.analyses.formulas import check_named_columns
+from reliability_pipeline.config import load_fleet
 from reliability_pipeline.errors import InputError
 
 from ..conftest import REFERENCE
-from ..helpers import Run, clean_data, write_fleet
+from ..helpers import Run, clean_data, ingest, write_fleet
 from ..worn_fleets import WornFleet
 
 READINGS = 'readings = { path = "readings.csv" }\n'
@@ -54,6 +58,13 @@ def test_an_accelerated_test_gives_life_in_use_and_dated_conditions_give_the_sam
     by_date = analysed(tmp_path / "b", settings, readings=dated(made.readings), load=dated(made.conditions))
     slopes = (results.table("estimates").query("term == 'load'")["estimate"] for results in (aged, by_date))
     assert_allclose(*slopes, rtol=1e-5)
+
+
+def test_conditions_that_all_come_after_the_as_of_date_leave_no_model_and_say_so(tmp_path):
+    settings = READINGS + 'conditions = { path = "load.csv" }\ndegradation.formula = "load"'
+    file = write_fleet(tmp_path, settings, readings=dated(fleet(units=4).readings), load="time,load\n2030-01-01,1\n")
+    results = wear.analyse(CleanData.read(ingest(file, date(2026, 1, 1)), load_fleet(file)))
+    assert "Left out for lack of load: 4 units" in results.table("skipped")["reason"][0]
 
 
 def test_measures_in_columns_or_in_rows_give_the_same_ranking(tmp_path):

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 from reliability_pipeline.stats import (
+    FitError,
     WearPaths,
     fit_wear,
     fit_wear_hazard,
@@ -18,7 +19,7 @@ from reliability_pipeline.stats import (
     wear_life,
 )
 from reliability_pipeline.stats.degradation.fit import WEAR_MODELS
-from reliability_pipeline.stats.degradation.resets import find_resets
+from reliability_pipeline.stats.degradation.resets import Sawtooth, find_resets
 
 from ..conftest import REFERENCE
 from ..helpers import assert_matches
@@ -211,6 +212,8 @@ def test_the_life_gained_matches_the_integral_for_straight_paths(tyres):
     assert_allclose(found["mean_life", "all"], now, rtol=0.02)
     gains = [life(0, base) - now, life(factor, 0) - now, life(0, 0) - now]
     assert_allclose(found["life_gained"][["fatigue", "cut", "all"]], gains, rtol=0.05)
+    with pytest.raises(FitError, match="past the threshold already"):
+        life_gained(tyres[0], hazards, -1)
 
 
 @settings(max_examples=25)
@@ -218,11 +221,11 @@ def test_the_life_gained_matches_the_integral_for_straight_paths(tyres):
 def test_resets_are_found_where_they_are_and_nowhere_else(model, seed, sign):
     frame = WornFleet(np.random.default_rng(seed), model, 12).readings
     frame = frame.assign(value=sign * frame["value"])
-    assert not find_resets(frame, rising=sign > 0)[["start", "slip"]].any(axis=None)
+    assert not find_resets(Sawtooth.read(frame, sign))[["start", "slip"]].any(axis=None)
     worn = frame[frame["unit"] == (sign * frame.groupby("unit")["value"].last().drop(11)).idxmax()]
     both = frame.assign(
         time=frame["time"] + 8.5 * (frame["unit"] == 11), unit=frame["unit"].replace(11, worn["unit"].iloc[0])
     )
-    marks = find_resets(both, rising=sign > 0)
+    marks = find_resets(Sawtooth.read(both, sign))
     assert marks.loc[frame["unit"] == 11, "start"].between(worn["time"].max(), 8.5).all()
     assert marks["guessed"].sum() == 9

@@ -26,10 +26,8 @@ def mean_wear(fit: WearFit) -> pd.DataFrame:
 
     def during(values: np.ndarray) -> np.ndarray:
         """The sum over the steps that span each gap between times."""
-        changes = np.bincount(place[paths.later - 1], values, len(times)) - np.bincount(
-            place[paths.later], values, len(times)
-        )
-        return np.cumsum(changes)[:-1]
+        begun, ended = (np.bincount(place[at], values, len(times)) for at in (paths.later - 1, paths.later))
+        return np.cumsum(begun - ended)[:-1]
 
     reading, length = during(np.ones(len(expected))).round(), np.maximum(paths.steps(clock), 1e-9 * mean.span)
     curves = {

@@ -77,9 +77,8 @@ def forecast_wear(
     else:
         limits = [Limit.of(fits, threshold, times)]
     age = pd.concat([limit.units["age"] for limit in limits]).groupby(level=0).max()
-    age = age.set_axis(age.index.astype(object)).drop(
-        [unit for limit in limits for unit in limit.past], errors="ignore"
-    )
+    past = [unit for limit in limits for unit in limit.past]
+    age = age.set_axis(age.index.astype(object)).drop(past, errors="ignore")
     if age.empty:
         raise FitError("no unit in service is still short of the threshold")
 
@@ -90,12 +89,8 @@ def forecast_wear(
         lives, chances = _first_crossing(limits, units.index, horizons, (draws, replicates), rng)
         *life, safe = sample_quantiles(lives, levels)
         where = (units.index.to_numpy(), units.to_numpy())
-        tables += [
-            forecast_rows("remaining_life", np.nan, life, _beyond(limits, units.index, life[0]), *where),
-            forecast_rows(
-                "next_inspection", np.nan, (safe, np.zeros(len(safe)), safe), _beyond(limits, units.index, safe), *where
-            ),
-        ]
+        for quantity, waits in (("remaining_life", life), ("next_inspection", [safe, np.zeros(len(safe)), safe])):
+            tables.append(forecast_rows(quantity, np.nan, waits, _beyond(limits, units.index, waits[0]), *where))
         for horizon, drawn, total in zip(horizons, chances, totals, strict=True):
             chance, beyond = drawn.mean(axis=1), _beyond(limits, units.index, np.full(len(units), horizon))
             total.add(drawn, np.ones(len(units)))

@@ -81,9 +81,8 @@ class GammaFuture(Future):
         gap, score = np.broadcast_arrays(self._gap(limit), self.normal[0])
         axes = ((np.log(gap), _LOG_GAPS), (score, _SCORES))
         place = [(np.clip(value, axis[0], axis[-1]) - axis[0]) / (axis[1] - axis[0]) for value, axis in axes]
-        return (
-            self.scale * (1 + gap) * np.exp(ndimage.map_coordinates(_passage(), place, mode="nearest", prefilter=False))
-        )
+        log_ratio = ndimage.map_coordinates(_passage(), place, mode="nearest", prefilter=False)
+        return self.scale * (1 + gap) * np.exp(log_ratio)
 
     def chance(self, limit: float, dose: np.ndarray) -> np.ndarray:
         return special.gammaincc(np.maximum(dose / self.scale, 1e-300), self._gap(limit))

@@ -6,6 +6,7 @@ The rate is exp(x b) (base + factor (z - onset)**power) at the wear z since new,
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,14 +22,21 @@ from .curves import along
 from .exposure import Exposure
 from .fit import WearFit
 
-# The failures that each form takes, and what it must win by in AIC.
-HAZARD_FORMS = {"constant": (1, 0), "linear": (5, 0), "power": (5, 0), "base_power": (15, 2), "onset_power": (15, 4)}
-_STARTS: dict[str, list[float]] = {
-    "constant": [0],
-    "linear": [0.7, 0.8],
-    "power": [0, 0],
-    "base_power": [0.7, 0, 0.7],
-    "onset_power": [0.5, 0],
+
+class Form(NamedTuple):
+    failures: int  # the least that it takes
+    handicap: float  # what it must win by in AIC
+    terms: tuple[str, ...]
+    start: tuple[float, ...]  # a parameter for each term
+    squared: tuple[int, ...] = ()  # the parameters that are squared, so that 0 is an ordinary maximum
+
+
+HAZARD_FORMS = {
+    "constant": Form(1, 0, ("base",), (0,)),
+    "linear": Form(5, 0, ("base", "factor"), (0.7, 0.8), squared=(0, 1)),
+    "power": Form(5, 0, ("factor", "power"), (0, 0)),
+    "base_power": Form(15, 2, ("base", "factor", "power"), (0.7, 0, 0.7), squared=(0,)),
+    "onset_power": Form(15, 4, ("factor", "power"), (0.5, 0)),
 }
 _FLOOR = 0.02  # of the highest wear: what a power law takes for a part that stays as new, where it is 0 or infinite
 
@@ -48,10 +56,13 @@ class Hazard:
     onset: float = 0.0
 
     @property
+    def terms(self) -> tuple[str, ...]:
+        return HAZARD_FORMS[self.form].terms
+
+    @property
     def spreads(self) -> np.ndarray:
-        """The parameters that are squared, so that 0 is an ordinary maximum."""
-        squared = {"linear": [0, 1], "base_power": [0]}.get(self.form, [])
-        return np.isin(np.arange(len(_STARTS[self.form]) + self.stress.x.shape[1]), squared)
+        """Which parameters count without their sign."""
+        return np.isin(np.arange(len(self.terms) + self.stress.x.shape[1]), HAZARD_FORMS[self.form].squared)
 
     def parts(self, own: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The base, factor and power, from parameters along the first axis."""
@@ -65,7 +76,7 @@ class Hazard:
         return zero, np.exp(own[0] + own[1]), np.exp(own[1]) - (self.form == "power")
 
     def clock(self, thetas: np.ndarray, stress: Stress | None = None) -> Clock:
-        return Clock(stress or self.stress, thetas[:, len(_STARTS[self.form]) :], 1 / self.size)
+        return Clock(stress or self.stress, thetas[:, len(self.terms) :], 1 / self.size)
 
     def mean_rate(self, thetas: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         """While wear since new runs straight between these levels, which have draws along their first axis."""
@@ -91,15 +102,12 @@ class _Likelihood:
 
     def _of(self, thetas: np.ndarray) -> np.ndarray:
         hazard, points, later = self.hazard, self.exposure, self.exposure.later
-        clock, (path, age, wear) = (
-            hazard.clock(thetas),
-            (self.failures[name].to_numpy() for name in ("path", "age", "wear")),
-        )
+        path, age, wear = (self.failures[name].to_numpy() for name in ("path", "age", "wear"))
+        clock = hazard.clock(thetas)
         shown = clock.at(points.path, points.age)
         rate = hazard.mean_rate(thetas, points.wear[None, later - 1], points.wear[None, later])
-        at_failures = clock.speed[:, hazard.stress.piece_at(path, age)] * hazard.mean_rate(
-            thetas, wear[None], wear[None]
-        )
+        speed = clock.speed[:, hazard.stress.piece_at(path, age)]
+        at_failures = speed * hazard.mean_rate(thetas, wear[None], wear[None])
         return np.log(at_failures).sum(axis=1) - (rate * (shown[:, later] - shown[:, later - 1])).sum(axis=1)
 
 
@@ -112,7 +120,7 @@ class WearHazardFit(Fit):
 
     @property
     def _score(self) -> float:
-        return round(self.aic + HAZARD_FORMS[self._likelihood.hazard.form][1], 6)
+        return round(self.aic + HAZARD_FORMS[self._likelihood.hazard.form].handicap, 6)
 
     @cached_property
     def _posterior(self) -> tuple[np.ndarray, np.ndarray]:
@@ -159,20 +167,20 @@ def fit_to_exposure(
     if form not in HAZARD_FORMS:
         raise ValueError(f"form must be one of {', '.join(HAZARD_FORMS)}, not {form!r}")
     failures, (design, stress, notes) = exposure.failures(mode), read_stress(fit._mean.paths, formula)
-    if len(failures) < (needed := HAZARD_FORMS[form][0] + 5 * stress.x.shape[1]):
+    if len(failures) < (needed := HAZARD_FORMS[form].failures + 5 * stress.x.shape[1]):
         raise FitError(f"it takes {needed} failures, and there are {len(failures)}")
     time = np.diff(exposure.age, prepend=0)[exposure.later].sum()
     hazard = Hazard(form, stress, exposure.new, max(exposure.wear.max(), 1e-300), len(failures) / time)
-    start, tried = np.r_[_STARTS[form], np.zeros(stress.x.shape[1])], []
+    start, tried = np.r_[HAZARD_FORMS[form].start, np.zeros(stress.x.shape[1])], []
     # The likelihood is not smooth in the onset, which is therefore taken from a grid.
     shares = np.linspace(0.1, 0.9, 5) if form == "onset_power" else [0]
     for share in shares:
         likelihood = _Likelihood(replace(hazard, onset=share * failures["wear"].min() / hazard.top), exposure, failures)
         with suppress(FitError):
-            best = maximize(
-                by_differences(likelihood, columns=True), start, tolerance=1e-8, reach=1, bound=10, steps=40
-            )
-            tried += [(best, likelihood)] * bool(np.abs(best.next_step).max() < RUNAWAY_STEP)
+            objective = by_differences(likelihood, columns=True)
+            best = maximize(objective, start, tolerance=1e-8, reach=1, bound=10, steps=40)
+            if np.abs(best.next_step).max() < RUNAWAY_STEP:
+                tried.append((best, likelihood))
     if not tried:
         raise FitError("the likelihood has no maximum: these failures cannot fix the parameters")
     best, likelihood = max(tried, key=lambda found: found[0].value)
@@ -184,23 +192,18 @@ def fit_to_exposure(
 
 def _estimates(hazard: Hazard, design: Design, best: Maximum, z: float) -> pd.DataFrame:
     def terms(thetas: np.ndarray) -> dict[str, np.ndarray]:
-        slopes = thetas[:, len(_STARTS[hazard.form]) :] / design.spread
+        slopes = thetas[:, len(hazard.terms) :] / design.spread
         (base, factor, power), size = hazard.parts(thetas.T), hazard.size * np.exp(-slopes @ design.centre)
         own = {"base": size * base, "factor": size * factor / hazard.top**power, "power": power}
-        names = {"constant": ["base"], "linear": ["base", "factor"], "base_power": own}.get(
-            hazard.form, ["factor", "power"]
-        )
-        return {name: own[name] for name in names} | {f"slope {k}": slope for k, slope in enumerate(slopes.T)}
+        return {name: own[name] for name in hazard.terms} | {f"slope {k}": slope for k, slope in enumerate(slopes.T)}
 
-    keys, values, covariance = best.delta(terms)
-    names = [*keys[: len(_STARTS[hazard.form])], *design.names]
+    names, (_, values, covariance) = [*hazard.terms, *design.names], best.delta(terms)
     table = estimates_table(names, values, covariance, z, ["base", "factor"])
     for place in np.flatnonzero(hazard.spreads):  # symmetric in the root, and stopping at 0
         root, margin = max(best.point[place], 1e-6), z * np.sqrt(best.covariance[place, place])
         squared = terms(np.where(np.arange(len(names)) == place, root, best.point)[None])[names[place]][0]
-        table.loc[names[place], ["lower", "upper"]] = (
-            squared * (np.maximum([root - margin, root + margin], 0) / root) ** 2
-        )
+        ends = np.maximum([root - margin, root + margin], 0)
+        table.loc[names[place], ["lower", "upper"]] = squared * (ends / root) ** 2
     if hazard.form == "onset_power":
         table.loc["onset"] = [hazard.onset * hazard.top, np.nan, np.nan, np.nan]
     return table

@@ -62,9 +62,8 @@ class LogPath(Process):
         """
         noise, (size, link, shape) = self.size * np.exp(own[:, :1]), own.T[1:, :, None]
         log_wear, log_mean = np.log(np.where(used, _worn(paths, self.origin), 1)), np.log(np.where(used, mean, 1))
-        one, two = (
-            used / noise * part for part in (size + link * (log_mean - self.centre), shape * (log_mean - self.centre))
-        )
+        along = log_mean - self.centre
+        one, two = used / noise * (size + link * along), used / noise * (shape * along)
         residual = (log_wear - log_mean) / noise
 
         def total(values: np.ndarray) -> np.ndarray:
@@ -95,10 +94,12 @@ class LogPath(Process):
         one = first - b * (two - second) / a
         origin, reached = (paths.wear - _worn(paths, self.origin))[paths.first], mean[:, None, paths.last]
         likely = (self.centre + size * one, 1 + link * one + shape * two)
-        parts = (origin, reached, self.centre, likely, (size / a, link / a), self.size * np.exp(own[:, :1, None]))
-        height, exponent = (value + doubt * normal[1] for value, doubt in zip(*parts[3:5], strict=True))
-        level = origin + _curve(height, exponent, reached, self.centre)
-        return LogPathFuture(level, np.ones((1, 1, len(origin))), normal[2:], height, exponent, *parts)
+        doubt, noise = (size / a, link / a), self.size * np.exp(own[:, :1, None])
+        height, exponent = (value + error * normal[1] for value, error in zip(likely, doubt, strict=True))
+        level, speed = origin + _curve(height, exponent, reached, self.centre), np.ones((1, 1, len(origin)))
+        return LogPathFuture(
+            level, speed, normal[2:], height, exponent, origin, reached, self.centre, likely, doubt, noise
+        )
 
 
 @dataclass(frozen=True)

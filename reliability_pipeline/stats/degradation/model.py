@@ -10,6 +10,7 @@ from .clock import Clock, Stress
 from .curves import Curve, along
 from .paths import WearPaths
 
+FAR = 15.0  # no parameter of a real maximum is this large
 _BLOCK_VALUES = 60_000
 
 

@@ -1,6 +1,6 @@
 """The life of a new part, in the fleet as it is or under other conditions."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +14,7 @@ from .fit import WearFit
 from .model import MeanWear
 
 PARTS, DRAWS = 64, 256
+_SHARES = np.array([0.1, 0.5])
 
 
 def initial_wear(fit: WearFit) -> np.ndarray:
@@ -45,6 +46,14 @@ def unworn(fit: WearFit, like: np.ndarray, use: Mapping[str, object] | None = No
     return replace(mean, paths=paths, stress=Stress.steady(x.repeat(len(like), axis=0)))
 
 
+def limit_ahead(ensemble: Ensemble, threshold: float) -> float:
+    """The threshold as wear, which a new part must be short of."""
+    limit = ensemble.as_wear(threshold)
+    if np.median(initial_wear(ensemble.best)) >= limit:
+        raise FitError("a new part would be past the threshold already")
+    return limit
+
+
 def new_courses(
     ensemble: Ensemble,
     draws: int,
@@ -70,23 +79,18 @@ def wear_life(
     threshold: float,
     use: Mapping[str, object] | None = None,
     *,
-    shares: Sequence[float] = (0.1, 0.5),
     confidence: float = 0.95,
     seed: int = 0,
 ) -> pd.DataFrame:
-    """The age (`value`, `lower`, `upper`) by which each `share` of new parts reach the threshold.
+    """The age (`value`, `lower`, `upper`) by which a `share` of 0.1, and of 0.5, of new parts reach the threshold.
 
     `use` gives a steady value for each column of the formula. Without it, new parts see the stresses on record.
     """
     ensemble = Ensemble(fits)
-    limit = ensemble.as_wear(threshold)
-    if not all(0.005 <= share <= 0.995 for share in shares):
-        raise ValueError(f"shares must lie between 0.005 and 0.995, not {shares}")
-    if np.median(initial_wear(ensemble.best)) >= limit:
-        raise FitError("a new part would be past the threshold already")
+    limit = limit_ahead(ensemble, threshold)
     courses = new_courses(ensemble, DRAWS, np.random.default_rng(seed), use)
     ages = np.sort(np.concatenate([course.crossing_age(limit) for course in courses]).reshape(DRAWS, -1), axis=1)
-    drawn = ages[:, (np.asarray(shares) * ages.shape[1]).astype(int)].T
+    drawn = ages[:, (_SHARES * ages.shape[1]).astype(int)].T
     (lower, upper), value = quantiles(drawn, confidence, counts=True), np.sort(drawn)[:, DRAWS // 2]
     beyond = value > ensemble.best._mean.span
-    return pd.DataFrame({"share": shares, "value": value, "lower": lower, "upper": upper, "extrapolated": beyond})
+    return pd.DataFrame({"share": _SHARES, "value": value, "lower": lower, "upper": upper, "extrapolated": beyond})

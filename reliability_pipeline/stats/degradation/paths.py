@@ -66,11 +66,8 @@ class WearPaths:
         opens = ~keys.iloc[row].duplicated(["unit", "start"]).to_numpy()
         first, path, age, read = row[opens], np.cumsum(opens) - 1, age[row], read[row]
 
-        new = (
-            column(frame, initial).to_numpy(dtype=float)[row]
-            if isinstance(initial, str)
-            else np.full(len(row), initial, float)
-        )
+        given = column(frame, initial).to_numpy(dtype=float)[row] if isinstance(initial, str) else initial
+        new = np.full(len(row), given, float)
         gaps = np.flatnonzero(opens & (age > 0) & np.isfinite(new))
         assumed = np.insert(np.zeros(len(row), dtype=bool), gaps, True)
         path, row = np.insert(path, gaps, path[gaps]), np.insert(row, gaps, row[gaps])

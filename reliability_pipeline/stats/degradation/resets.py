@@ -7,8 +7,6 @@ import numpy as np
 import pandas as pd
 
 from ..core.columns import codes, numbers
-from ..core.errors import FitError
-from .direction import wear_direction
 
 _OFTEN = 0.1  # share of the steps
 _LARGE, _NOTABLE = 0.25, 0.1  # shares of the usual range of a unit's readings
@@ -25,18 +23,15 @@ class Sawtooth:
     wear: np.ndarray
 
     @classmethod
-    def read(cls, frame: pd.DataFrame, unit: str, time: str, value: str, rising: bool | None) -> "Sawtooth":
-        if frame.empty:
-            raise FitError("there are no readings")
-        (code, labels), when, read = codes(frame, unit), numbers(frame, time), numbers(frame, value)
-        row = np.lexsort((when, code))
-        direction = wear_direction(code[row], read[row]) if rising is None else 1.0 if rising else -1.0
-        if direction is None:
-            raise FitError("the readings do not show whether wear raises or lowers them; say which, with rising")
-        row = np.lexsort((-direction * read, when, code))
-        return cls(labels, row, code[row], when[row], direction * read[row])
+    def read(cls, frame: pd.DataFrame, direction: float) -> "Sawtooth":
+        """From the columns `unit`, `time` and `value`. Wear is the value times `direction`."""
+        (code, labels), time, wear = codes(frame, "unit"), numbers(frame, "time"), direction * numbers(frame, "value")
+        row = np.lexsort((-wear, time, code))
+        return cls(labels, row, code[row], time[row], wear[row])
 
-    def keep(self, kept: np.ndarray) -> "Sawtooth":
+    @cached_property
+    def without_slips(self) -> "Sawtooth":
+        kept = ~self.slips
         return Sawtooth(self.labels, self.row[kept], self.unit[kept], self.time[kept], self.wear[kept])
 
     @cached_property
@@ -74,12 +69,10 @@ class Sawtooth:
     @cached_property
     def _surprise(self) -> np.ndarray:
         """How far each step falls short of the usual, in robust standard deviations of those that are not steep."""
+        if not self._ordinary.any():
+            return np.zeros(len(self.rise))
         short = self.rate * self.wait - self.rise
-        return (
-            short / (1.48 * np.median(np.abs(short[self.later & ~self._steep])) + 1e-300)
-            if self._ordinary.any()
-            else 0 * short
-        )
+        return short / (1.48 * np.median(np.abs(short[self.later & ~self._steep])) + 1e-300)
 
     @cached_property
     def dip(self) -> float:
@@ -99,20 +92,16 @@ class Sawtooth:
     @cached_property
     def new_level(self) -> float:
         """The wear of a new part, roughly."""
-        after = self.wear[self.falls]
-        fresh = (
-            np.inf
-            if not len(after)
-            else np.median(np.maximum(after - self.rate * self.wait[self.falls] / 2, self.wear.min()))
-        )
+        when_fitted = np.maximum(self.wear - self.rate * self.wait / 2, self.wear.min())[self.falls]
+        fresh = np.median(when_fitted) if len(when_fitted) else np.inf
         return float(min(np.quantile(self.wear[~self.later], 0.2), fresh))
 
+    @cached_property
     def slips(self) -> np.ndarray:
-        """Readings far from neighbours that agree with each other, and last readings far beyond all others."""
+        """Readings far from neighbours that agree with each other, last readings far too worn, and any far too new."""
         onward, inner = np.roll(self.rise, -1), self.later & np.roll(self.later, -1)
         down = self.rise < -max(_LARGE * self.range, 3 * self.dip)
         calm = self._ordinary & ~np.roll(down, 1) & ~np.roll(down, -1)
-        sunk = self.wear < pd.Series(self.wear).groupby(self.unit).transform("median").to_numpy() - 3 * self.range
         if calm.sum() < 5:
             return np.zeros(len(calm), dtype=bool)
         usual = np.quantile(np.abs(self.rise[calm]), 0.95, method="lower")
@@ -120,10 +109,10 @@ class Sawtooth:
         spike = (down & np.roll(leap, -1)) | (leap & np.roll(down, -1))
         agree = self.rise + onward > -2 * self.dip
         runaway = self.later & ~inner & (self.rise > max(10 * usual, 3 * self.range))
+        sunk = self.wear < pd.Series(self.wear).groupby(self.unit).transform("median").to_numpy() - 3 * self.range
+        sunk &= self.wear < np.quantile(self.wear, 0.1) - 2 * self.range
         found = inner & spike & agree
-        return (
-            (found & ~np.roll(found, 1)) | runaway | sunk & (self.wear < np.quantile(self.wear, 0.1) - 2 * self.range)
-        )
+        return (found & ~np.roll(found, 1)) | runaway | sunk
 
     def next_reading(self, unit: np.ndarray, time: np.ndarray) -> np.ndarray:
         """The first reading of a part fitted at this time, or -1. One at that very time counts if it fell back."""
@@ -148,27 +137,17 @@ class Sawtooth:
         return np.where(tells | (reading >= 0) & self.falls[reading], self._looks_new(reading, time), np.nan)
 
 
-def find_resets(
-    frame: pd.DataFrame,
-    renewals: pd.DataFrame | None = None,
-    *,
-    unit: str = "unit",
-    time: str = "time",
-    value: str = "value",
-    rising: bool | None = None,
-) -> pd.DataFrame:
-    """For each reading, the `start` of its part, whether that was `guessed`, and whether the reading is a `slip`.
+def find_resets(whole: Sawtooth, renewals: pd.DataFrame | None = None) -> pd.DataFrame:
+    """For each row that was read, the `start` of its part, whether that was `guessed`, and whether it is a `slip`.
 
     `renewals` has the `unit` and `time` of known replacements. A reading that loses over half of the wear so far,
     by far more than error explains, shows another; its time is guessed from the mean rate of wear.
     """
-    whole = Sawtooth.read(frame, unit, time, value, rising)
-    slip = whole.slips()
-    tooth = whole.keep(~slip)
+    tooth = whole.without_slips
     start = np.full(len(tooth.row), -np.inf)
     if renewals is not None:
-        fitted = numbers(renewals, time)
-        reading = tooth.next_reading(pd.Index(tooth.labels).get_indexer(renewals[unit]), fitted)
+        fitted = numbers(renewals, "time")
+        reading = tooth.next_reading(pd.Index(tooth.labels).get_indexer(renewals["unit"]), fitted)
         np.maximum.at(start, reading[reading >= 0], fitted[reading >= 0])
     unlogged = tooth.falls & np.isinf(start)
     worn_for = np.maximum(tooth.wear - tooth.new_level, 0) / tooth.rate
@@ -179,4 +158,4 @@ def find_resets(
     start[astray] = (tooth.time - worn_for)[astray]
     marks = pd.DataFrame({"start": start, "guessed": 1.0 * (unlogged & (tooth.wait > 0) | astray)}, tooth.row)
     marks = marks[np.isfinite(start)].reindex(whole.row).groupby(whole.unit).ffill().fillna(0)
-    return marks.assign(guessed=marks["guessed"] > 0, slip=slip).sort_index().set_axis(frame.index)
+    return marks.assign(guessed=marks["guessed"] > 0, slip=whole.slips).sort_index()
