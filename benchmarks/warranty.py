@@ -10,8 +10,9 @@ from reliability_pipeline import stats
 from reliability_pipeline.stats.forecasting import backtest
 from reliability_pipeline.stats.forecasting.log import Log
 from reliability_pipeline.stats.forecasting.scoring import Choice
-from reliability_pipeline.stats.warranty import forecast
+from reliability_pipeline.stats.warranty import trials
 from reliability_pipeline.stats.warranty.exposure import Exposure
+from reliability_pipeline.stats.warranty.forecast import Window
 from reliability_pipeline_tests.sold_fleets import COVER, USAGE_LIMIT, SoldFleet, dates
 
 from .studies import run
@@ -52,11 +53,11 @@ def claims(rng, day=700, recorded=1.0, **truth):
     fleet = SoldFleet(rng, **truth)
     limits = {"age_limit": COVER, "usage_limit": USAGE_LIMIT if truth.get("usage") else None}
     book = stats.Claims.from_frames(*fleet.known(day, recorded, rng), dates(day), **limits)
-    choice, exposure = Choice(forecast.trials_of(book, [HORIZON]), 0.95), Exposure.of(book)
-    model = choice.among(list(forecast.FORECASTERS))
+    choice, exposure = Choice(trials.trials_of(book, [HORIZON]), 0.95), Exposure.of(book)
+    model = choice.among(list(trials.FORECASTERS))
 
     def total(name, reach):
-        outlook = forecast.FORECASTERS[name](exposure, HORIZON).over(forecast.Window.of(exposure, 0, reach, True))
+        outlook = trials.FORECASTERS[name](exposure, HORIZON).over(Window.of(exposure, 0, reach, True))
         return choice.applied(name, HORIZON, outlook).total
 
     coming, soon = fleet.coming(day, HORIZON), total(model, HORIZON)

@@ -1,5 +1,7 @@
 """The curves of cumulative damage: paths so far, fans of futures and the size of steps by age."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
@@ -17,7 +19,7 @@ _MIN_UNITS_FOR_NEW = 3
 
 def add_paths(log: DamageRows, lives: pd.Index, results: Results, curve: str = "damage_path") -> None:
     """The recorded total of evenly spaced lives. `term` tells a unit's lives apart, and says which ended."""
-    rows = log.rows[log.rows["unit"].isin(lives[:: -(-len(lives) // MAX_PATHS)])]
+    rows = log.rows[log.rows["unit"].isin(lives[:: math.ceil(len(lives) / MAX_PATHS)])]
     total = (rows["`damage"].fillna(0) + rows["`earlier"]).groupby(rows["unit"]).cumsum()
     points = pd.DataFrame({"life": rows["unit"], "time": rows["stop"], "value": total})
     first = rows.drop_duplicates("unit")

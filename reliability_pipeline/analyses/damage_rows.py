@@ -53,7 +53,7 @@ def damage_rows(data: CleanData, of: str, results: Results) -> DamageRows:
         )
     units = data.units.set_index("unit").reindex(histories.labels[histories.unit[opens]])
     kept, is_last = rows[~after], ~units.index.duplicated(keep="last")
-    lives = pd.DataFrame({"name": units.index, "total": 0.0, "renewed": born[opens] > 0})
+    lives = pd.DataFrame({"name": units.index, "renewed": born[opens] > 0})
     lives["age"] = np.fmax(units["age"].to_numpy() - born[opens], rows.groupby("unit")["stop"].max())
     lives["total"] = (kept["`damage"].fillna(0) + kept["`earlier"]).groupby(kept["unit"]).sum()
     lives["running"] = is_last & units["in_service"].to_numpy() & ~(over | after).groupby(rows["unit"]).any()

@@ -1,10 +1,11 @@
 """Does it pay to replace a working unit, or to overhaul one, and when?"""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from ..stats import FitError, Histories, fit_rate, overhaul_interval, replacement_age
-from ..stats.recurrent.choice import models_for
 from .clean_data import CleanData
 from .life_figures import usual_conditions
 from .life_models import LifeModel
@@ -16,6 +17,10 @@ MIN_FAILURES = 10
 _CLEARLY = 2  # in log likelihood
 _PAST_DUE = 1.5
 _REMEDY = "set planned_cost and failure_cost in [decisions]"
+
+
+def _options(data: CleanData) -> dict[str, Any]:
+    return {"current": data.fleet.decisions.current, "confidence": data.fleet.confidence, "seed": data.fleet.seed}
 
 
 def _record(found: pd.Series, scope: str, model: str, costs: tuple[float, float], results: Results) -> None:
@@ -30,18 +35,16 @@ def advise_replacement(data: CleanData, model: LifeModel, results: Results) -> N
     mode = scope.name.removeprefix("mode=") if scope.name.startswith("mode=") else None
     planned, failure = (settings.cost(name, mode) for name in ("planned_cost", "failure_cost"))
     if failure is None and scope.of_parts:
-        own = data.events[
-            (data.events["failures"] > 0) & (data.events["mode"].fillna("(blank)") == mode if mode else True)
-        ]
-        failure = own["cost"].mean() if own["cost"].count() >= MIN_COSTS and own["cost"].mean() > 0 else None
+        failures = data.events[data.events["failures"] > 0]
+        costs = failures["cost"][failures["mode"].fillna("(blank)") == mode] if mode else failures["cost"]
+        failure = costs.mean() if costs.count() >= MIN_COSTS and costs.mean() > 0 else None
     if planned is None or failure is None:
         if scope.name == "fleet":
             results.skip(scope.name, f"No advice on planned work: {_REMEDY}.")
         return
     with results.skipping(scope.name, "advice on replacement"):
         at = scope.lives[["count", *model.columns]].assign(**usual_conditions(model))
-        options = {"current": settings.current, "confidence": data.fleet.confidence, "seed": data.fleet.seed}
-        found = replacement_age(model.fits, planned, failure, at=at, count="count", **options)  # type: ignore[arg-type]
+        found = replacement_age(model.fits, planned, failure, at=at, count="count", **_options(data))
         _record(found, scope.name, model.fits[0].model, (planned, failure), results)
 
 
@@ -59,9 +62,14 @@ def advise_overhaul(data: CleanData, scope: EventScope, results: Results) -> Non
         if scope.failures < MIN_FAILURES:
             raise FitError(f"it takes {MIN_FAILURES} failures, and there are {scope.failures}")
         histories = _since_overhaul(data, scope)
-        fit = fit_rate(histories, models_for(histories)[-2])
-        options = {"current": settings.current, "confidence": data.fleet.confidence, "seed": data.fleet.seed}
-        _record(overhaul_interval(fit, planned, failure, **options), scope.name, fit.model, (planned, failure), results)  # type: ignore[arg-type]
+        fit = fit_rate(histories, "power_law_frailty" if len(np.unique(histories.unit)) > 1 else "power_law")
+        _record(
+            overhaul_interval(fit, planned, failure, **_options(data)),
+            scope.name,
+            fit.model,
+            (planned, failure),
+            results,
+        )
 
 
 def _since_overhaul(data: CleanData, scope: EventScope) -> Histories:

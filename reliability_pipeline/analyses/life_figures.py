@@ -10,8 +10,10 @@ from scipy import special
 
 from ..config import Fleet
 from ..phrases import describe
-from ..stats import acceleration_factor, life_figures
+from ..stats import life_figures
 from ..stats.life.aft import AftFit
+from ..stats.life.figures import life_ratio
+from ..stats.life.mix import Mix
 from .life_bounds import HEADLINES, wanted
 from .life_models import LifeModel
 from .results import Results
@@ -102,7 +104,8 @@ def add_factors(model: LifeModel, use: dict[str, Any], at: pd.DataFrame, confide
     for level in (level for level in levels.to_dict("records") if level != use):
 
         def factor(fit: AftFit, confidence: float, level: dict = level) -> pd.DataFrame:
-            return pd.DataFrame([acceleration_factor(fit, at.assign(**level), at, confidence=confidence)])
+            tested, used = Mix(fit, at.assign(**level), "count"), Mix(fit, at, "count")
+            return pd.DataFrame([life_ratio(fit, tested, used, None, confidence)])
 
         labels = {"condition": describe(use), "against": describe(level), "extrapolated": is_untested(model, use)}
         results.add(

@@ -13,9 +13,7 @@ from ..stats.forecasting.backtest import FITTED, MIN_FAILURES
 from ..stats.forecasting.naive import NAIVE, RECENT_HORIZONS, average_rates
 from ..stats.forecasting.scoring import Trial
 from ..stats.life.outlook import Survivors
-from .life_models import LifeModel
-
-_USUAL = ("weibull", "lognormal", "loglogistic")
+from .life_models import USUAL, LifeModel
 
 
 def trials_from(
@@ -29,7 +27,7 @@ def trials_from(
         raise FitError("there are too few failures, or no survivors")
     stress = model.scope.stress(model.formula)
     fit = partial(fit_aft, then, model.formula, **model.scope.columns, **stress)
-    fits = [each for each in compete({name: partial(fit, distribution=name) for name in _USUAL})[0] if each.is_finite]
+    fits = [each for each in compete({name: partial(fit, distribution=name) for name in USUAL})[0] if each.is_finite]
     if not fits:
         raise FitError("no distribution can be fitted")
     ahead, later = Survivors.of(fits, then[running], np.random.default_rng(seed), **stress), lives[running]

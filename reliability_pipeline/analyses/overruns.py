@@ -16,7 +16,8 @@ from ..stats.forecasting.log import Log
 from ..stats.forecasting.scoring import Choice
 from ..stats.warranty.claims import Claims
 from ..stats.warranty.exposure import Exposure
-from ..stats.warranty.forecast import FORECASTERS, ClaimForecast, NaiveClaims, Window
+from ..stats.warranty.forecast import ClaimForecast, Window
+from ..stats.warranty.trials import FORECASTERS, NaiveClaims
 from .results import Results
 
 QUESTION = "above_forecast"

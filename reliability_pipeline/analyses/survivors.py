@@ -91,26 +91,21 @@ class SurvivorForecasts:
             "predictions", kept.assign(value=np.minimum(kept["value"], most), upper=np.minimum(kept["upper"], most))
         )
         if naive and recorder.scope == "fleet":
-            units, confidence = recorder.units, recorder.fleet.confidence
-            chance = outlook.mean / np.maximum(units["count"], 1)
-            labels = {"horizon": horizon, "model": self.chosen, "extrapolated": False}
-            each = units.rename(columns={"count": "units"}).assign(**labels)
-            lower, upper = single_failure_limits(chance, confidence) * units["count"].to_numpy()
-            self.results.add(
-                "predictions", each, quantity="expected_failures", value=outlook.mean, lower=lower, upper=upper
-            )
-            _, lower, upper = outlook.scaled(1 / np.maximum(units["count"].to_numpy(), 1)).each.chance_of_any(
-                confidence
-            )
-            self.results.add(
-                "predictions",
-                each,
-                quantity="failure_probability",
-                value=chance,
-                lower=lower,
-                upper=np.maximum(upper, chance),
-            )
+            self._add_naive_units(outlook, recorder.units, horizon)
         return forecast[~((forecast["horizon"] == horizon) & (naive | overruled & forecast["unit"].isna()))]
+
+    def _add_naive_units(self, outlook: Outlook, units: pd.DataFrame, horizon: float) -> None:
+        """A row may stand for many units, each of which fails once at most."""
+        confidence, count = self.data.fleet.confidence, units["count"].to_numpy()
+        each = units.rename(columns={"count": "units"}).assign(horizon=horizon, model=self.chosen, extrapolated=False)
+        of_one = outlook.scaled(1 / np.maximum(count, 1))
+        limits, several = single_failure_limits(of_one.mean, confidence) * count, np.flatnonzero(count > 1)
+        limits[:, several] = np.minimum(outlook.take(several).each.count(confidence)[1:], count[several])
+        expected = {"value": outlook.mean, "lower": limits[0], "upper": limits[1]}
+        self.results.add("predictions", each, quantity="expected_failures", **expected)
+        _, lower, upper = of_one.each.chance_of_any(confidence)
+        chance = {"value": of_one.mean, "lower": lower, "upper": np.maximum(upper, of_one.mean)}
+        self.results.add("predictions", each, quantity="failure_probability", **chance)
 
     def add_modes(self, models: list[LifeModel]) -> None:
         """From each mode's own hazard, on the survivors that no mode has yet taken."""

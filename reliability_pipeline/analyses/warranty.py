@@ -13,7 +13,7 @@ from ..stats.warranty.claims import Claims
 from ..stats.warranty.cohorts import cohort_rates
 from ..stats.warranty.exposure import Exposure
 from ..stats.warranty.fit import SHAPES, ClaimsFit, fit_shapes
-from ..stats.warranty.forecast import FORECASTERS, trials_of
+from ..stats.warranty.trials import FORECASTERS, trials_of
 from .apart import for_each
 from .clean_data import CleanData
 from .modes import MAX_MODES
@@ -66,22 +66,15 @@ def analyse(data: CleanData) -> Results:
 def _parts(data: CleanData, exposure: Exposure) -> list[tuple[str, Exposure]]:
     """Groups and modes, with the fleet's delays, sales and usage. A group must hold units that never claimed."""
     book, parts = exposure.book, []
-    for name in (
-        name
-        for name in data.fleet.by
-        if name in book.units and (name in data.shipments or not data.fleet.claimants_only)
-    ):
-        values = book.units[name]
-        parts += [
-            (f"{name}={value}", book.only((values == value).to_numpy())) for value in sorted(values.dropna().unique())
-        ]
+    for name in data.fleet.by:
+        if name in book.units and (name in data.shipments or not data.fleet.claimants_only):
+            values = book.units[name]
+            for value in sorted(values.dropna().unique()):
+                parts.append((f"{name}={value}", book.only((values == value).to_numpy())))
     modes = book.claims["mode"].fillna("(blank)")
     sizes = book.claims["count"].groupby(modes).sum().sort_values(ascending=False, kind="stable")
-    parts += [
-        (f"mode={mode}", book.only(claims=(modes == mode).to_numpy()))
-        for mode in sizes.index[:MAX_MODES]
-        if len(sizes) > 1
-    ]
+    for mode in sizes.index[:MAX_MODES] if len(sizes) > 1 else ():
+        parts.append((f"mode={mode}", book.only(claims=(modes == mode).to_numpy())))
     return [(scope, replace(exposure, book=part)) for scope, part in parts]
 
 
@@ -96,13 +89,11 @@ def _study_part(
     (name, part), costs = scope, fleet_fits[0]._rates.exposure.book.costs
     with results.skipping(name, "warranty forecast"):
         if part.book.claimed.sum() >= SHAPES["power_law"][0]:
-            add_forecast(
-                data, name, _fit(data, part, name, results, like=fleet_fits[0]), lesson, horizons, costs, results
-            )
+            fits = _fit(data, part, name, results, like=fleet_fits[0])
+            add_forecast(data, name, fits, lesson, horizons, costs, results)
         else:
-            add_forecast(
-                data, name, fleet_fits, lesson, horizons, costs, results, _share(fleet_fits[0], name, part.book)
-            )
+            share = _share(fleet_fits[0], name, part.book)
+            add_forecast(data, name, fleet_fits, lesson, horizons, costs, results, share)
 
 
 def _share(fleet: ClaimsFit, scope: str, part: Claims) -> Share:
@@ -112,7 +103,7 @@ def _share(fleet: ClaimsFit, scope: str, part: Claims) -> Share:
     if name not in book.units:
         return np.full(len(book.units), claims / book.claimed.sum()), 1 / claims
     own = (book.units[name] == value).to_numpy()
-    due = rates.unit_time(rates.rates(fleet._maximum.point[:, None]))[own, 0] @ book.units["count"].to_numpy()[own]
+    due = rates.unit_time(fleet._by_band)[own] @ book.count[own]
     return own * (claims + _PRIOR_CLAIMS) / (due + _PRIOR_CLAIMS), 1 / (claims + _PRIOR_CLAIMS)
 
 

@@ -12,7 +12,8 @@ from ..stats.forecasting.backtest import FITTED
 from ..stats.forecasting.scoring import Choice
 from ..stats.warranty.exposure import Exposure
 from ..stats.warranty.fit import SHAPES, ClaimsFit
-from ..stats.warranty.forecast import FORECASTERS, QUANTITIES, REMAINING, ClaimForecast, Window
+from ..stats.warranty.forecast import QUANTITIES, REMAINING, ClaimForecast, Window
+from ..stats.warranty.trials import FORECASTERS
 from .calendar import calendar_for
 from .clean_data import CleanData
 from .outlooks import MIN_COSTS, Recorder, costs_of
@@ -61,11 +62,10 @@ def add_forecast(
         costs_of(book.costs if len(book.costs) >= MIN_COSTS else costs, data.fleet),
     )
     for received, quantities in QUANTITIES.items():
-        own = replace(recorder, names=quantities)
-        own.horizons(partial(predict, received=received), horizons)
-        (own if received else replace(own, units=units.assign(scope=None))).months(
-            partial(predict, received=received), calendar
-        )
+        own, predicted = replace(recorder, names=quantities), partial(predict, received=received)
+        own.horizons(predicted, horizons)
+        by_month = own if received else replace(own, units=units.assign(scope=None))  # units get only their claims
+        by_month.months(predicted, calendar)
     if scope == "fleet":
         _by_cohort(recorder, exposure, {h: predict(np.zeros(1), np.full(1, h), h, True) for h in horizons})
         factor, shock = choice.widening(chosen, min(horizons))

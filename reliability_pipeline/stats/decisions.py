@@ -35,7 +35,7 @@ def replacement_age(
     `advice` is "replace"; "keep", where no age would save anything; or "unclear", where the saving could be none.
     Units have the covariates `at`, or by default those fitted. `attrs["curve"]` has the cost rate by age.
     """
-    _check(planned_cost, failure_cost)
+    _check(planned_cost, failure_cost, current)
     best = best_fit(fits)
     oldest = float(best._likelihood.lives.last_seen.max())
     ages = np.unique(np.r_[0, oldest * np.geomspace(1e-3, 3, 320), oldest * np.geomspace(3, 1e4, 60), current or 0])
@@ -63,7 +63,7 @@ def overhaul_interval(
 
     The advice is "overhaul". It is set against the `current` interval, or else the oldest age on record.
     """
-    _check(planned_cost, failure_cost)
+    _check(planned_cost, failure_cost, current)
     RateFit.require(fit)
     if not fit.is_plain:
         raise ValueError("this takes a rate model without covariates, carryover or the effects of repairs")
@@ -78,9 +78,11 @@ def overhaul_interval(
     return _best(ages, rates, current or baseline.oldest, baseline.oldest, ages[-1], "overhaul", confidence)
 
 
-def _check(planned_cost: float, failure_cost: float) -> None:
+def _check(planned_cost: float, failure_cost: float, current: float | None) -> None:
     if not (0 < planned_cost < np.inf and 0 < failure_cost < np.inf):
         raise ValueError("costs must be positive numbers")
+    if current is not None and not 0 < current < np.inf:
+        raise ValueError(f"current must be a positive number, not {current}")
 
 
 def _best(
@@ -98,18 +100,15 @@ def _best(
     best, usual = np.where(places < len(ages) - 1, ages[places], np.inf), rates[np.searchsorted(ages, current)]
     saving = 1 - rates[places[0]] / usual
     lower, upper = quantiles(saving[1:], confidence)
-    curve = pd.DataFrame(
-        {
-            "time": ages,
-            "value": rates[:, 0],
-            **dict(zip(("lower", "upper"), quantiles(rates[:, 1:], confidence), strict=True)),
-        }
-    )
+    least, most = quantiles(rates[:, 1:], confidence)
+    curve = pd.DataFrame({"time": ages, "value": rates[:, 0], "lower": least, "upper": most})
+    earliest, latest = quantiles(best[1:], confidence, counts=True)
     found = pd.Series(
         {
             "advice": "keep" if np.isinf(best[0]) else act if lower > 0 else "unclear",
             "age": best[0],
-            **dict(zip(("age_lower", "age_upper"), quantiles(best[1:], confidence, counts=True), strict=True)),
+            "age_lower": earliest,
+            "age_upper": latest,
             "cost_rate": rates[places[0], 0],
             "current_cost_rate": usual[0],
             "saving": saving[0],

@@ -4,8 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from reliability_pipeline.analyses import components, incident, life, risk_factors
+from reliability_pipeline.analyses import components, incident, life, risk_factors, survivors
 from reliability_pipeline.analyses.formulas import check_named_columns
+from reliability_pipeline.analyses.life_figures import add_factors
+from reliability_pipeline.analyses.life_models import LifeModel
+from reliability_pipeline.analyses.life_scopes import LifeScope
+from reliability_pipeline.analyses.results import Results
 from reliability_pipeline.errors import InputError
 from reliability_pipeline.stats import fit_aft
 
@@ -96,6 +100,16 @@ def test_an_accelerated_test_gives_life_and_factors_at_use(tmp_path):
     assert run.answers["How long do units last?"].startswith("At celsius=25, one in ten fails")
 
 
+def test_a_factor_that_differs_by_make_is_averaged_over_units_and_not_rows(lives):
+    fit = fit_aft(lives, "celsius * make", time="time", event="failed", count="count")
+    model, factors = LifeModel(LifeScope("fleet", lives), "celsius * make", [fit]), []
+    at = pd.DataFrame({"celsius": 20, "make": ["a", "b"], "count": [1, 9]})
+    for mix in (at, at.loc[at.index.repeat(at["count"])].assign(count=1)):
+        add_factors(model, {"celsius": 20}, mix, 0.95, results := Results(None))
+        factors.append(list(results.table("life_figures")["value"]))
+    assert factors[0] == pytest.approx(factors[1])
+
+
 @pytest.mark.parametrize("dated", [False, True])
 def test_each_units_changing_stress_is_found_and_added_up(tmp_path, dated):
     rng, start = np.random.default_rng(0), pd.Timestamp("2020-01-01")
@@ -132,6 +146,20 @@ def test_a_first_level_with_no_failures_costs_nothing_but_its_own_figures(tmp_pa
     assert "times the risk of maker b" in run.answers["What raises the risk?"]
     assert covers(run.table("results.estimates", "model = 'aft_weibull' AND term = 'maker[c]'").iloc[0], np.log(3))
     assert run.table("results.predictions", "scope = 'unit=0'").empty
+
+
+def test_a_naive_forecast_for_a_lot_has_the_range_of_a_count(tmp_path, monkeypatch):
+    rng, start = np.random.default_rng(0), pd.Timestamp("2020-01-01")
+    lives = observed(np.ceil(np.r_[rng.uniform(0, 900, 40), 1e4]), 900, count=[1] * 40 + [2_000])
+    lives["time"] = start + pd.to_timedelta(lives["time"], "D")
+    settings = LIVES.replace('"unit" }', '"unit", count = "count" }') + 'life.distributions = "weibull"\n'
+    settings += (
+        'units = { path = "units.csv", columns = { start = "start" } }\nforecast = { horizons = 200, months = 1 }'
+    )
+    data = clean_data(write_fleet(tmp_path, settings, lives=lives, units=lives[["unit"]].assign(start=start)))
+    monkeypatch.setattr(survivors.SurvivorForecasts, "_score", lambda self, _: setattr(self, "chosen", "fleet_average"))
+    found = life.analyse(data).table("predictions").query("quantity == 'expected_failures'").set_index("scope")
+    assert 0 < found.loc["unit=40", "lower"] < 40 * 200 / 900 < found.loc["unit=40", "upper"] < 20
 
 
 def test_conditions_on_another_clock_are_refused_when_named(tmp_path):

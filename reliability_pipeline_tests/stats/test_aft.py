@@ -11,6 +11,7 @@ from reliability_pipeline.stats import (
     forecast_life,
     life_figures,
     life_residuals,
+    replacement_age,
     term_tests,
     weibayes,
 )
@@ -103,6 +104,17 @@ def test_forecasts_are_conditional_on_age(lives):
     assert list(each.loc["failure_probability", "extrapolated"]) == [False, False, True]
     total = forecast[forecast["unit"].isna()].set_index("quantity")["value"]
     assert_allclose(total["expected_failures"], chance @ survivors["count"], rtol=1e-5)
+
+
+def test_spares_at_a_service_level_of_a_half_are_the_median_count(lives):
+    forecast = forecast_life([fit_aft(lives, **LIFE)], lives, [20], age="time", service_level=0.5)
+    total = forecast[forecast["unit"].isna()].set_index("quantity")["value"]
+    assert_allclose(total["spares"], total["expected_failures"], atol=1.5)
+
+
+def test_a_negative_current_age_of_replacement_is_refused(lives):
+    with pytest.raises(ValueError, match="current must be"):
+        replacement_age([fit_aft(lives, **LIFE)], 1, 5, current=-30)
 
 
 def test_limits_for_a_new_unit_equal_the_exact_student_limits():

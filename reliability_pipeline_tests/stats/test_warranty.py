@@ -15,6 +15,7 @@ from reliability_pipeline.stats import (
 from reliability_pipeline.stats.core.delays import Delay
 from reliability_pipeline.stats.warranty.claims import MONTH
 from reliability_pipeline.stats.warranty.exposure import Exposure
+from reliability_pipeline.stats.warranty.fit import fit_shapes
 
 from ..helpers import history_rows
 from ..sold_fleets import COVER, USAGE_LIMIT, SoldFleet, dates
@@ -110,3 +111,21 @@ def test_refusals_say_why():
         fit_claims(Claims.from_frames(units, claims.drop(columns="usage"), "2024-12-01", usage_limit=5))
     with pytest.raises(FitError, match="unit is not listed"):
         Claims.from_frames(units.head(5), claims, "2024-12-01")
+    with pytest.raises(FitError, match="'cohort' is missing"):
+        Claims.from_frames(units.assign(cohort=None), claims, "2024-12-01")
+
+
+def test_a_date_for_now_is_not_set_against_numbers_of_days():
+    units, claims = pd.DataFrame({"unit": ["A"], "start": 0}), pd.DataFrame({"unit": ["A"], "time": 5})
+    with pytest.raises(FitError, match="both as dates"):
+        Claims.from_frames(units, claims, "2024-12-01")
+
+
+def test_a_stated_lag_and_returned_units_take_time_off_the_record_and_a_constant_rate_says_why():
+    """Of 10 units made on day 0, 5 claim on day 300. It is day 400."""
+    units = pd.DataFrame({"unit": ["lot"], "produced": 0, "count": 10})
+    claims = pd.DataFrame({"unit": ["lot"], "time": 300, "count": 5})
+    for options, time in (({}, 4_000), ({"sales_lag": 40}, 3_600), ({"returned": True}, 3_500)):
+        [fit], failed = fit_shapes(Exposure.of(Claims.from_frames(units, claims, 400, **options)), 0.95)
+        assert_allclose(fit.estimates["estimate"], 5 / time, rtol=0.01)
+        assert failed["claims_power_law"] == "it takes 10 claims, and there are 5"

@@ -43,7 +43,7 @@ class Brackets:
 class BoundFit(Fit):
     """log bound = `intercept` + `sigma` e."""
 
-    law: str
+    _law: str
     _draws: np.ndarray  # rows for the intercept and sigma
 
 
@@ -131,6 +131,5 @@ def _grid_draws(likelihood: _Likelihood, share_ended: float, rng: np.random.Gene
         box = np.column_stack([near.min(axis=1), near.max(axis=1)]) + cell * [-1.5, 1.5]
         box[1] = box[1].clip(*np.log(_SIGMAS))
     weight = np.exp(density - density.max())
-    return points[:, rng.choice(len(weight), _DRAWS, p=weight / weight.sum())] + cell * rng.uniform(
-        -0.5, 0.5, (2, _DRAWS)
-    )
+    cells = rng.choice(len(weight), _DRAWS, p=weight / weight.sum())
+    return points[:, cells] + cell * rng.uniform(-0.5, 0.5, (2, _DRAWS))

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.errors import FitError
-from ..core.fit import Fit
+from ..core.fit import Fit, compete
 from ..recurrent.likelihood import BASELINES
 from ..recurrent.rates import RateFit, fit_rate
 from .bound import BOUND_LAWS, BoundFit, Brackets, fit_bound
@@ -41,7 +41,7 @@ class DamageFit(Fit):
     _in_bound: np.ndarray  # the units from which the bound was fitted
     _doubts: dict[str, Doubt] = field(default_factory=dict)
 
-    def doubt(self, part: RateFit | SizeFit) -> Doubt:
+    def _doubt(self, part: RateFit | SizeFit) -> Doubt:
         if part.model not in self._doubts:
             self._doubts[part.model] = _rate_doubt(part) if isinstance(part, RateFit) else _size_doubt(part)
         return self._doubts[part.model]
@@ -79,12 +79,12 @@ def fit_damage(
             size, rng = sizes[0], np.random.default_rng(0)
             for _ in range(_IMPUTATIONS):
                 likelihood = SizeLikelihood(with_fatal_sizes(record, known, size, bounds[0], rng), size_formula)
-                size = fit_sizes(likelihood, size.law, size.model.endswith("ageing"), near=size)
+                size = fit_sizes(likelihood, size._law, size.model.endswith("ageing"), near=size)
             sizes = _fit_sizes(likelihood, confidence, failed)
             bounds = _fit_bounds(brackets(record, rates[0], sizes[0]), confidence, failed)
 
     best: list[Fit] = [rates[0], sizes[0], *bounds[:1]]
-    estimates = pd.concat([fit.estimates.rename(index=f"{fit.model.partition('_')[0]}:{{}}".format) for fit in best])
+    estimates = pd.concat([fit.estimates.add_prefix(fit.model.partition("_")[0] + ":", axis=0) for fit in best])
     totals = sum(fit.log_likelihood for fit in best), sum(fit.aic for fit in best)
     notes = [note for fit in best for note in fit.notes]
     weights = _weights(rates) | _weights(sizes) | _weights(bounds)
@@ -120,13 +120,11 @@ def _score(fit: Fit) -> float:
 
 
 def _ranked(candidates: Mapping[str, Callable[[], AnyFit]], failed: dict[str, str]) -> list[AnyFit]:
-    fits = []
-    for model, fit in candidates.items():
-        try:
-            fits.append(fit())
-            failed.pop(model, None)
-        except FitError as error:
-            failed[model] = str(error)
+    """The fits, best first. `failed` is brought up to date, since a part may be fitted again."""
+    fits, reasons = compete(candidates)
+    for fit in fits:
+        failed.pop(fit.model, None)
+    failed.update(reasons)
     return sorted(fits, key=_score)
 
 
@@ -144,5 +142,5 @@ def _rate_doubt(fit: RateFit) -> Doubt:
 
 def _size_doubt(fit: SizeFit) -> Doubt:
     likelihood, best = fit._likelihood, fit._maximum
-    objective = partial(likelihood.derivatives, fit.law, np.r_[False, np.diag(best.covariance)[1:] > 0])
+    objective = partial(likelihood.derivatives, fit._law, np.r_[False, np.diag(best.covariance)[1:] > 0])
     return doubt_about(objective if likelihood.tells_units_apart else None, best.point, best.covariance)

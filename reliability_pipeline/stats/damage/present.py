@@ -60,7 +60,7 @@ class Present:
         self.pairs = []
         for r, s in np.unique([rate_of, size_of], axis=1).T:
             draws, rate, steps = np.flatnonzero((rate_of == r) & (size_of == s)), fit.rates[r], fit.sizes[s]
-            theta, phi = fit.doubt(rate).draw(len(draws), rng), fit.doubt(steps).draw(len(draws), rng)
+            theta, phi = fit._doubt(rate).draw(len(draws), rng), fit._doubt(steps).draw(len(draws), rng)
             self.pairs.append(_Pair(draws, rate, steps, theta, phi))
         self.bounds = fit.bounds if limit is None else []
         if self.bounds:
@@ -92,7 +92,7 @@ class Present:
     def _sampler(self, pair: _Pair, units: np.ndarray, new: bool) -> Callable[[np.ndarray], tuple[Paths, np.ndarray]]:
         """A function that draws the unit effects of some of the paths, and the damage that their records lack."""
         theta, phi, spells, steps, rng = pair.theta, pair.phi, self.spells, pair.size._likelihood, self.rng
-        baseline, law, shape = pair.rate._likelihood.baseline, LAWS[pair.size.law], np.exp(phi[sizes.LOG_SHAPE])
+        baseline, law, shape = pair.rate._likelihood.baseline, LAWS[pair.size._law], np.exp(phi[sizes.LOG_SHAPE])
 
         def of_spells(rows: np.ndarray) -> list[np.ndarray]:
             rate = np.exp(theta[LEVEL] + self.x[rows] @ theta[FIRST_COVARIATE:])
@@ -138,7 +138,7 @@ class Present:
         found = np.empty(len(draw))
         for k, part in enumerate(self.bounds):
             own = self.bound_of[draw] == k
-            found[own] = getattr(DISTRIBUTIONS[part.law], curve)(values[own])
+            found[own] = getattr(DISTRIBUTIONS[part._law], curve)(values[own])
         return found
 
     def _bound(self, damage: np.ndarray, draw: np.ndarray) -> np.ndarray:

@@ -43,11 +43,8 @@ class Record:
 
 def read_record(frame: pd.DataFrame, damage: str, fatal: str | None, earlier: str | None, unseen: str | None) -> Record:
     blank = column(frame, damage).isna().to_numpy()
-    size, is_fatal, before = (
-        numbers(frame.fillna({damage: 0}), damage),
-        numbers(frame, fatal) > 0,
-        numbers(frame, earlier),
-    )
+    size = numbers(frame[[damage]].fillna(0), damage)
+    is_fatal, before = numbers(frame, fatal) > 0, numbers(frame, earlier)
     refuse(frame, (size < 0) | (before < 0), "damage is negative")
     # No formula can name a column with a backquote in it.
     steps = frame.assign(**{"`step": 1.0 * (blank | is_fatal | (size > 0)), "`size": size})

@@ -67,15 +67,15 @@ class SizeLikelihood:
 class SizeFit(Fit):
     """A fit, with what its forecasts need."""
 
-    law: str
+    _law: str
     _likelihood: SizeLikelihood
     _maximum: Maximum
 
-    def scale(
+    def _scale(
         self, rows: np.ndarray, unit: np.ndarray, age: np.ndarray, rng: np.random.Generator | None = None
     ) -> np.ndarray:
         """That of a step in these rows of the record, with a draw of the unit's effect, or else a central value."""
-        likelihood, law, theta = self._likelihood, LAWS[self.law], self._maximum.point
+        likelihood, law, theta = self._likelihood, LAWS[self._law], self._maximum.point
         log_scale, (variance, shape) = likelihood.terms_at(rows, age) @ theta[AGE_POWER:], np.exp(theta[:AGE_POWER])
         if not self._maximum.covariance[LOG_VARIANCE, LOG_VARIANCE]:
             return np.exp(log_scale)
@@ -84,7 +84,7 @@ class SizeFit(Fit):
         return np.exp(log_scale + law.log_effect(n, total, shape, variance, rng))
 
     @property
-    def shape(self) -> float:
+    def _shape(self) -> float:
         return float(np.exp(self._maximum.point[LOG_SHAPE]))
 
 

@@ -23,8 +23,8 @@ def step_sizes(fit: DamageFit, *, bandwidth: float | None = None, confidence: fl
     age, size, unit = histories.stop[rows], histories.cost[rows], histories.unit[rows]
     if not (width := 2.34 * age.std() * len(age) ** -0.2 if bandwidth is None else bandwidth) > 0:
         raise FitError("it takes events at different ages, and a bandwidth above 0")
-    mean, spread = LAWS[best.law].moments(best.shape)
-    fitted = mean * best.scale(rows, unit, age)
+    mean, spread = LAWS[best._law].moments(best._shape)
+    fitted = mean * best._scale(rows, unit, age)
     moments, points = np.array([size, size**2, fitted, fitted**2 * (1 + spread)]), []
     for time in np.linspace(age.min(), age.max(), _POINTS):
         weight = np.maximum(1 - ((age - time) / width) ** 2, 0)

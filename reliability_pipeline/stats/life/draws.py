@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ..core.errors import FitError
 from ..core.forecasts import quantiles
@@ -34,9 +35,8 @@ class LifeDraws:
         """At one age for each life. Past the end of its duty, a life goes on at its mean rate of use."""
         columns = []
         for fit, theta in self.parts:
-            z = np.outer(np.log(np.where(age > 0, age, 1)) - fit._likelihood.log_centre, theta[-1]) - duty.location(
-                theta
-            )
+            log_age = np.log(np.where(age > 0, age, 1)) - fit._likelihood.log_centre
+            z = np.outer(log_age, theta[-1]) - duty.location(theta)
             columns.append(np.where(age[:, None] > 0, fit._likelihood.family.law(theta).log_survival(z), 0))
         return np.hstack(columns)
 
@@ -80,9 +80,7 @@ class Bands:
 
 def draw_models(fits: Sequence[AftFit], size: int, rng: np.random.Generator) -> LifeDraws:
     """Share `size` draws among the fits by their Akaike weights."""
-    aics = np.array([fit.aic for fit in fits])
-    weights = np.exp((aics.min() - aics) / 2)
-    shares = np.round(size * weights / weights.sum()).astype(int)
+    shares = np.round(size * special.softmax([-fit.aic / 2 for fit in fits])).astype(int)
     return LifeDraws([(fit, _draw(fit, n, rng)) for fit, n in zip(fits, shares, strict=True) if n])
 
 

@@ -52,7 +52,11 @@ def acceleration_factor(
     fit: AftFit, at: Covariates, use: Covariates, *, method: str | None = None, confidence: float = 0.95
 ) -> pd.Series:
     """How many times longer life is under the covariates `use` than under `at`. See `life_figures`."""
-    tested, used = Mix(fit, at), Mix(fit, use)
+    return life_ratio(fit, Mix(fit, at), Mix(fit, use), method, confidence)
+
+
+def life_ratio(fit: AftFit, tested: Mix, used: Mix, method: str | None, confidence: float) -> pd.Series:
+    """The geometric mean over the units, whose ratios differ where terms interact."""
     found = _estimate(fit, method, confidence, lambda theta: used.log_scale(theta) - tested.log_scale(theta))
     return pd.Series(found, ["value", "lower", "upper", "method"])
 

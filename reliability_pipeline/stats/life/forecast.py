@@ -104,7 +104,8 @@ def forecast_life(
             forecast_rows("failure_probability", horizon, each_chance, beyond, labels, ages),
         ]
         if service_level:
-            enough = total.count_limits(2 * service_level - 1, np.random.default_rng(seed))[1]
+            # The upper limit of a range; at a level of 0.5 that range closes in on the median.
+            enough = total.count_limits(max(2 * service_level - 1, 1e-9), np.random.default_rng(seed))[1]
             tables.append(forecast_rows("spares", horizon, (enough, 0, enough), flagged))
     return pd.concat(tables, ignore_index=True)
 

@@ -36,18 +36,16 @@ def smoothed_hazard(
     event: str,
     entry: str | None = None,
     count: str | None = None,
-    bandwidth: float | None = None,
     confidence: float = 0.95,
 ) -> pd.DataFrame:
-    """Failures over time at risk, both weighted by Epanechnikov's kernel within `bandwidth` of each age.
+    """Failures over time at risk, both weighted by Epanechnikov's kernel around each age.
 
     The ratio does not sag at the ends, as smoothed Nelson-Aalen steps do. Ages with under 5 at risk are left out.
-    By default the bandwidth is 0.4 of the ages on record, over the fifth root of the number of failures.
+    The kernel reaches 0.4 of the ages on record over the fifth root of the number of failures, or two usual gaps
+    between failures if that is more.
     """
     lives = exact_lives(frame, time, event, entry, count)
-    ties = np.diff(lives.risk_sets().times)
-    if bandwidth is not None and not 0 < bandwidth < np.inf:
-        raise ValueError(f"bandwidth must be a positive number, not {bandwidth}")
+    gaps = np.diff(lives.risk_sets().times)
     ages, position = np.unique(np.r_[lives.entry, lives.lower], return_inverse=True)
     at_risk = np.cumsum(np.bincount(position, np.r_[lives.count, -lives.count]))[:-1]
     watched = np.flatnonzero(at_risk >= min(_MIN_AT_RISK, at_risk.max()))
@@ -57,7 +55,7 @@ def smoothed_hazard(
     failures = np.bincount(cell, lives.count * lives.failed, _CELLS + 2)[1:-1]
 
     usual = 0.4 * np.ptp(edges) * lives.failures**-0.2
-    bandwidth = bandwidth or max(usual, 2 * np.median(ties) if len(ties) else 0)
+    bandwidth = max(usual, 2 * np.median(gaps) if len(gaps) else 0)
     points = np.linspace(edges[0], edges[-1], _POINTS)
     kernel = np.maximum(1 - ((points[:, None] - (edges[1:] + edges[:-1]) / 2) / bandwidth) ** 2, 0)
     there = at_risk[np.clip(np.searchsorted(ages, points) - 1, watched[0], watched[-1])]

@@ -30,11 +30,8 @@ class Mix:
         AftFit.require(fit)
         if not fit.is_finite:
             raise FitError("a coefficient has no finite estimate; drop that term")
-        self._family, self._log_centre, stress = (
-            fit._likelihood.family,
-            fit._likelihood.log_centre,
-            fit._likelihood.stress,
-        )
+        self._family, self._log_centre = fit._likelihood.family, fit._likelihood.log_centre
+        stress = fit._likelihood.stress
         if at is None and stress.pieces is not None:
             raise ValueError("the stress of these lives changed, so give `at`: the steady conditions to assume")
         if at is None:

@@ -30,20 +30,18 @@ def weibayes(
     put at its start, which errs on the safe side.
     """
     quantiles, ages = list(np.atleast_1d(quantiles)), list(np.atleast_1d(ages))
-    tails(confidence)
+    tails(confidence)  # checks it
     if not (0 < shape < np.inf and all(0 < share < 1 for share in quantiles) and all(age > 0 for age in ages)):
         raise ValueError("shape and ages must be positive, and quantiles must lie between 0 and 1")
     lives = read_lives(frame, time, event, upper, entry, count)
     oldest = lives.lower[lives.count > 0].max(initial=0)
-    if not oldest or not (
-        exposure := lives.count @ ((lives.lower / oldest) ** shape - (lives.entry / oldest) ** shape)
-    ):
+    exposure = lives.count @ ((lives.lower / oldest) ** shape - (lives.entry / oldest) ** shape) if oldest else 0
+    if not exposure:
         raise FitError("no unit is known to have survived for any time")
     scale = oldest * (exposure / special.gammaincinv(lives.failures + 1, confidence)) ** (1 / shape)
     rows = [("quantile", share, scale * (-np.log1p(-share)) ** (1 / shape)) for share in quantiles]
     rows += [("mean_life", np.nan, scale * special.gamma(1 + 1 / shape))]
     rows += [("reliability", age, np.exp(-((age / scale) ** shape))) for age in ages]
     table = pd.DataFrame(rows, columns=["quantity", "setting", "lower"]).assign(method="weibayes")
-    return table.assign(
-        extrapolated=table["setting"].where(table["quantity"] == "reliability", table["lower"]) > oldest
-    )
+    age = table["setting"].where(table["quantity"] == "reliability", table["lower"])
+    return table.assign(extrapolated=age > oldest)

@@ -78,6 +78,7 @@ class Claims:
             "end": np.nan_to_num(end - np.where(np.isnan(start), produced, start), nan=np.inf),
             "pool": -1,
         }
+        refuse(units, np.asarray(pd.isna(table["cohort"])), "column 'cohort' is missing")
         unit = labels.get_indexer(column(claims, "unit"))
         refuse(claims, unit < 0, "the claim's unit is not listed")
         column(claims, "time")
@@ -85,7 +86,14 @@ class Claims:
         refuse(claims, np.isnan(rows["time"]), "column 'time' is missing")
         rows["count"] = counts(claims, "count" if "count" in claims else None)
         cover = Cover(age_limit or np.inf, usage_limit or np.inf, sales_lag, returned)
-        today = float(_times(pd.DataFrame({"now": [pd.Timestamp(now) if isinstance(now, str) else now]}), "now")[0])
+        present = pd.DataFrame({"now": [pd.Timestamp(now) if isinstance(now, str) else now]})
+        if pd.isna(present["now"][0]):
+            raise ValueError("now must be a date or a number of days")
+        today = float(_times(present, "now")[0])
+        for frame, names in ((units, ("produced", "start", "end")), (claims, ("time", "reported"))):
+            for name in names:
+                if _is_given(frame, name) and _is_dated(frame[name]) != _is_dated(present["now"]):
+                    raise FitError(f"give column {name!r} and now both as dates, or both as numbers of days")
         return cls(pd.DataFrame(table, labels), pd.DataFrame(rows), today, cover).known()
 
     def __repr__(self) -> str:
@@ -96,7 +104,7 @@ class Claims:
         units, claims = self.units, self.claims
         age = claims["time"] - units["start"].to_numpy()[claims["unit"]]
         out = (age > self.cover.age_limit) | (age < 0) | (claims["usage"] > self.cover.usage_limit)
-        claims = claims[~out & ~(claims[["time", "reported"]].max(axis=1) > self.now) & (claims["count"] > 0)]
+        claims = claims[~out & ~(self.received > self.now) & (claims["count"] > 0)]
         start = units["start"].mask((units["start"] > self.now) & (units["produced"] <= self.now))
         end = units["end"].mask(units["end"] + units["start"].fillna(units["produced"]) > self.now, np.inf)
         return replace(self, units=units.assign(start=start, end=end), claims=claims)
@@ -104,7 +112,7 @@ class Claims:
     def before(self, back: float) -> "Claims":
         """Rows keep their places; one that was not known then has the count 0."""
         then = replace(self, now=self.now - back).known()
-        count = then.units["count"].to_numpy() * ~then.planned
+        count = then.count * ~then.planned
         pool = then.units["pool"].to_numpy()
         unknown = (pool >= 0) & (then.claimed == 0)
         count = count * ~unknown + np.bincount(pool[unknown], count[unknown], len(count))
@@ -112,8 +120,7 @@ class Claims:
 
     def sequel(self, then: "Claims", horizon: float) -> np.ndarray:
         """The claims that each row of `then` went on to send in."""
-        received = self.claims[["time", "reported"]].max(axis=1)
-        coming = self.claims[(received > then.now) & (received <= then.now + horizon * (1 + 1e-9))]
+        coming = self.claims[(self.received > then.now) & (self.received <= then.now + horizon * (1 + 1e-9))]
         pool, own = self.units["pool"].to_numpy(), coming["unit"].to_numpy()
         row = np.where((pool[own] >= 0) & (then.claimed[own] == 0), pool[own], own)
         return np.bincount(row, coming["count"], len(pool))
@@ -125,6 +132,16 @@ class Claims:
         place, pool = np.cumsum(kept) - 1, self.units["pool"].to_numpy()
         table = self.units.assign(pool=np.where((pool >= 0) & kept[pool], place[pool], -1))[kept]
         return replace(self, units=table, claims=self.claims.assign(unit=place[self.claims["unit"]])[rows])
+
+    @cached_property
+    def count(self) -> np.ndarray:
+        """The units that each row stands for."""
+        return self.units["count"].to_numpy()
+
+    @cached_property
+    def received(self) -> pd.Series:
+        """When each claim came to be known."""
+        return np.fmax(self.claims["time"], self.claims["reported"])
 
     @cached_property
     def planned(self) -> np.ndarray:
@@ -146,12 +163,20 @@ class Claims:
         return Delay.estimate(delay, self.now - told["time"].to_numpy(), told["count"].to_numpy())
 
 
+def _is_given(frame: pd.DataFrame, name: str) -> bool:
+    return name in frame and bool(frame[name].notna().any())
+
+
+def _is_dated(values: pd.Series) -> bool:
+    return pd.api.types.is_datetime64_any_dtype(values) or hasattr(values.dropna().iloc[0], "year")
+
+
 def _times(frame: pd.DataFrame, name: str) -> np.ndarray:
     """Dates as days since 1970, or numbers as they are; all missing if there is no such column."""
-    if name not in frame or frame[name].isna().all():
+    if not _is_given(frame, name):
         return np.full(len(frame), np.nan)
     values = frame[name]
-    if pd.api.types.is_datetime64_any_dtype(values) or hasattr(values.dropna().iloc[0], "year"):
+    if _is_dated(values):
         return (pd.to_datetime(values) - pd.Timestamp(0)).dt.days.to_numpy(dtype=float, na_value=np.nan)
     if not pd.api.types.is_numeric_dtype(values):
         raise FitError(f"column {name!r} must hold dates or numbers, not {values.dtype}; use pd.to_datetime")

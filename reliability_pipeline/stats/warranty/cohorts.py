@@ -22,12 +22,11 @@ def claims_per_thousand(fit: ClaimsFit, *, confidence: float = 0.95) -> pd.DataF
     ClaimsFit.require(fit)
     model, exposure = fit._rates, fit._rates.exposure
     book, (cohort, labels), width = exposure.book, exposure.cohorts, np.diff(exposure.edges)
-    placed = exposure.bands.multiply(model.rates(fit._maximum.point[:, None])[:, 0]).tocsr()
+    placed = exposure.bands.multiply(fit._by_band).tocsr()
     placed = placed.multiply(1 / placed.sum(axis=1)[:, None]).tocsr()
     count = book.claims["count"].to_numpy()
-    cost = (
-        book.claims["cost"].fillna(book.claims["count"] * (book.costs.mean() if len(book.costs) else np.nan)).to_numpy()
-    )
+    usual_cost = book.costs.mean() if len(book.costs) else np.nan
+    cost = book.claims["cost"].fillna(book.claims["count"] * usual_cost).to_numpy()
     summing = summing_matrix(cohort[book.claims["unit"]], len(labels))
 
     def with_total(rows: np.ndarray) -> np.ndarray:
@@ -36,27 +35,22 @@ def claims_per_thousand(fit: ClaimsFit, *, confidence: float = 0.95) -> pd.DataF
     claims, costs, squares = (
         with_total((summing @ placed.multiply(each[:, None])).toarray()) for each in (count, cost, cost**2 / count)
     )
-    units = with_total(
-        exposure.by_cohort(exposure.until(exposure.past, book.now, received=True, covered=False)) / width
-    )
+    on_record = exposure.until(exposure.past, book.now, received=True, covered=False)
+    units = with_total(exposure.by_cohort(on_record) / width)
     made = with_total(np.bincount(cohort, book.units["count"] * ~book.planned, len(labels))[:, None])
     enough = (units >= np.minimum(_ENOUGH * made, _ENOUGH_UNITS)) & (units > 0)
     shown = np.logical_or.accumulate(enough[:, ::-1], axis=1)[:, ::-1]
     months = exposure.edges[1:] / book.cover.month
-    shown &= (
-        (np.abs(months - months.round()) < 1e-3)
-        | bool(book.cover.first_step)
-        | (exposure.edges[1:] == book.cover.age_limit)
-    )
+    if not book.cover.first_step:  # a chart shows all of its periods
+        shown &= (np.abs(months - months.round()) < 1e-3) | (exposure.edges[1:] == book.cover.age_limit)
 
     found: dict[str, np.ndarray] = {}
     z, share = critical_value(confidence), np.where(units > 0, 1 / np.maximum(units, 1e-9), 0)
     for name, sums, spread in (("claims", claims, claims), ("cost", costs, squares)):
         value = np.cumsum(sums * share, axis=1)
         # A unit's own effect moves all of its bands together.
-        variance = np.cumsum(spread * share**2, axis=1) + model.unit_variance * value * np.cumsum(
-            sums * share**2, axis=1
-        )
+        together = model.unit_variance * value * np.cumsum(sums * share**2, axis=1)
+        variance = np.cumsum(spread * share**2, axis=1) + together
         lower, upper = log_limits(value, np.sqrt(variance), z)
         none = -np.log(tails(confidence)[0]) * share if name == "claims" else np.nan
         found |= {
@@ -81,7 +75,7 @@ def cohort_rates(fit: ClaimsFit, confidence: float) -> pd.DataFrame:
     """Each cohort's rate against the usual at the same ages, shrunk toward 1, and a test that it is higher."""
     model, theta = fit._rates, fit._maximum.point[:, None]
     shape, rate = (part[:, 0] for part in model.cohort_effects(theta, fit._clustering))
-    seen, due = model.cohort_claims, (model.cohort_time @ model.rates(theta))[:, 0]
+    seen, due = model.cohort_claims, model.cohort_time @ fit._by_band
     lower, upper = (special.gammaincinv(shape, tail) / rate for tail in tails(confidence))
     p = np.where(seen > 0, special.gammainc(np.maximum(seen, 1) / fit._clustering, due / fit._clustering), 1)
     table = {"observed": seen, "expected": due, "effect": shape / rate, "effect_lower": lower, "effect_upper": upper}

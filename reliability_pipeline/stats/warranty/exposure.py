@@ -35,14 +35,8 @@ class Spells:
         known, unknown = np.flatnonzero(~np.isnan(start)), np.flatnonzero(np.isnan(start))
         owner = np.r_[known, unknown.repeat(POINTS)]
         share = np.where(np.isnan(start), 1 / POINTS, 1)[owner]
-        spells = np.column_stack(
-            [
-                np.r_[start[known], sales.starts(produced[unknown], now).ravel().round(1)],
-                entry[owner],
-                end[owner],
-                limited[owner],
-            ]
-        )
+        starts = np.r_[start[known], sales.starts(produced[unknown], now).ravel().round(1)]
+        spells = np.column_stack([starts, entry[owner], end[owner], limited[owner]])
         distinct, place = np.unique(spells, axis=0, return_inverse=True)
         return cls(kind, sparse.csr_array((share, (owner, place)), (len(start), len(distinct))), *distinct.T)
 
@@ -108,7 +102,7 @@ class Exposure:
         last = told.sort_values("age").drop_duplicates("unit", keep="last")
         ends = np.full(len(units), np.inf)
         ends[last["unit"]] = np.ceil(self.usage.limit * last["age"] / last["usage"])
-        ends[units["count"].to_numpy() != 1] = np.inf
+        ends[self.book.count != 1] = np.inf
         return Spells.of(
             units.assign(end=np.minimum(units["end"], ends), limited=np.isinf(ends)), self.sales, self.book.now
         )
@@ -134,7 +128,7 @@ class Exposure:
 
     def by_cohort(self, kinds: np.ndarray) -> np.ndarray:
         """Sum the rows for the past's kinds over each cohort's units."""
-        (cohort, labels), count = self.cohorts, self.book.units["count"].to_numpy()
+        (cohort, labels), count = self.cohorts, self.book.count
         return sparse.csr_array((count, (cohort, self.past.kind)), (len(labels), len(kinds))) @ kinds
 
     @cached_property

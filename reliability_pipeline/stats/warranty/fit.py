@@ -15,7 +15,7 @@ from .claims import Claims, checked
 from .exposure import Exposure
 
 # The claims that each shape takes, and what it must win by in AIC.
-SHAPES = {"constant": (1, 2), "power_law": (10, 0), "flexible": (60, 4)}
+SHAPES = {"constant": (1, 0), "power_law": (10, 0), "flexible": (60, 4)}
 _KNOTS = [0.1, 0.4, 0.75]  # shares of the claims, by age
 _MIN_COHORTS = 3
 _PAIRS_TO_JUDGE = 8
@@ -113,6 +113,11 @@ class ClaimsFit(Fit):
     def _score(self) -> float:
         return self.aic + SHAPES[self._rates.shape][1]
 
+    @cached_property
+    def _by_band(self) -> np.ndarray:
+        """The rate in each band of ages, at the estimates."""
+        return self._rates.rates(self._maximum.point[:, None])[:, 0]
+
 
 def fit_claims(claims: Claims, shape: str = "power_law", *, confidence: float = 0.95) -> ClaimsFit:
     """Fit the rate of failures by age, allowing for late reports, unknown sales and the limit on usage.
@@ -125,8 +130,10 @@ def fit_claims(claims: Claims, shape: str = "power_law", *, confidence: float = 
 
 def fit_shapes(exposure: Exposure, confidence: float) -> tuple[list[ClaimsFit], dict[str, str]]:
     """The selected fit is first. A constant rate is a last resort."""
+    failed: dict[str, str] = {}
     for shapes in (["power_law", "flexible"], ["constant"]):
-        fits, failed = compete({f"claims_{s}": partial(fit_exposure, exposure, s, confidence) for s in shapes})
+        fits, reasons = compete({f"claims_{s}": partial(fit_exposure, exposure, s, confidence) for s in shapes})
+        failed |= reasons
         if fits:
             return sorted(fits, key=lambda fit: fit._score), failed
     raise FitError(failed["claims_constant"])
@@ -144,7 +151,7 @@ def fit_exposure(exposure: Exposure, shape: str, confidence: float) -> ClaimsFit
     if not rates.cohort_time.any():
         raise FitError("no unit has any time under cover")
     best = _maximize(rates, clustering)
-    count, claimed = book.units["count"].to_numpy(), book.claimed
+    count, claimed = book.count, book.claimed
     if not rates.returned and (count[claimed > 0] == 1).all():
         # Pairs of claims on one unit, against those that chance would give.
         effect = np.divide(*rates.cohort_effects(best.point[:, None], 1))[exposure.cohorts[0], 0]
@@ -156,9 +163,8 @@ def fit_exposure(exposure: Exposure, shape: str, confidence: float) -> ClaimsFit
             rates = replace(rates, unit_variance=pairs / by_chance - 1)
             clustering += (pairs - by_chance) / total
         best = _maximize(rates, clustering)
-    notes = ["no unit has a second claim, so each is taken to have one at most"] * (
-        rates.returned and not book.cover.returned
-    )
+    judged_returned = rates.returned and not book.cover.returned
+    notes = ["no unit has a second claim, so each is taken to have one at most"] if judged_returned else []
     table = _estimates(rates, best, critical_value(confidence))
     return ClaimsFit(f"claims_{shape}", table, best.value, aic(best.value, rates.size), notes, rates, best, clustering)
 
@@ -185,9 +191,8 @@ def _estimates(rates: ClaimRates, best: Maximum, z: float) -> pd.DataFrame:
     table = estimates_table(*best.delta(terms), z, ["rate", "shape", "scale"])
     if rates.has_cohorts:
         margin = z * np.sqrt(best.covariance[-1, -1])
-        table.loc["cohort_variance", ["lower", "upper"]] = (
-            np.maximum(best.point[-1] + np.array([-margin, margin]), 0) ** 2
-        )
+        spreads = np.maximum(best.point[-1] + np.array([-margin, margin]), 0)
+        table.loc["cohort_variance", ["lower", "upper"]] = spreads**2
     if rates.unit_variance:
         table.loc["unit_variance"] = [rates.unit_variance, np.nan, np.nan, np.nan]
     return table

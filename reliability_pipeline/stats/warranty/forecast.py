@@ -1,7 +1,6 @@
-"""Claims to come: from the fitted rates, and from the two naive forecasts."""
+"""Claims to come, from the fitted rates."""
 
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,16 +9,13 @@ import pandas as pd
 from scipy import special
 
 from ..core.counts import Outlook, loadings
-from ..core.errors import FitError
-from ..core.forecasts import checked_horizons, forecast_rows
-from ..core.tasks import run_tasks
-from ..forecasting.backtest import FITTED, MIN_FAILURES
-from ..forecasting.naive import RECENT_HORIZONS, average_rates, own_rates
-from ..forecasting.scoring import CUTOFFS, Trial
-from .claims import Claims
+from ..core.forecasts import checked_horizons, forecast_rows, total_is_extrapolated
 from .exposure import Exposure
-from .fit import ClaimsFit, fit_shapes
+from .fit import ClaimsFit
 
+# The names of a count and its cost: of failures as they happen, and of claims as they are received.
+QUANTITIES = {False: ("expected_failures", "expected_cost"), True: ("expected_claims", "expected_claim_cost")}
+REMAINING = ("remaining_claims", "reserve")
 _STEP = 1e-4
 _SHAPE_DOUBT = 0.7  # of the exponent, as a standard error
 _MAX_COHORT_DOUBT = 0.3  # of the spread between cohorts, as a standard error
@@ -63,9 +59,9 @@ class ClaimForecast:
 
     def extrapolated(self, window: Window) -> np.ndarray:
         """The units that would have over a quarter of their failures in it at ages not yet seen."""
-        rates = self.fits[0]._rates
-        due = (window.closes - window.opens) * rates.rates(self.fits[0]._maximum.point[:, None])[:, 0]
-        return (due @ self._beyond > due.sum(axis=1) / 4)[rates.exposure.future.kind]
+        fit = self.fits[0]
+        due = (window.closes - window.opens) * fit._by_band
+        return (due @ self._beyond > due.sum(axis=1) / 4)[fit._rates.exposure.future.kind]
 
     def _shape_doubt(self, window: Window) -> float:
         """The relative error of a steady rate, were the true one a power of age that so few claims cannot show."""
@@ -78,9 +74,8 @@ class ClaimForecast:
     def over(self, window: Window) -> Outlook:
         fit = self.fits[0]
         rates, best, book = fit._rates, fit._maximum, fit._rates.exposure.book
-        means, doubt, of_cohort = _means(
-            fit, best.point[:, None] + _STEP * np.eye(rates.size, rates.size + 1, 1), window
-        )
+        nudged = best.point[:, None] + _STEP * np.eye(rates.size, rates.size + 1, 1)  # the first column is not
+        means, doubt, of_cohort = _means(fit, nudged, window)
         mean = means[:, 0]
         weights = special.softmax([-other._score / 2 for other in self.fits])
         others = [
@@ -90,7 +85,7 @@ class ClaimForecast:
         shared = np.vstack([loadings(best.covariance, (means[:, 1:].T - mean) / _STEP), *others])
         if rates.shape == "constant":
             shared = np.vstack([shared, self._shape_doubt(window) * mean])
-        own = doubt * mean**2 / np.maximum(book.units["count"].to_numpy(), 1)
+        own = doubt * mean**2 / np.maximum(book.count, 1)
         return Outlook(mean, own, shared, cluster=rates.exposure.cohorts[0], clustered=of_cohort * mean)
 
 
@@ -99,7 +94,7 @@ def _means(fit: ClaimsFit, theta: np.ndarray, window: Window) -> tuple[np.ndarra
     model, exposure = fit._rates, fit._rates.exposure
     rates, cohort, claimed = model.rates(theta), exposure.cohorts[0], exposure.book.claimed[:, None]
     shape, rate = model.cohort_effects(theta, fit._clustering)
-    effect, count = (shape / rate)[cohort], exposure.book.units["count"].to_numpy()[:, None]
+    effect, count = (shape / rate)[cohort], exposure.book.count[:, None]
     opens, closes = (effect * (time @ rates)[exposure.future.kind] for time in (window.opens, window.closes))
     # The spread between cohorts is itself unsure, most of all where it is estimated as 0.
     unsure = model.has_cohorts * min(fit._maximum.covariance[-1, -1], _MAX_COHORT_DOUBT**2)
@@ -112,72 +107,6 @@ def _means(fit: ClaimsFit, theta: np.ndarray, window: Window) -> tuple[np.ndarra
     return count * (closes - opens) * (1 + v * claimed) * kept, v / (1 + v * claimed[:, 0]), of_cohort * kept[:, 0]
 
 
-@dataclass(frozen=True)
-class NaiveClaims:
-    """`rates` is each row's outlook for one unit of time under cover."""
-
-    name: str
-    exposure: Exposure
-    rates: Outlook
-
-    @classmethod
-    def fleet_average(cls, exposure: Exposure, horizon: float) -> "NaiveClaims":
-        time = _row_time(exposure, exposure.reported)
-        return cls(
-            "fleet_average", exposure, average_rates(exposure.book.claimed.sum(), max(time.sum(), 1e-9), len(time))
-        )
-
-    @classmethod
-    def own_recent(cls, exposure: Exposure, horizon: float) -> "NaiveClaims":
-        book, since = exposure.book, exposure.book.now - RECENT_HORIZONS * horizon
-        time = _row_time(exposure, exposure.reported - exposure.until(exposure.past, since, received=True))
-        recent = book.claims[book.claims[["time", "reported"]].max(axis=1) > since]
-        pool = book.units["pool"].to_numpy()
-        owner = np.where(pool >= 0, pool, np.arange(len(pool)))  # claimants alone would overstate a cohort's rate
-        seen, time = np.bincount(owner[recent["unit"]], recent["count"], len(pool)), np.bincount(owner, time, len(pool))
-        return cls(
-            "own_recent",
-            exposure,
-            own_rates(seen, time, cls.fleet_average(exposure, horizon).rates.mean[0]).take(owner),
-        )
-
-    def over(self, window: Window) -> Outlook:
-        book = self.exposure.book
-        count = np.maximum(book.units["count"].to_numpy() - bool(book.cover.returned) * book.claimed, 0)
-        return self.rates.scaled(count * (window.closes - window.opens).sum(axis=1)[self.exposure.future.kind])
-
-
-def _row_time(exposure: Exposure, kinds: np.ndarray) -> np.ndarray:
-    return kinds.sum(axis=1)[exposure.past.kind] * exposure.book.units["count"].to_numpy()
-
-
-FORECASTERS: dict[str, Callable[[Exposure, float], ClaimForecast | NaiveClaims]] = {
-    FITTED: lambda exposure, _: ClaimForecast(fit_shapes(exposure, 0.95)[0]),
-    "fleet_average": NaiveClaims.fleet_average,
-    "own_recent": NaiveClaims.own_recent,
-}
-
-
-def trials_of(book: Claims, horizons: Sequence[float]) -> list[Trial]:
-    """Of the claims that came in from the units already made."""
-    cutoffs = [(horizon, horizon * k) for horizon in horizons for k in range(CUTOFFS, 0, -1)]
-    return [trial for trial in run_tasks(_trial, book, cutoffs) if trial]
-
-
-def _trial(book: Claims, cutoff: tuple[float, float]) -> Trial | None:
-    horizon, back = cutoff
-    if (then := book.before(back)).claimed.sum() < MIN_FAILURES:
-        return None
-    with suppress(FitError):  # too little was known then
-        exposure, count = Exposure.of(then), then.units["count"].to_numpy()
-        window = Window.of(exposure, 0, horizon, received=True)
-        outlooks = {name: forecaster(exposure, horizon).over(window) for name, forecaster in FORECASTERS.items()}
-        if len(rows := np.flatnonzero(outlooks[FITTED].mean > 1e-12)):
-            outlooks = {name: outlook.take(rows) for name, outlook in outlooks.items()}
-            return Trial(back, horizon, book.sequel(then, horizon)[rows], outlooks, count[rows])
-    return None
-
-
 def forecast_claims(
     fit: ClaimsFit, horizons: Sequence[float], *, confidence: float = 0.95, seed: int = 0
 ) -> pd.DataFrame:
@@ -188,22 +117,14 @@ def forecast_claims(
     ClaimsFit.require(fit)
     forecast, exposure, rng = ClaimForecast([fit]), fit._rates.exposure, np.random.default_rng(seed)
     wanted = [(names, h, received) for h in checked_horizons(horizons) for received, names in QUANTITIES.items()]
-    tables = []
-    for (count, cost), horizon, received in (
-        wanted + [(REMAINING, np.inf, True)] * np.isfinite(exposure.book.cover.age_limit).item()
-    ):
-        window = Window.of(exposure, 0, horizon, received)
-        outlook = forecast.over(window).scaled(1.0 * (np.isfinite(horizon) | ~exposure.book.planned))
-        beyond = outlook.mean @ forecast.extrapolated(window) > outlook.mean.sum() / 4
-        horizon = horizon if np.isfinite(horizon) else np.nan
+    book, tables = exposure.book, []
+    if np.isfinite(book.cover.age_limit):
+        wanted.append((REMAINING, np.inf, True))
+    for (count, cost), reach, received in wanted:
+        window, horizon = Window.of(exposure, 0, reach, received), reach if np.isfinite(reach) else np.nan
+        outlook = forecast.over(window).scaled(1.0 * (np.isfinite(reach) | ~book.planned))
+        beyond = total_is_extrapolated(outlook.mean, forecast.extrapolated(window))
         tables.append(forecast_rows(count, horizon, outlook.total.count(confidence), beyond))
-        if len(exposure.book.costs) > 1 and exposure.book.costs.mean() > 0:
-            tables.append(
-                forecast_rows(cost, horizon, outlook.total.cost(exposure.book.costs, confidence, rng), beyond)
-            )
+        if len(book.costs) > 1 and book.costs.mean() > 0:
+            tables.append(forecast_rows(cost, horizon, outlook.total.cost(book.costs, confidence, rng), beyond))
     return pd.concat(tables, ignore_index=True).drop(columns=["unit", "age"])
-
-
-# The names of a count and its cost: of failures as they happen, and of claims as they are received.
-QUANTITIES = {False: ("expected_failures", "expected_cost"), True: ("expected_claims", "expected_claim_cost")}
-REMAINING = ("remaining_claims", "reserve")

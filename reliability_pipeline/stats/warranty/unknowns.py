@@ -28,7 +28,7 @@ class Sales:
     @classmethod
     def of(cls, book: Claims) -> "Sales":
         """A lag is seen only if the sale has come by now or, where it takes a claim to show it, that claim has."""
-        first = book.claims.assign(known=book.claims[["time", "reported"]].max(axis=1)).groupby("unit")["known"].min()
+        first = book.received.groupby(book.claims["unit"]).min()
         units = book.units.assign(
             waited=book.now - book.units["produced"], shown=first.reindex(range(len(book.units))).to_numpy()
         )
@@ -97,17 +97,13 @@ class Usage:
 
         def log_likelihood(theta: np.ndarray) -> float:
             centre, spread = theta[0], np.exp(theta[1])
-            return float(
-                (
-                    -(((log_rate - centre) / spread) ** 2) / 2 - theta[1] - special.log_ndtr((top - centre) / spread)
-                ).sum()
-            )
+            each = -(((log_rate - centre) / spread) ** 2) / 2 - theta[1] - special.log_ndtr((top - centre) / spread)
+            return float(each.sum())
 
         if log_rate.std() < 1e-3:
             return cls(limit, log_rate.mean(), 1e-3)
-        best = maximize(
-            by_differences(log_likelihood), np.array([log_rate.mean(), np.log(log_rate.std())]), tolerance=1e-6, reach=1
-        )
+        start = np.array([log_rate.mean(), np.log(log_rate.std())])
+        best = maximize(by_differences(log_likelihood), start, tolerance=1e-6, reach=1)
         return cls(limit, best.point[0], np.exp(best.point[1]))
 
     def covered(self, age: np.ndarray) -> np.ndarray:
