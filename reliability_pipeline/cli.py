@@ -15,6 +15,7 @@ from rich.console import Console
 from rich.padding import Padding
 from rich.text import Text
 
+from . import __version__
 from .errors import InputError
 from .ingest.gx_suites import helper_process
 
@@ -30,6 +31,21 @@ AsOf = Annotated[
     str | None,
     typer.Option(metavar="YYYY-MM-DD", help="Leave out all that is dated later. Default: the latest date in the data."),
 ]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"reliability-pipeline {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def main(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
 
 
 @app.command()

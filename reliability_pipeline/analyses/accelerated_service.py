@@ -15,7 +15,7 @@ from ..stats.accelerated.service import ServiceFit, service_curve, service_life
 from ..stats.accelerated.spells import Spells, read_spells
 from ..stats.core.fit import compete
 from ..stats.core.formula import additive, columns_of, parse, written
-from ..stats.life.lives import read_lives
+from ..stats.core.lives import read_lives
 from .clean_data import CleanData, group_label
 from .life_bounds import wanted
 from .life_figures import typical

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..config.values import DAYS_IN
+from ..config.values import DAYS_IN, days_in
 from .clean_data import CleanData
 
 _RECENT_DAYS = 365
@@ -41,7 +41,7 @@ def calendar_for(data: CleanData, source: str) -> Calendar | None:
     count, today, length = (
         data.fleet.forecast.months,
         pd.Timestamp(data.as_of),
-        DAYS_IN.get(data.time_units[source].lower().rstrip("s")),
+        days_in(data.time_units[source]),
     )
     ends = pd.date_range(today + pd.Timedelta(days=1), periods=count, freq="ME").insert(0, today)
     days, dated = (ends - today).days.to_numpy(dtype=float), data.dated[source]

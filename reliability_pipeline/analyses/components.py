@@ -21,6 +21,9 @@ def analyse(data: CleanData) -> Results:
     if data.component_lives.empty:
         results.skip("fleet", "Needs a mode column in [events], or rows of kind replacement, and a part's whole life.")
     for mode, lives in data.component_lives.groupby("mode", dropna=False):
+        if mode == "(blank)":
+            results.skip("fleet", "Failures with no mode are of no one part, so they have no life. Fill the mode in.")
+            continue
         lives = lives.assign(upper=np.nan, entry=0.0, count=1, row=range(len(lives)))
         scope = LifeScope(f"mode={mode}" if isinstance(mode, str) else "fleet", lives, of_parts=True)
         if data.conditions and (len(lives) <= _MAX_LIVES_WITH_CONDITIONS or data.fleet.life.formula):

@@ -35,7 +35,7 @@ class SurvivorForecasts:
         self.data, self.results, self.calendar = data, results, calendar_for(data, "lifetimes")
         self.horizons = data.fleet.forecast.horizons or [round_span(oldest / 10, data.dated["lifetimes"])]
         self.choice, self.chosen = Choice([], data.fleet.confidence), FITTED
-        self.overruns = Overruns()
+        self.overruns, self.oldest = Overruns(), oldest
         self.fleet: tuple[Survivors, pd.DataFrame] | None = None
 
     def add(self, model: LifeModel) -> None:
@@ -124,7 +124,7 @@ class SurvivorForecasts:
                     exposed = (whole.hazard(end) - whole.hazard(begin))[:, :1]
                     lasts = whole.chances(begin, end)[:, :1] / np.maximum(exposed, 1e-300)
                     chances = np.minimum(lasts * (own.hazard(end) - own.hazard(begin)), 1)
-                    return self.choice.applied(FITTED, reach, own.outlook(chances)), whole.age + end > whole.age.max()
+                    return self.choice.applied(FITTED, reach, own.outlook(chances)), whole.age + end > self.oldest
 
                 units = pd.DataFrame({"scope": None, "age": whole.age, "count": whole.count}, survivors.index)
                 recorder = Recorder(

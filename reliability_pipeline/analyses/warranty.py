@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ..config.values import DAYS_IN
+from ..config.values import days_in
 from ..stats import claims_per_thousand
 from ..stats.forecasting.backtest import MIN_FAILURES
 from ..stats.forecasting.scoring import Choice
@@ -49,7 +49,7 @@ def analyse(data: CleanData) -> Results:
         trials = trials_of(book, horizons)
         if not trials:
             results.skip("fleet", f"No score for the forecasts: it takes {MIN_FAILURES} claims before a cut-off.")
-        length = DAYS_IN.get(data.time_units[source_of(data)].rstrip("s")) if dated else None
+        length = days_in(data.time_units[source_of(data)]) if dated else None
         lesson = record_trials(data, trials, list(FORECASTERS), "expected_claims", length, results)
         add_forecast(data, "fleet", fits, lesson, horizons, book.costs, results)
         parts = _parts(data, exposure)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..config.values import DAYS_IN
+from ..config.values import days_in
 from ..phrases import counted
 from ..stats import FitError
 from ..stats.warranty.claims import MONTH, Claims, Cover
@@ -23,7 +23,7 @@ def source_of(data: CleanData) -> str:
 def book_of(data: CleanData, results: Results) -> Claims:
     """`units` also has the `by` columns, and is indexed by name where it has one. `claims` also has `mode`."""
     unit = data.time_units[source_of(data)]
-    month = MONTH / DAYS_IN.get(unit.lower().rstrip("s"), MONTH)
+    month = MONTH / (days_in(unit) or MONTH)
     settings = data.fleet.warranty
     limits: dict[str, Any] = {
         "age_limit": settings.limit_in(unit),

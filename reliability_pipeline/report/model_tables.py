@@ -1,9 +1,12 @@
 """Fitted models: their names, their table and their checks."""
 
+import numpy as np
+import pandas as pd
+
 from ..phrases import number, p_phrase, p_value
 from ..stats.life.families import FAMILIES
 from . import event_figures, figures
-from .blocks import Block, figure, rest_in, table, with_limits
+from .blocks import Block, between, figure, rest_in, table, with_limits
 from .run_view import RunView
 
 _WEAR_MODELS = {
@@ -67,6 +70,7 @@ def models_table(
     for _, fit in fits.head(most).iterrows():
         terms = run.rows("estimates", analysis=analysis, scope=scope, model=fit["model"]).head(_SHOWN_TERMS)
         estimates = "; ".join(f"{term['term']} {with_limits(term, value='estimate')}" for _, term in terms.iterrows())
+        estimates += _as_weibull(terms) if fit["model"] == "aft_weibull" else ""
         failed = fit["status"] == "failed"
         rows.append(
             [
@@ -82,6 +86,19 @@ def models_table(
         "lrw",
         rest_in("fits", len(fits), most),
     )
+
+
+def _as_weibull(terms: pd.DataFrame) -> str:
+    """The shape and scale by their usual letters. With a numeric term, the scale at 0 would mean nothing."""
+    known = terms.set_index("term")[["estimate", "lower", "upper"]].dropna()
+    if not {"sigma", "intercept"} <= set(known.index):
+        return ""
+    shape, upper, lower = 1 / known.loc["sigma"]
+    text, others = f". That is β {number(shape)} ({between(lower, upper)})", known.index.drop(["sigma", "intercept"])
+    if others.str.endswith("]").all() and not others.str.contains(":").any() and known.loc["intercept"].max() < 100:
+        text += f" and η {with_limits(np.exp(known.loc['intercept']), value='estimate')}"
+        text += " at the base level" * bool(len(others))
+    return text
 
 
 def term_tests_table(run: RunView, question: str) -> list[Block]:

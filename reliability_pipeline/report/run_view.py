@@ -29,9 +29,9 @@ class RunView:
             and (self.value("cumulative", "failures") > 0 or not fleet.lifetimes)
         )
 
-    def rows(self, table: str, *, of_units: bool = True, **equal: Any) -> pd.DataFrame:
-        """The rows of a `results` table with these values, with or without those `of_units`."""
-        where = " AND ".join([*(f'"{column}" = ?' for column in equal), "true" if of_units else f"NOT {_OF_A_UNIT}"])
+    def rows(self, table: str, **equal: Any) -> pd.DataFrame:
+        """The rows of a `results` table with these values."""
+        where = " AND ".join(f'"{column}" = ?' for column in equal) or "true"
         return self.db.execute(f"FROM results.{table} WHERE {where} ORDER BY rowid", list(equal.values())).df()
 
     def row(self, table: str, **equal: Any) -> pd.Series | None:
@@ -97,6 +97,10 @@ class RunView:
     def is_clear(self, test: pd.Series) -> bool:
         return bool(test["p_adjusted"] < 1 - self.fleet.confidence)
 
+    def yes(self, test: pd.Series) -> str:
+        """For a clear test. A report makes many, so one that only just passes may well be chance."""
+        return "Yes" if test["p_adjusted"] < (1 - self.fleet.confidence) / 5 else "Probably yes"
+
     def _unit_forecasts(self, source: str) -> pd.DataFrame:
         """One row for each unit, with (quantity, column) pairs as columns, at the shortest horizon."""
         rows = self.db.execute(
@@ -107,6 +111,11 @@ class RunView:
         ).df()
         parts = {str(quantity): part.set_index("scope") for quantity, part in rows.groupby("quantity")}
         return pd.concat(parts, axis=1).sort_index() if parts else pd.DataFrame()
+
+    def every_total(self, source: str, quantity: str) -> pd.DataFrame:
+        """The forecasts for the fleet, its groups and its modes."""
+        query = f"FROM results.predictions WHERE source = ? AND quantity = ? AND NOT {_OF_A_UNIT} ORDER BY rowid"
+        return self.db.execute(query, [source, quantity]).df()
 
     def totals(self, source: str, quantity: str = "expected_failures", scope: str = "fleet") -> pd.DataFrame:
         return self.rows("predictions", source=source, quantity=quantity, scope=scope).sort_values("horizon")

@@ -92,7 +92,7 @@ def scope_tests_table(run: RunView, question: str, effect_header: str, setting: 
 
 def totals_table(run: RunView, source: str, noun: str) -> list[Block]:
     """The forecast for the fleet at every horizon, and for the groups that expect most at the first."""
-    totals = run.rows("predictions", of_units=False, source=source, quantity="expected_failures")
+    totals = run.every_total(source, "expected_failures")
     fleet = totals[totals["scope"] == "fleet"].sort_values("horizon")
     groups = totals[(totals["scope"] != "fleet") & (totals["horizon"] == totals["horizon"].min())]
     shown = pd.concat([fleet, groups.nlargest(TABLE_ROWS, "value")])

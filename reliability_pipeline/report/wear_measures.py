@@ -33,9 +33,14 @@ def label(run: RunView, measure: str | None) -> str:
 
 
 def _readings(run: RunView, measure: str | None, first: list[str], most: int) -> pd.DataFrame:
-    """Of the units `first`, and of others up to `most`."""
+    """Of the units `first`, and of others up to `most`. A lone reading far off the scale is left out."""
     return run.db.execute(
-        """WITH own AS (FROM clean.readings WHERE measure IS NOT DISTINCT FROM ?)
+        """WITH measured AS (FROM clean.readings WHERE measure IS NOT DISTINCT FROM ?), scale AS (
+            SELECT 3 * nullif(quantile_cont(value, 0.95) - quantile_cont(value, 0.05), 0) AS far FROM measured
+        ), own AS (
+            FROM measured, scale WINDOW w AS (PARTITION BY unit ORDER BY "time")
+            QUALIFY (abs(value - lag(value) OVER w) > far AND abs(value - lead(value) OVER w) > far) IS NOT TRUE
+        )
         SELECT unit, "time", value FROM own WHERE unit IN (
             SELECT unit FROM own GROUP BY unit ORDER BY list_contains(?::VARCHAR[], unit) DESC, hash(unit) LIMIT ?
         ) QUALIFY (row_number() OVER (PARTITION BY unit ORDER BY "time" DESC) - 1)

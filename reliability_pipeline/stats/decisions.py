@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import integrate
 
+from .core.fit import Fit
 from .core.forecasts import quantiles
 from .life.aft import AftFit
 from .life.draws import best_fit, draw_models
@@ -19,7 +20,7 @@ _NEGLIGIBLE = 0.01  # of the cost
 
 
 def replacement_age(
-    fits: Sequence[AftFit],
+    fits: AftFit | Sequence[AftFit],
     planned_cost: float,
     failure_cost: float,
     *,
@@ -36,6 +37,7 @@ def replacement_age(
     Units have the covariates `at`, or by default those fitted. `attrs["curve"]` has the cost rate by age.
     """
     _check(planned_cost, failure_cost, current)
+    fits = [fits] if isinstance(fits, Fit) else fits
     best = best_fit(fits)
     oldest = float(best._likelihood.lives.last_seen.max())
     ages = np.unique(np.r_[0, oldest * np.geomspace(1e-3, 3, 320), oldest * np.geomspace(3, 1e4, 60), current or 0])
@@ -64,8 +66,8 @@ def overhaul_interval(
     The advice is "overhaul". It is set against the `current` interval, or else the oldest age on record.
     """
     _check(planned_cost, failure_cost, current)
-    RateFit.require(fit)
-    if not fit.is_plain:
+    RateFit._require(fit)
+    if not fit._is_plain:
         raise ValueError("this takes a rate model without covariates, carryover or the effects of repairs")
     baseline, solution = fit._likelihood.baseline, fit._solution
     ages = np.unique(np.r_[baseline.oldest * np.geomspace(0.005, 1, 200), current or baseline.oldest])

@@ -13,7 +13,7 @@ from reliability_pipeline.stats.accelerated.plans import recognise_plan
 from reliability_pipeline.stats.accelerated.service import service_life
 from reliability_pipeline.stats.accelerated.spells import read_spells
 from reliability_pipeline.stats.accelerated.step_down import fit_step_down
-from reliability_pipeline.stats.life.lives import exact_lives
+from reliability_pipeline.stats.core.lives import exact_lives
 
 from .. import stress_rigs as rigs
 from ..conftest import REFERENCE

@@ -98,7 +98,8 @@ def _age_pattern(run: RunView, fit: pd.Series) -> list[str]:
     if sigma["lower"] <= 1 <= sigma["upper"] or 0.85 < shape < 1.2:
         return []
     pattern = "rises with age, as in wear-out" if shape > 1 else "falls with age, as with early defects"
-    return [f"The risk {pattern} (Weibull shape {number(shape)})."]
+    named = "Weibull shape" if fit["model"] == "aft_weibull" else "a Weibull fit has the shape"
+    return [f"The risk {pattern} ({named} {number(shape)})."]
 
 
 def section(run: RunView, finding: Answer) -> list[Block]:

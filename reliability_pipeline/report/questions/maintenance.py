@@ -33,10 +33,9 @@ def repair_answer(run: RunView) -> Answer | None:
     shape, factor = terms.loc["shape"], terms.loc["repair_factor"]
     if run.is_clear(test) and shape["estimate"] > 1:
         detail = f"A repair {_removes(run, factor, shape['model'])}; {p})."
-        verdict = (
-            "Yes, nearly as good as new." if factor["upper"] < 0.1 and shape["model"] == "kijima_2" else "Yes, in part."
-        )
-        return Answer(question, verdict, detail, "clear", brief=True)
+        how = "but by how much is unclear" if factor["upper"] - factor["lower"] > 0.5 else "in part"
+        how = "nearly as good as new" if factor["upper"] < 0.1 and shape["model"] == "kijima_2" else how
+        return Answer(question, f"{run.yes(test)}, {how}.", detail, "clear", brief=True)
     if run.is_clear(test) and "fleet" not in set(run.alerts("carryover")["scope"]):
         detail = (
             f"Failures bunch together ({p}), as with seasons or spells of hard use, which hides what a repair does."
@@ -108,7 +107,7 @@ def preventive_answer(run: RunView) -> Answer | None:
             f" But {percent(together)} of failures share their time with it; if it finds them, it only seems to help."
         )
         return Answer(question, f"Perhaps: failures are rarer in the {after}.", detail, brief=True)
-    return Answer(question, f"Yes, failures are rarer in the {after}.", detail, "clear", brief=True)
+    return Answer(question, f"{run.yes(test)}, failures are rarer in the {after}.", detail, "clear", brief=True)
 
 
 def preventive_section(run: RunView, finding: Answer) -> list[Block]:

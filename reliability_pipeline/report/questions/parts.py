@@ -3,6 +3,7 @@
 import pandas as pd
 
 from ...phrases import listing, number, percent, scope_name
+from ...stats.core.formula import columns_of
 from .. import figures, life_plots
 from ..blocks import Answer, Block, between, figure, method, opening
 from ..life_tables import b10_lives, scopes_table
@@ -74,7 +75,7 @@ def components_answer(run: RunView) -> Answer | None:
 def components_section(run: RunView, finding: Answer) -> list[Block]:
     modes, unit = _modes(run, "components"), run.time_unit("events")
     by_failure = "failure" in (run.fleet.life.renewed_by or ["failure"])
-    formulas = run.rows("fits", analysis="components", selected=True).query("formula != '1'")["formula"].unique()
+    columns = columns_of(" + ".join(["1", *run.rows("fits", analysis="components", selected=True)["formula"].dropna()]))
     return [
         *opening(finding),
         *life_groups.scopes_plot(run, "components", modes, unit),
@@ -85,6 +86,6 @@ def components_section(run: RunView, finding: Answer) -> list[Block]:
             if by_failure
             else "Only a replacement brings a new part.",
             "Parts of unknown age, as after a replacement that names no mode, are left out.",
-            f"The fits allow for {listing(list(formulas), 2)}." * bool(len(formulas)),
+            f"The fits allow for {listing(columns)}." * bool(columns),
         ),
     ]

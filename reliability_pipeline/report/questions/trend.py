@@ -42,9 +42,9 @@ def answer(run: RunView) -> Answer | None:
     if bathtub is not None and run.is_clear(bathtub):
         turn = f"up to an age of {run.span('events', float(f'{bathtub.setting:.2g}'))}"
         shape = f"The rate falls {turn} and rises after it ({p_phrase(bathtub['p_adjusted'])})."
-        return Answer(QUESTION, "Yes, later in life: the rate follows a bathtub curve.", shape, "alert")
+        return Answer(QUESTION, f"{run.yes(bathtub)}, later in life: the rate follows a bathtub curve.", shape, "alert")
     if clear and rises:
-        yes = "Yes, failures become more frequent with age."
+        yes = f"{run.yes(test)}, failures become more frequent with age."
         return Answer(QUESTION, yes if run.fleet.trend.rises else "The rate follows the shape given.", detail, "alert")
     detail += others_flagged(run, "trend", "It does rise for" if run.fleet.trend.rises else "It shows for")
     if clear and run.fleet.trend.rises:

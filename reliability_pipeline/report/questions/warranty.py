@@ -35,6 +35,8 @@ def answer(run: RunView) -> Answer | None:
     detail += f" and {exact(planned)} planned." if planned > 0 else "."
     if len(costs) and total["value"] >= 0.1:
         detail += f" They should cost about {number(costs.iloc[0]['value'])} ({range_of(run, costs.iloc[0], number)})."
+    if run.rows("skipped", analysis="warranty", scope="fleet")["reason"].str.match("No reserve, and cover").any():
+        detail += " Cover is taken never to end, so this may be too high: set months in [warranty]."
     detail += spares_sentence(run, source, total) + f" {BEYOND_THE_DATA}" * bool(total["extrapolated"])
     return Answer(
         QUESTION,

@@ -27,7 +27,7 @@ def _ranked(run: RunView, most: int, apart: str = "state = 'past'") -> pd.DataFr
         QUALIFY row_number() OVER (PARTITION BY {apart} ORDER BY place) <= ? ORDER BY place""",
         [most],
     ).df()
-    return rows.assign(name=rows["measure"].fillna("Wear"))
+    return rows.assign(name=rows["measure"].fillna("The reading"))
 
 
 def _left(run: RunView, unit: pd.Series) -> str:

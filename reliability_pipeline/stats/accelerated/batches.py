@@ -15,8 +15,8 @@ from ..core.columns import codes
 from ..core.deadline import SECONDS, Deadline
 from ..core.errors import FitError
 from ..core.intervals import critical_value
+from ..core.lives import exact_lives
 from ..core.outcomes import chi_square, outcomes_table
-from ..life.lives import exact_lives
 from .ranks import MIN_FAILURES, Factor, TwoLevels, standardised
 from .service import Envelope, ServiceFit, Steps, limits_table
 from .spells import read_spells

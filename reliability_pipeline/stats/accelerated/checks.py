@@ -9,9 +9,9 @@ from scipy import special
 from ..core.columns import codes
 from ..core.deadline import SECONDS, Deadline
 from ..core.errors import FitError
+from ..core.lives import exact_lives
 from ..core.outcomes import Row, outcomes_table
 from ..life.aft import AftFit
-from ..life.lives import exact_lives
 from ..life.search import free_parameters
 from .memory import no_memory, sedyakin
 from .miner import miner, planned_groups

@@ -21,10 +21,10 @@ from ..core.fit import aic
 from ..core.formula import additive, columns_of
 from ..core.hazard_fit import HazardFit
 from ..core.intervals import critical_value
+from ..core.lives import exact_lives, read_lives
 from ..core.outcomes import outcomes_table
 from ..life.aft import AftFit
 from ..life.duty import Duty, Stress, under_conditions
-from ..life.lives import exact_lives, read_lives
 from ..life.search import free_parameters
 from .service import Envelope, Scaled, ServiceFit, slack
 from .start_share import ALL, Profile, pace

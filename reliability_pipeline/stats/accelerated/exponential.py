@@ -18,9 +18,9 @@ from ..core.errors import FitError
 from ..core.fit import aic
 from ..core.formula import columns_of
 from ..core.intervals import tails
+from ..core.lives import exact_lives
 from ..core.outcomes import outcomes_table
 from ..core.resampling import normal
-from ..life.lives import exact_lives
 from .plans import stops_at_failures
 from .service import Envelope, ServiceFit
 from .spells import Spells, read_spells

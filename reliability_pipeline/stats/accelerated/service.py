@@ -115,7 +115,7 @@ def service_life(
 
     With no distribution there is no mean, and a figure that the test did not reach has limits but no value.
     """
-    ServiceFit.require(fit)
+    ServiceFit._require(fit)
     shares, times = np.atleast_1d(quantiles).astype(float), np.atleast_1d(ages).astype(float)
     if not (((shares > 0) & (shares < 1)).all() and ((times > 0) & (times < np.inf)).all()):
         raise ValueError("quantiles must lie between 0 and 1, and ages must be positive")

@@ -9,9 +9,9 @@ import pandas as pd
 
 from ..core.columns import column, refuse
 from ..core.formula import additive
+from ..core.lives import Lives
 from ..core.risk_sets import snap
 from ..life.duty import under_conditions
-from ..life.lives import Lives
 
 
 @dataclass(frozen=True)

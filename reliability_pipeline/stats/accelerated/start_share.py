@@ -11,12 +11,12 @@ from scipy import optimize
 from ..core.deadline import Deadline
 from ..core.design import Design
 from ..core.errors import FitError
+from ..core.lives import Lives
 from ..core.newton import Maximum, maximize_over
 from ..life.aft import AftFit, aft_estimates
 from ..life.duty import Duty, Stress
 from ..life.families import FAMILIES
 from ..life.likelihood import LifeLikelihood
-from ..life.lives import Lives
 from ..life.search import find_maximum, free_parameters
 
 ALL = 1 - 1e-4  # the share at which running time no longer counts

@@ -10,11 +10,11 @@ import pandas as pd
 from ..core.deadline import SECONDS, Deadline
 from ..core.errors import FitError
 from ..core.intervals import critical_value
+from ..core.lives import exact_lives
 from ..core.outcomes import chi_square, outcomes_table
 from ..life.aft import fit_aft
 from ..life.families import FAMILIES
 from ..life.figures import acceleration_factor
-from ..life.lives import exact_lives
 from .changing_shape import same_shape, solve_shape
 from .plans import steps_down
 from .ranks import MIN_FAILURES, Factor, TwoLevels, standardised

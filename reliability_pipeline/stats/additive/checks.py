@@ -42,7 +42,7 @@ def additive_fit_tests(
 
     A group is left out if the model fits it by construction, or expects under 5 failures in it or outside it.
     """
-    AdditiveFit.require(fit)
+    AdditiveFit._require(fit)
     if resamples < 19:
         raise ValueError(f"resamples must be at least 19, not {resamples}")
     if fit._is_odds:

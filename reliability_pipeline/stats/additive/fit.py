@@ -166,7 +166,7 @@ def cumulative_effects(fit: AdditiveFit, *, seconds: float = SECONDS) -> pd.Data
 
     Limits are pointwise. The times are the ages of failure that could be fitted; with `cluster`, at most 100.
     """
-    AdditiveFit.require(fit)
+    AdditiveFit._require(fit)
     ages, values, variances = fit._effects.curves(Deadline(seconds))
     names, value, error = fit._curve_names, values.T.ravel(), np.sqrt(variances.T.ravel())
     where = {"term": np.repeat(names, len(ages)), "time": np.tile(ages, len(names))}

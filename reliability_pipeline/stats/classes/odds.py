@@ -14,8 +14,8 @@ from ..core.errors import FitError, FormulaError
 from ..core.fit import Fit
 from ..core.formula import parse
 from ..core.intervals import critical_value
+from ..core.lives import exact_lives
 from ..core.risk_sets import snap
-from ..life.lives import exact_lives
 from .censoring import fit_censoring
 from .odds_tables import Solution
 from .scoring import MIN_FAILURES, Scoring

@@ -20,7 +20,7 @@ def aft_fit_tests(fit: AftFit, *, seed: int = 0, resamples: int = 999, seconds: 
     is against another distribution, and "omnibus" against any misfit, such as a wrong life-stress law. Those two take
     `resamples` normal replicates. A test that the data cannot support has no row; `attrs["skipped"]` says why.
     """
-    AftFit.require(fit)
+    AftFit._require(fit)
     if resamples < 0:
         raise ValueError(f"resamples must not be negative, not {resamples}")
     deadline, lives = Deadline(seconds), fit._likelihood.lives

@@ -11,11 +11,11 @@ from ..core.design import Design, build_design
 from ..core.errors import FitError
 from ..core.gathering import gathered
 from ..core.intervals import critical_value, tails
+from ..core.lives import Lives
 from ..core.newton import Maximum
 from ..life.duty import Duty, Stress, under_conditions
 from ..life.families import FAMILIES
 from ..life.likelihood import LifeLikelihood
-from ..life.lives import Lives
 from ..life.search import find_maximum
 from .likelihood import from_aft
 from .spells import Levels, Record, record, starting_mean, supported

@@ -8,12 +8,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..core.deadline import SECONDS, Deadline
+from ..core.distributions import Distribution
 from ..core.errors import FitError
 from ..core.newton import RUNAWAY_STEP
 from ..core.restrictions import quadratic, tests_table
 from ..life.aft import AftFit
 from ..life.checks import MIN_FAILURES
-from ..life.distributions import Distribution
 from .likelihood import ShapeLikelihood, from_aft
 from .spells import record, supported
 
@@ -29,7 +29,7 @@ def drift_tests(
     to the fit, scaled down for small samples. A fit with clusters needs `cluster`, the label of each fitted row, and
     gets a robust score test. Levels with under 5 failures are not tested.
     """
-    AftFit.require(fit)
+    AftFit._require(fit)
     deadline, plain, null = Deadline(seconds), fit._likelihood, fit._maximum
     if not isinstance(law := plain.family.law(null.point), Distribution):
         raise FitError("the drift test is for the weibull, lognormal, loglogistic and exponential; fit one of those")

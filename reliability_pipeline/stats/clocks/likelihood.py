@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from ..core.deadline import Deadline
+from ..core.distributions import Distribution
 from ..core.newton import Derivatives, Maximum, maximize_over, weighted_gram
 from ..core.risk_sets import summing_matrix
-from ..life.distributions import Distribution
 from .spells import Record
 
 

@@ -8,15 +8,15 @@ from scipy import special
 
 from ..core.coefficients import identified
 from ..core.deadline import SECONDS, Deadline
+from ..core.distributions import DISTRIBUTIONS
 from ..core.errors import FitError
 from ..core.fit import estimates_table
 from ..core.hazard_fit import HazardFit
 from ..core.intervals import critical_value
+from ..core.lives import exact_lives
 from ..core.newton import RUNAWAY_STEP
 from ..core.restrictions import tests_table
 from ..core.risk_sets import running_total, snap
-from ..life.distributions import DISTRIBUTIONS
-from ..life.lives import exact_lives
 from .clock import Clock, Sample, average_unit, read_sample
 from .likelihood import ShapeLikelihood
 from .score import RankScore, Root, find_root, least_dispersion
@@ -124,7 +124,7 @@ def rank_term_tests(fit: RankFit, *, seconds: float = SECONDS) -> pd.DataFrame:
     A term inside an interaction is not tested. Where the shape changes, a term's row is for its scale and shape
     together, `shape:<term>` for its shape alone, and `shape` for every change of shape.
     """
-    RankFit.require(fit)
+    RankFit._require(fit)
     clock, score = fit._clock, replace(fit._score, deadline=Deadline(seconds))
     first, everything = len(clock.scale.names), np.arange(len(clock.names))
     shapes = {term: first + columns for term, columns in clock.shape.droppable.items()}

@@ -7,12 +7,12 @@ import pandas as pd
 
 from ..core.coefficients import unscaling
 from ..core.deadline import SECONDS, Deadline
+from ..core.distributions import DISTRIBUTIONS, Distribution
 from ..core.errors import FitError
 from ..core.fit import aic, blank_runaways, estimates_table
 from ..core.hazard_fit import HazardFit
+from ..core.lives import exact_lives
 from ..core.newton import RUNAWAY_STEP
-from ..life.distributions import DISTRIBUTIONS, Distribution
-from ..life.lives import exact_lives
 from .clock import Clock, Sample, average_unit, read_sample
 from .likelihood import ShapeLikelihood
 from .rank import fit_by_ranks

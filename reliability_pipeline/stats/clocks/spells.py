@@ -11,9 +11,9 @@ import numpy as np
 
 from ..core.changes import Pieces
 from ..core.errors import FitError
+from ..core.lives import Lives
 from ..core.risk_sets import expand_ranges
 from ..life.duty import Stress
-from ..life.lives import Lives
 
 _LOG_LIMIT = 300
 

@@ -116,9 +116,13 @@ class Outlook:
 
     @property
     def each(self) -> Counts:
-        doubt = self.own + (self.shared**2).sum(axis=0) + self.clustered**2
+        doubt = self.own + self._shared_variance + self.clustered**2
         doubt = doubt if self.offsetting is None else doubt + self.offsetting
         return Counts(np.maximum(self.mean, 1e-100), np.maximum(doubt, 1e-210), self.dispersion)
+
+    @property
+    def _shared_variance(self) -> np.ndarray:
+        return np.einsum("ij,ij->j", self.shared, self.shared)
 
     @property
     def total(self) -> Counts:
@@ -132,7 +136,7 @@ class Outlook:
         if len(self.shared) < 3 or not (size := np.linalg.norm(totals := self.shared.sum(axis=1))):
             return self
         common = totals / size @ self.shared
-        return replace(self, shared=common[None], offsetting=((self.shared**2).sum(axis=0) - common**2).clip(0))
+        return replace(self, shared=common[None], offsetting=(self._shared_variance - common**2).clip(0))
 
     def doubting(self, shared: np.ndarray) -> "Outlook":
         return replace(self, shared=np.vstack([self.shared, shared]))

@@ -30,7 +30,7 @@ class Fit:
         return "\n".join([head, self.estimates.to_string(), *self.notes])
 
     @classmethod
-    def require(cls, fit: object) -> None:
+    def _require(cls, fit: object) -> None:
         if not isinstance(fit, cls):
             raise TypeError(f"this takes a {cls.__name__}, not {getattr(fit, 'model', type(fit).__name__)}")
 

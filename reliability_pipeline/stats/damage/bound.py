@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ..core.distributions import DISTRIBUTIONS, log_complement
 from ..core.errors import FitError
 from ..core.fit import Fit, aic
 from ..core.forecasts import quantiles
 from ..core.newton import RUNAWAY_STEP, Maximum, by_differences, maximize
 from ..life.aft import FEW_FAILURES
-from ..life.distributions import DISTRIBUTIONS, log_complement
 
 BOUND_LAWS = ("weibull", "lognormal")
 MIN_ENDED = 3

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from ..life.distributions import DISTRIBUTIONS
+from ..core.distributions import DISTRIBUTIONS
 from ..recurrent.rates import RateFit
 from .bound import BoundFit, Brackets
 from .laws import LAWS

@@ -31,7 +31,7 @@ def damage_fan(
     at all of them together. `age` and `limit` are as in `forecast_damage`. A new unit has the covariates of one
     picked from the fleet at random.
     """
-    DamageFit.require(fit)
+    DamageFit._require(fit)
     rng, histories = np.random.default_rng(seed), fit._record.histories
     if unit is None:
         units, now = rng.permutation(len(histories.labels))[:_MIX], 0.0

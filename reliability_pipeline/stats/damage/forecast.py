@@ -76,7 +76,7 @@ def forecast_damage(
 
 def in_service(fit: DamageFit, ages: pd.Series | None, limit: float | None) -> tuple[np.ndarray, np.ndarray]:
     """The places in the fit of the units to forecast, in order, and their ages."""
-    DamageFit.require(fit)
+    DamageFit._require(fit)
     if limit is not None and not 0 < limit < np.inf:
         raise ValueError(f"the limit must be a positive number, not {limit}")
     record, labels = fit._record, pd.Index(fit._record.histories.labels)

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..core.distributions import DISTRIBUTIONS
 from ..core.fit import Fit
 from ..core.risk_sets import expand_ranges, summing_matrix
-from ..life.distributions import DISTRIBUTIONS
 from ..recurrent.likelihood import FIRST_COVARIATE, LEVEL, LOG_UNIT_VARIANCE, TREND
 from ..recurrent.rates import RateFit
 from . import sizes

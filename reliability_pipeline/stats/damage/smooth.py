@@ -18,7 +18,7 @@ def step_sizes(fit: DamageFit, *, bandwidth: float | None = None, confidence: fl
     The kernel is Epanechnikov's, and reaches `bandwidth` to each side. `fitted` and `fitted_deviation` are what
     the best model of size expects of the same steps. Ages with under 5 steps near them are left out.
     """
-    DamageFit.require(fit)
+    DamageFit._require(fit)
     histories, rows, best = fit._record.histories, fit._record.sized, fit.sizes[0]
     age, size, unit = histories.stop[rows], histories.cost[rows], histories.unit[rows]
     if not (width := 2.34 * age.std() * len(age) ** -0.2 if bandwidth is None else bandwidth) > 0:

@@ -18,7 +18,7 @@ def mean_wear(fit: WearFit) -> pd.DataFrame:
     Each adds up the mean rate of the paths then being read (Bagdonavičius and Nikulin, 2002, section 13.3.4).
     `time` is age on the stress clock, which keeps pace with age at the mean of the covariates.
     """
-    WearFit.require(fit)
+    WearFit._require(fit)
     mean, paths = fit._sample, fit._sample.paths
     clock = mean.span * mean.clock_at_readings(fit._maximum.point[None])[0]
     expected = paths.steps(Course.likeliest(fit, mean).expected(paths.age, paths.path))

@@ -67,7 +67,7 @@ class Ensemble:
         if not self.fits:
             raise ValueError("give one fit or more")
         for fit in self.fits:
-            WearFit.require(fit)
+            WearFit._require(fit)
         self.best = min(self.fits, key=lambda fit: fit._score)
         self.paths = self.best._mean.paths
         if not all(np.array_equal(fit._mean.paths.wear, self.paths.wear) for fit in self.fits):

@@ -32,7 +32,7 @@ class Exposure:
     @classmethod
     def read(cls, fit: WearFit, ends: pd.DataFrame, threshold: float | None = None) -> "Exposure":
         """`ends` has the columns `unit`, `time`, `failed` and perhaps `mode`. Risk stops at the threshold."""
-        WearFit.require(fit)
+        WearFit._require(fit)
         paths = fit._mean.paths
         paths = paths.thinned(max(4, _MAX_POINTS // len(paths.labels)))
         last = _path_ends(fit, ends)

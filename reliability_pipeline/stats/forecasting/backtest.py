@@ -62,8 +62,8 @@ def _trial(log: Log, cutoff: tuple[float, float]) -> Trial | None:
     future, seen = log.sequel(then, horizon)
     ran, outlooks = np.flatnonzero(np.bincount(future.unit)), {}
     for name, forecaster in FORECASTERS.items() if len(ran) else ():
-        with suppress(FitError):  # it then sits this trial out
-            outlooks[name] = forecaster(then, horizon).over(future).take(ran).condensed()
+        with suppress(FitError):  # it then sits this trial out; the units that did not run add nothing to the total
+            outlooks[name] = forecaster(then, horizon).over(future).condensed().take(ran)
     return Trial(back, horizon, seen[ran], outlooks) if outlooks else None
 
 

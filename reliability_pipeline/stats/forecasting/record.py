@@ -1,5 +1,7 @@
 """A Poisson regression of each unit's next period on its record so far, learnt from the periods before."""
 
+from functools import partial
+
 import numpy as np
 
 from ..core.counts import Counts, Outlook, loadings
@@ -38,9 +40,8 @@ def recent_record(log: Log, horizon: float) -> SteadyRates:
         raise FitError(f"it takes {_MIN_FAILURES} failures, in two earlier periods as long as the horizon")
 
     now = _features(log, horizon, usual).clip(x.min(axis=0), x.max(axis=0))
-    if seen.sum() >= _FAILURES_FOR_PRODUCTS:
-        centre, (i, j) = x.mean(axis=0), np.triu_indices(x.shape[1])
-        x, now = (np.hstack([rows, (rows - centre)[:, i[i > 0]] * (rows - centre)[:, j[i > 0]]]) for rows in (x, now))
+    terms = partial(_with_products, centre=x.mean(axis=0)) if seen.sum() >= _FAILURES_FOR_PRODUCTS else np.asarray
+    x = terms(x)
     expected, ridge = np.pad(_EXPECTED, (0, x.shape[1] - len(_EXPECTED))), np.r_[1e-6, np.full(x.shape[1] - 1, _RIDGE)]
 
     def objective(beta: np.ndarray) -> Derivatives:
@@ -54,9 +55,18 @@ def recent_record(log: Log, horizon: float) -> SteadyRates:
     level, shock = _level(
         *(np.bincount(period, part) for part in (seen, fitted, dispersion * fitted + doubt * fitted**2))
     )
-    rate = usual * level * np.exp(np.minimum(now @ best.point, (x @ best.point).max()))
-    shared = loadings(best.covariance * (dispersion + doubt * (fitted @ fitted) / fitted.sum()), now.T * rate)
-    return SteadyRates("recent_record", Outlook(rate, doubt * rate**2, shared, dispersion).widened(1, shock))
+    covariance, most = best.covariance * (dispersion + doubt * (fitted @ fitted) / fitted.sum()), (x @ best.point).max()
+    rate, shared = np.empty(len(now)), np.empty((len(covariance) + 1, len(now)))
+    for first in range(0, len(now), _MAX_UNITS):  # with products, all units' terms at once would be large
+        rows = terms(now[block := slice(first, first + _MAX_UNITS)])
+        rate[block] = usual * level * np.exp(np.minimum(rows @ best.point, most))
+        shared[:, block] = np.vstack([loadings(covariance, rows.T * rate[block]), np.sqrt(shock) * rate[block]])
+    return SteadyRates("recent_record", Outlook(rate, doubt * rate**2, shared, dispersion))
+
+
+def _with_products(x: np.ndarray, centre: np.ndarray) -> np.ndarray:
+    i, j = (side + 1 for side in np.triu_indices(x.shape[1] - 1))
+    return np.hstack([x, (x - centre)[:, i] * (x - centre)[:, j]])
 
 
 def _features(log: Log, horizon: float, usual: float) -> np.ndarray:

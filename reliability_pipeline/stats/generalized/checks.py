@@ -32,7 +32,7 @@ def generalized_fit_tests(
     `score_process` is the largest excursion over age of the residuals times the covariates, against up to `resamples`
     draws. `weighted_score` asks whether the coefficients would change if early failures were given more weight.
     """
-    GeneralizedFit.require(fit)
+    GeneralizedFit._require(fit)
     require_resamples(resamples)
     deadline, histories = Deadline(seconds), fit._likelihood.histories
     sets, count, p = histories.sets, histories.lives.count, len(fit._peak.beta)

@@ -13,10 +13,10 @@ from ..core.fit import aic, estimates_table
 from ..core.gathering import gathered
 from ..core.hazard_fit import HazardFit
 from ..core.intervals import critical_value
+from ..core.lives import exact_lives
 from ..core.newton import definite_inverse
 from ..core.risk_sets import snap
 from ..life.duty import under_conditions
-from ..life.lives import exact_lives
 from .histories import LifeHistories
 from .likelihood import Likelihood
 from .limits import profile_limits

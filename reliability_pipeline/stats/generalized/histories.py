@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from ..core.changes import Pieces
+from ..core.lives import Lives
 from ..core.risk_sets import RiskSets, expand_ranges, snap
-from ..life.lives import Lives
 
 NOTHING = -600.0  # the log of the resource before the first failure age
 

@@ -50,7 +50,7 @@ def ratio_tests(fit: CoxFit) -> pd.DataFrame:
 
 
 def _require_plain(fit: CoxFit) -> None:
-    CoxFit.require(fit)
+    CoxFit._require(fit)
     if fit._frailty or len(fit._terms.breaks):
         raise ValueError("test the model without frailty or varying terms")
     if not fit._estimated.any():

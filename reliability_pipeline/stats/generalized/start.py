@@ -6,10 +6,10 @@ from ..core.changes import Pieces
 from ..core.coefficients import identified
 from ..core.design import Design
 from ..core.errors import FitError
+from ..core.lives import Lives
 from ..core.newton import RUNAWAY_STEP, maximize
 from ..core.risk_sets import RiskSets
 from ..hazards.partial_likelihood import PartialLikelihood
-from ..life.lives import Lives
 from .histories import LifeHistories
 from .search import FINE, Peak, Search
 

@@ -52,7 +52,7 @@ def proportionality_tests(fit: CoxFit, transform: str = "km") -> pd.DataFrame:
     The alternative is a coefficient that is linear in the `transform` of age: "km" (the share failed), "identity"
     or "log". This is the test of R's `cox.zph`, but with a robust variance where the fit has one.
     """
-    CoxFit.require(fit)
+    CoxFit._require(fit)
     if transform not in TRANSFORMS:
         raise ValueError(f"transform must be one of {', '.join(TRANSFORMS)}, not {transform!r}")
     if fit._frailty or len(fit._terms.breaks):
@@ -92,7 +92,7 @@ def cox_residuals(fit: CoxFit, kind: str = "martingale") -> pd.DataFrame:
     "martingale" and "deviance" have one column. "score" and "dfbeta" have one for each term. So have "schoenfeld"
     and "scaled_schoenfeld", which are for the failures in order of stratum and age, and are indexed by age.
     """
-    CoxFit.require(fit)
+    CoxFit._require(fit)
     if kind not in RESIDUALS:
         raise ValueError(f"kind must be one of {', '.join(RESIDUALS)}, not {kind!r}")
     likelihood, sums, rows, spread = fit._likelihood, fit._sums, fit._rows, fit._terms.spread
@@ -120,7 +120,7 @@ def arjas_curves(fit: CoxFit, groups: ArrayLike) -> pd.DataFrame:
 
     `groups` has a label for each fitted row, which must not depend on how the life went.
     """
-    CoxFit.require(fit)
+    CoxFit._require(fit)
     member, labels = pd.factorize(np.atleast_1d(groups), sort=True)
     if len(member) != len(fit._rows.index):
         raise ValueError(f"groups must have a label for each of the {len(fit._rows.index)} rows")

@@ -14,9 +14,9 @@ def concordance(fit: CoxFit, *, confidence: float = 0.95) -> pd.Series:
 
     The error is the infinitesimal jackknife's. It measures ranking alone, not how good the predictions are.
     """
-    CoxFit.require(fit)
+    CoxFit._require(fit)
     likelihood, sets = fit._likelihood, fit._likelihood.sets
-    rank = np.unique((likelihood.x @ fit._beta).round(12), return_inverse=True)[1]
+    rank = np.unique((likelihood.x @ fit._beta).round(12), return_inverse=True)[1].astype(np.int32)
     rows, when, mass = sets.event_rows, sets.event_time, likelihood.mass
     last = sets.last.copy()
     last[rows] -= 1  # units that fail together are not compared
@@ -39,15 +39,25 @@ def _before(key: np.ndarray, rank: np.ndarray, weight: np.ndarray, limit: np.nda
 
     The items are split by one bit of their rank at a time, and each query follows its range (a wavelet matrix).
     """
-    order = np.argsort(key, kind="stable")
-    rank, weight = rank[order], weight[order]
-    low, high = np.zeros(len(limit), dtype=np.int64), np.searchsorted(key[order], limit)
+    order, asked = (
+        np.argsort(key, kind="stable"),
+        np.argsort(own, kind="stable"),
+    )  # like queries then look in like places
+    rank, weight, own = rank[order], weight[order], own[asked]
+    low, high = (
+        np.zeros(len(limit), dtype=np.int32),
+        np.searchsorted(key[order], np.arange(limit.max() + 1))[limit[asked]],
+    )
     total, below = running_total(weight)[high], np.zeros(len(limit))
     for bit in reversed(range(int(max(rank.max(), own.max())).bit_length())):
-        is_zero, goes_right = (rank >> bit) & 1 == 0, (own >> bit) & 1 == 1
-        zeros, light = np.r_[0, np.cumsum(is_zero)], running_total(weight * is_zero)
-        below += goes_right * (light[high] - light[low])
-        low, high = (np.where(goes_right, zeros[-1] + edge - zeros[edge], zeros[edge]) for edge in (low, high))
-        rank, weight = (np.r_[values[is_zero], values[~is_zero]] for values in (rank, weight))
-    tied = running_total(weight)
-    return np.column_stack([total, 2 * below + tied[high] - tied[low] - total])
+        is_zero, right = (rank >> bit) & 1 == 0, np.flatnonzero((own >> bit) & 1)
+        zeros, light = np.r_[np.int32(0), np.cumsum(is_zero, dtype=np.int32)], running_total(weight * is_zero)
+        was = low[right], high[right]
+        below[right] += light[was[1]] - light[was[0]]
+        low, high = zeros[low], zeros[high]
+        low[right], high[right] = zeros[-1] + was[0] - low[right], zeros[-1] + was[1] - high[right]
+        order = np.r_[np.flatnonzero(is_zero), np.flatnonzero(~is_zero)]
+        rank, weight = rank[order], weight[order]
+    tied, found = running_total(weight), np.empty((len(limit), 2))
+    found[asked, 0], found[asked, 1] = total, 2 * below + tied[high] - tied[low] - total
+    return found

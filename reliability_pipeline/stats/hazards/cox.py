@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from ..core.coefficients import identified
 from ..core.columns import codes, counts, numbers, refuse
-from ..core.design import build_design, independent
+from ..core.design import build_design
 from ..core.errors import FitError
 from ..core.fit import Fit, aic, blank_runaways, estimates_table
 from ..core.intervals import critical_value
@@ -143,8 +144,7 @@ def fit_cox(
 def _fit(likelihood: PartialLikelihood, terms: Terms, rows: Rows, unit: np.ndarray | None, z: float) -> CoxFit:
     x, start = likelihood.x, np.zeros(len(terms.names))
     at_start = likelihood(start)
-    free = np.diag(at_start[2]) > 1e-12 * likelihood.failing.sum()
-    free[free] = independent(at_start[2][np.ix_(free, free)])
+    free = identified(at_start[2], 1e-12 * likelihood.failing.sum())
     if not free.any():
         raise FitError("no covariate differs among the units at risk at a failure")
     best = maximize_over(lambda beta: likelihood(beta) if beta.any() else at_start, start, free, tolerance=1e-10)

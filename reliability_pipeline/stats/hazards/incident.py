@@ -12,8 +12,8 @@ from ..core.columns import codes, column, refuse
 from ..core.errors import FitError
 from ..core.fit import Fit
 from ..core.forecasts import quantiles
+from ..core.lives import Lives, exact_lives
 from ..core.risk_sets import RiskSets, expand_ranges, snap
-from ..life.lives import Lives, exact_lives
 from .cox import fit_cox
 from .local import LocalFit, Part, cell_edges, moving_windows, resampled
 

@@ -25,7 +25,7 @@ def cox_survival(
     `ages`, for a unit that has `survived` to that age. Past the oldest age on record the model says nothing: such
     rows are empty, and marked `extrapolated`. Limits are left empty for fits with a robust variance or frailty.
     """
-    CoxFit.require(fit)
+    CoxFit._require(fit)
     likelihood, sums, rows, design = fit._likelihood, fit._sums, fit._rows, fit._terms.design
     if not fit._estimated[np.diag(fit._maximum.covariance) > 0].all():
         raise FitError("a coefficient has no finite estimate; drop that term to predict")

@@ -10,12 +10,12 @@ from ..core.design import Design, build_design
 from ..core.errors import FitError
 from ..core.fit import Fit, aic, blank_runaways, estimates_table
 from ..core.intervals import critical_value
+from ..core.lives import Lives, read_lives
 from ..core.newton import RUNAWAY_STEP, Maximum
 from ..core.risk_sets import summing_matrix
 from .duty import Duty, Stress, under_conditions
 from .families import FAMILIES
 from .likelihood import LifeLikelihood
-from .lives import Lives, read_lives
 from .search import find_maximum, free_parameters
 
 FEW_FAILURES = 100

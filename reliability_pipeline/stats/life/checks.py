@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from ..core.distributions import Law, log_complement
 from ..core.errors import FitError
+from ..core.lives import Lives
 from ..core.newton import RUNAWAY_STEP, maximize_over
 from ..core.restrictions import Outcome, quadratic, tests_table
 from .aft import AftFit
-from .distributions import Law, log_complement
 from .draws import LifeDraws
 from .kaplan_meier import product_limit
 from .likelihood import LifeLikelihood
-from .lives import Lives
 from .search import free_parameters
 from .turnbull import most_likely_curve
 
@@ -58,7 +58,7 @@ def life_residuals(fit: AftFit, *, confidence: float = 0.95) -> pd.DataFrame:
     If the model is right, `value` equals `time`. With 20 failures or more and no clusters, `attrs` has the
     `statistic` and `p_value` of a likelihood-ratio test that this line does not bend.
     """
-    AftFit.require(fit)
+    AftFit._require(fit)
     lives, stress = fit._likelihood.lives, fit._likelihood.stress
     model, everyone = LifeDraws([(fit, fit._maximum.point[:, None])]), np.arange(len(lives.count))
     lower, upper, entry = (

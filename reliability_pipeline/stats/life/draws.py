@@ -52,7 +52,7 @@ class LifeDraws:
 
 def best_fit(fits: Sequence[AftFit]) -> AftFit:
     for fit in fits:
-        AftFit.require(fit)
+        AftFit._require(fit)
     best = min(fits, key=lambda fit: fit.aic)
     if any(fit._design.terms != best._design.terms for fit in fits):
         raise ValueError("the fits must share one formula")

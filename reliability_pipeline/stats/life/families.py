@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from .distributions import DISTRIBUTIONS, Curve, Law, log_complement
+from ..core.distributions import DISTRIBUTIONS, Curve, Law, log_complement
 
 _WEIBULL, _LOGNORMAL = DISTRIBUTIONS["weibull"], DISTRIBUTIONS["lognormal"]
 

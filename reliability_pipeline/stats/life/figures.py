@@ -49,10 +49,16 @@ def life_figures(
 
 
 def acceleration_factor(
-    fit: AftFit, at: Covariates, use: Covariates, *, method: str | None = None, confidence: float = 0.95
+    fit: AftFit,
+    at: Covariates,
+    use: Covariates,
+    *,
+    count: str | None = None,
+    method: str | None = None,
+    confidence: float = 0.95,
 ) -> pd.Series:
     """How many times longer life is under the covariates `use` than under `at`. See `life_figures`."""
-    return life_ratio(fit, Mix(fit, at), Mix(fit, use), method, confidence)
+    return life_ratio(fit, Mix(fit, at, count), Mix(fit, use, count), method, confidence)
 
 
 def life_ratio(fit: AftFit, tested: Mix, used: Mix, method: str | None, confidence: float) -> pd.Series:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..core.columns import counts, numbers, refuse
 from ..core.errors import FitError
+from ..core.fit import Fit
 from ..core.forecasts import (
     FailureTotal,
     checked_horizons,
@@ -36,7 +37,7 @@ class _Block:
 
 
 def forecast_life(
-    fits: Sequence[AftFit],
+    fits: AftFit | Sequence[AftFit],
     survivors: pd.DataFrame,
     horizons: Sequence[float],
     *,
@@ -55,6 +56,7 @@ def forecast_life(
     With `conditions`, as for `fit_aft`, each survivor goes on using up its life at its own mean rate so far.
     With a `service_level` of 0.5 or more, `spares` is the number that is enough with that chance.
     """
+    fits = [fits] if isinstance(fits, Fit) else fits
     horizons = checked_horizons(horizons)
     if service_level is not None and not 0.5 <= service_level < 1:
         raise ValueError(f"service_level must be at least 0.5 and below 1, not {service_level!r}")

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from ..core.intervals import critical_value, log_limits
+from ..core.lives import exact_lives
 from ..core.risk_sets import running_total
-from .lives import exact_lives
 
 _CELLS = 2_000
 _POINTS = 81

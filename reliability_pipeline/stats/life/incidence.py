@@ -5,7 +5,7 @@ import pandas as pd
 
 from ..core.columns import codes
 from ..core.intervals import critical_value, log_limits
-from .lives import exact_lives
+from ..core.lives import exact_lives
 
 
 def cumulative_incidence(

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.intervals import critical_value, log_limits
-from .lives import Lives, exact_lives
+from ..core.lives import Lives, exact_lives
 
 
 def kaplan_meier(

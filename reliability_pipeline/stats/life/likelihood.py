@@ -9,11 +9,11 @@ from functools import cached_property
 
 import numpy as np
 
+from ..core.distributions import Distribution, Law, log_complement
+from ..core.lives import Lives
 from ..core.newton import Derivatives, by_differences, weighted_gram
-from .distributions import Distribution, Law, log_complement
 from .duty import Duty, Stress
 from .families import Family
-from .lives import Lives
 
 _BLOCK_VALUES = 1_000_000
 

@@ -6,7 +6,7 @@ from scipy import sparse, special
 
 from ..core.columns import codes
 from ..core.errors import FitError
-from .lives import exact_lives
+from ..core.lives import exact_lives
 
 _MAX_CELLS = 50_000_000
 

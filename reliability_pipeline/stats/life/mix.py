@@ -27,7 +27,7 @@ class Mix:
     """
 
     def __init__(self, fit: AftFit, at: Covariates = None, count: str | None = None, most: int = _MAX_PATTERNS) -> None:
-        AftFit.require(fit)
+        AftFit._require(fit)
         if not fit.is_finite:
             raise FitError("a coefficient has no finite estimate; drop that term")
         self._family, self._log_centre = fit._likelihood.family, fit._likelihood.log_centre

@@ -8,9 +8,9 @@ import pandas as pd
 from scipy import optimize
 
 from ..core.errors import FitError
+from ..core.lives import Lives, read_lives
 from ..core.risk_sets import running_total, snap
 from .kaplan_meier import survival_curve
-from .lives import Lives, read_lives
 
 _MAX_STEPS_WITH_LIMITS = 1_000
 

@@ -8,7 +8,7 @@ from scipy import special
 
 from ..core.errors import FitError
 from ..core.intervals import tails
-from .lives import read_lives
+from ..core.lives import read_lives
 
 
 def weibayes(

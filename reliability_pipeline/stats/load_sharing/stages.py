@@ -8,8 +8,8 @@ import pandas as pd
 
 from ..core.columns import codes, numbers, refuse
 from ..core.errors import FitError
+from ..core.lives import exact_lives
 from ..core.risk_sets import RiskSets, snap
-from ..life.lives import exact_lives
 
 _COARSE = 0.02
 

@@ -2,8 +2,6 @@
 
 from functools import partial
 
-import numpy as np
-
 from ..core.fit import compete
 from .histories import Histories
 from .rates import RATE_MODELS, RateFit, fit_rate
@@ -13,7 +11,7 @@ LOG_LINEAR_HANDICAP = 4  # in AIC, since an exponential curve is the riskier one
 
 
 def models_for(histories: Histories) -> list[str]:
-    several = len(np.unique(histories.unit)) > 1
+    several = histories.opens_unit.sum() > 1
     return [model for model in RATE_MODELS if several or not model.endswith("_frailty")]
 
 

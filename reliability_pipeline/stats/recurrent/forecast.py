@@ -29,7 +29,7 @@ def forecast_failures(
     `ages`, indexed by unit, gives the current age of those in service; each has run without failure since
     its history ends. By default all go on from that end. With past `costs`, cost is forecast too.
     """
-    if not fit.is_plain:
+    if not fit._is_plain:
         raise ValueError("forecasts take a rate model without covariates, carryover or the effects of repairs")
     histories = fit._likelihood.histories
     if ages is None:

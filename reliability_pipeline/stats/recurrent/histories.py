@@ -45,8 +45,9 @@ class Histories:
         cost: str | None = None,
         ends_observation: str | None = None,
     ) -> "Histories":
-        """Read rows like those of `clean.counting_process`, in any order.
+        """Each row says that a `unit` ran from the age `entry` to `time`, and then had `event` failures.
 
+        A unit has a row for each gap between failures, and a last one with no failure if it ran on. Order is free.
         `cost` is that of the row's failures. `ends_observation` marks a failure that is the last only
         because nothing later was recorded, with no known end of observation. Formulas may name any other column.
         """

@@ -29,7 +29,7 @@ class RateFit(Fit):
     _design: Design | None = field(default=None, kw_only=True)
 
     @property
-    def is_plain(self) -> bool:
+    def _is_plain(self) -> bool:
         """Whether the rate depends on age and the unit's effect alone."""
         likelihood = self._likelihood
         return self.model in RATE_MODELS and likelihood.size == FIRST_COVARIATE and likelihood.histories.owners is None

@@ -91,7 +91,7 @@ def rate_by_age(fit: RateFit, *, step: float = 0.0, confidence: float = 0.95) ->
     The limits are Poisson's, or wider where the units in a band differ by more than that.
     """
     likelihood, best = fit._likelihood, fit._solution
-    if not fit.is_plain:
+    if not fit._is_plain:
         raise ValueError("the rate by age takes a model with age alone")
     histories, windows, baseline = likelihood.histories, likelihood.histories.windows, likelihood.baseline
     bands = int(np.clip(histories.events.sum() // _FAILURES_PER_BAND, *_BANDS))

@@ -11,6 +11,7 @@ from .rates import RateFit
 
 _PERIODS = 24
 _SAMPLED_UNITS = 500
+_BLOCK_UNITS = 200_000
 _DISCOUNTS = np.array([1, 0.9, 0.8, 0.65, 0.5, 0.35, 0.2])
 _PRIOR_FAILURES = np.array([0.5, 1, 2, 4, 10, 40, 1000])
 _DISPERSIONS = np.array([1, 1.25, 1.6, 2.2, 3.2, 5])
@@ -52,30 +53,37 @@ def find_drift(fit: RateFit, record: Exposure, now: np.ndarray, horizon: float) 
 
     `record` is all the time at risk up to each unit's age `now`, from which the periods run back.
     """
-    seen, expected = _by_period(fit, record, now, horizon)
-    informative = np.flatnonzero((expected > 0).sum(axis=1) > 1)
-    if not len(informative):
+    period = np.clip((now[record.unit] - [record.start, record.stop]) / horizon, 0, _PERIODS - 0.5)
+    first, last = np.full(len(now), -np.inf), np.full(len(now), np.inf)
+    np.maximum.at(first, record.unit, np.ceil(period[0]) - 1)
+    np.minimum.at(last, record.unit, np.floor(period[1]))
+    if not len(informative := np.flatnonzero(first > last)):  # those on record in two periods or more
         return None
-    sample = informative[:: -(-len(informative) // _SAMPLED_UNITS)]
-    scores = np.array([_scores(seen[sample], expected[sample], discount) for discount in _DISCOUNTS])
+    sample = _by_period(fit, record, now, horizon, informative[:: -(-len(informative) // _SAMPLED_UNITS)])
+    scores = np.array([_scores(sample[0], sample[1], discount) for discount in _DISCOUNTS])
     if scores[1:].max() < scores[0].max() + _CLEAR_GAIN:
         return None
     d, k, phi = np.unravel_index(scores.argmax(), scores.shape)
     weights, prior = _DISCOUNTS[d] ** np.arange(_PERIODS, 0, -1), _PRIOR_FAILURES[k]
-    return Drift(_DISCOUNTS[d], _DISPERSIONS[phi], prior + seen @ weights, prior + expected @ weights, prior)
+    blocks = np.array_split(np.arange(len(now)), len(now) // _BLOCK_UNITS + 1)
+    shape, rate = prior + np.hstack([_by_period(fit, record, now, horizon, units) @ weights for units in blocks])
+    return Drift(_DISCOUNTS[d], _DISPERSIONS[phi], shape, rate, prior)
 
 
-def _by_period(fit: RateFit, record: Exposure, now: np.ndarray, horizon: float) -> tuple[np.ndarray, np.ndarray]:
-    """Failures seen and expected, a row for each unit, oldest period first. That one holds all earlier time too."""
-    histories, units = fit._likelihood.histories, len(now)
+def _by_period(fit: RateFit, record: Exposure, now: np.ndarray, horizon: float, units: np.ndarray) -> np.ndarray:
+    """Failures seen and expected, a row for each of `units`, oldest period first. That one holds all earlier time."""
+    place = np.full(len(now), -1)
+    place[units] = np.arange(len(units))
+    histories, theta = fit._likelihood.histories, fit._solution.theta
+    histories, own = histories.take(place[histories.unit] >= 0), place[record.unit] >= 0
     back = np.clip((now[histories.unit] - histories.stop) // horizon, 0, _PERIODS - 1).astype(int)
-    seen = np.bincount(histories.unit * _PERIODS + _PERIODS - 1 - back, histories.events, units * _PERIODS)
-    edges = now[record.unit, None] - horizon * np.r_[np.inf, np.arange(_PERIODS - 1, -1, -1)]
-    ages = np.clip(edges, record.start[:, None], record.stop[:, None])
-    expected, theta = np.zeros((units, _PERIODS)), fit._solution.theta
+    found = np.zeros((2, len(units), _PERIODS))
+    np.add.at(found[0], (place[histories.unit], _PERIODS - 1 - back), histories.events)
+    edges = now[record.unit[own], None] - horizon * np.r_[np.inf, np.arange(_PERIODS - 1, -1, -1)]
+    ages = np.clip(edges, record.start[own, None], record.stop[own, None])
     cumulative = np.exp(theta[LEVEL]) * fit._likelihood.baseline.cumulative(ages, theta[TREND])
-    np.add.at(expected, record.unit, np.diff(cumulative))
-    return seen.reshape(units, _PERIODS), expected
+    np.add.at(found[1], place[record.unit[own]], np.diff(cumulative))
+    return found
 
 
 def _scores(seen: np.ndarray, expected: np.ndarray, discount: float) -> np.ndarray:

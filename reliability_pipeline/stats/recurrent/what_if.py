@@ -39,7 +39,7 @@ def what_if(fit: RateFit, change: Mapping[str, object], horizon: float, *, confi
     `fit` has a formula, and no carryover or preventive term. Each unit goes on from its last row, with its own effect.
     Gives `value` with limits for the count, the `unchanged` mean, and their `ratio` with its limits.
     """
-    RateFit.require(fit)
+    RateFit._require(fit)
     likelihood, solution, [horizon] = fit._likelihood, fit._solution, checked_horizons([horizon])
     histories, theta = likelihood.histories, solution.theta
     if (

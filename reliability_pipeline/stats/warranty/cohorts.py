@@ -19,7 +19,7 @@ def claims_per_thousand(fit: ClaimsFit, *, confidence: float = 0.95) -> pd.DataF
     Robinson, 1991). `unadjusted` is the claims so far over all units made, which makes young cohorts look good.
     The fit serves only to place claims whose age is unknown, and to say how far claims cluster on units.
     """
-    ClaimsFit.require(fit)
+    ClaimsFit._require(fit)
     model, exposure = fit._rates, fit._rates.exposure
     book, (cohort, labels), width = exposure.book, exposure.cohorts, np.diff(exposure.edges)
     placed = exposure.bands.multiply(fit._by_band).tocsr()

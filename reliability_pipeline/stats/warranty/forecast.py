@@ -114,7 +114,7 @@ def forecast_claims(
 
     "remaining_claims" and their cost, the "reserve", are all that units already made have yet to claim.
     """
-    ClaimsFit.require(fit)
+    ClaimsFit._require(fit)
     forecast, exposure, rng = ClaimForecast([fit]), fit._rates.exposure, np.random.default_rng(seed)
     wanted = [(names, h, received) for h in checked_horizons(horizons) for received, names in QUANTITIES.items()]
     book, tables = exposure.book, []

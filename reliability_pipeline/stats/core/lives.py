@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..core.columns import column, counts, numbers, refuse
-from ..core.errors import FitError
-from ..core.risk_sets import RiskSets
+from .columns import column, counts, numbers, refuse
+from .errors import FitError
+from .risk_sets import RiskSets
 
 KINDS = ("failure", "censored", "left", "interval")
 
