@@ -16,7 +16,7 @@ LAYERS = [
     {"ingest"},
     {"warehouse", "config"},
     {"stats"},
-    {"errors", "phrases", "__init__"},
+    {"errors", "machine", "phrases", "__init__"},
 ]
 
 

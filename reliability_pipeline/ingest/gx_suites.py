@@ -15,6 +15,8 @@ from contextlib import contextmanager, suppress
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
+from ..machine import cores
+
 if TYPE_CHECKING:
     from multiprocessing.connection import Connection
 
@@ -37,7 +39,7 @@ def run_suite(name: str, frame: "pd.DataFrame", expectations: list[Expectation])
 
 @contextmanager
 def helper_process() -> Iterator[None]:
-    if "great_expectations" in sys.modules or os.cpu_count() == 1:
+    if "great_expectations" in sys.modules or cores() == 1:
         yield
         return
     spawn = multiprocessing.get_context("spawn")

@@ -17,13 +17,11 @@ from typing import Any
 import cloudpickle
 from threadpoolctl import threadpool_limits
 
+from ..machine import cores
+
 _PAYS = {False: 4.0, True: 1.0}  # seconds of work left, before and after the processes have started
 _PAYS_PER_BYTE = 3e-7  # more seconds, for each byte that the processes must hold a copy of
 _MAX_WORKERS = 7
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Cores:

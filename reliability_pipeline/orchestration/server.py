@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from ..errors import InputError
-from .cores import cores
+from ..machine import cores
 from .fleets import FLEETS_VARIABLE, OUT_VARIABLE, find_partitions
 
 HOST = "127.0.0.1"
