@@ -2,17 +2,24 @@
 
 import re
 import unicodedata
-from typing import ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
 from .origins import DatabaseUrl, FilePath, Query, Variable
-from .values import Encoding, Name, Settings, Texts, TimeZone, UnknownKey
+from .values import Day, Encoding, Name, Settings, SomeTexts, Texts, TimeZone, UnknownKey
 
 
 def kind_key(value: str) -> str:
     """The form in which kind values are compared: trimmed, in lower case, with 1.0 as 1."""
     return re.sub(r"^(\d+)\.0*$", r"\1", unicodedata.normalize("NFC", value).strip().lower())
+
+
+class NoHeader(ValueError):
+    def __init__(self, key: str) -> None:
+        wanted = "a header in quotes" + ", or a list of headers to add up" * (key == "cost")
+        super().__init__(f"{key} under columns takes {wanted}.")
+        self.key = key
 
 
 class Source(Settings):
@@ -30,12 +37,24 @@ class Source(Settings):
     table: Name | None = None
     query: Query | None = None
     password_env: Variable | None = None
-    columns: dict[str, str] = {}
+    columns: dict[str, str | list[str]] = {}  # a list only for cost
     kinds: dict[str, Texts] = {}
     encoding: Encoding | None = None
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     time_zone: TimeZone | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _columns_name_headers(cls, given: Any) -> Any:
+        columns = given.get("columns") if isinstance(given, dict) else None
+        for name, theirs in columns.items() if isinstance(columns, dict) else ():
+            if name not in cls.COLUMNS:
+                raise UnknownKey(name, cls.COLUMNS, "column")
+            headers = theirs if name == "cost" and isinstance(theirs, list) and theirs else [theirs]
+            if not all(isinstance(header, str) for header in headers):
+                raise NoHeader(name)
+        return given
 
     @model_validator(mode="after")
     def _has_one_origin(self) -> Self:
@@ -49,10 +68,7 @@ class Source(Settings):
         return self
 
     @model_validator(mode="after")
-    def _only_known_names(self) -> Self:
-        for name in self.columns:
-            if name not in self.COLUMNS:
-                raise UnknownKey(name, self.COLUMNS, "column")
+    def _only_known_kinds(self) -> Self:
         if self.kinds and not self.KINDS:
             raise ValueError("this source has no kinds; remove them")
         seen: dict[str, str] = {}
@@ -71,14 +87,25 @@ class Source(Settings):
 
     @property
     def headers(self) -> dict[str, str]:
-        """Our name to their header. A needed column that is not mapped goes by our name."""
+        """Our name to their header, or the first of several. A needed column that is not mapped goes by our name."""
         needed = [*self.REQUIRED, "kind"] if self.kinds else self.REQUIRED
-        return {name: name for name in needed} | self.columns
+        mapped = {name: theirs if isinstance(theirs, str) else theirs[0] for name, theirs in self.columns.items()}
+        return {name: name for name in needed} | mapped
+
+    @property
+    def cost_headers(self) -> list[str]:
+        theirs = self.columns.get("cost", [])
+        return [theirs] if isinstance(theirs, str) else theirs
+
+    @property
+    def further_headers(self) -> dict[str, str]:
+        """Those that are read beside `headers`, each under the setting that names it and then itself."""
+        return {f"cost {header}": header for header in self.cost_headers[1:]}
 
     @property
     def file_headers(self) -> dict[str, str]:
         """Those that each file must have."""
-        return self.headers
+        return self.headers | self.further_headers
 
     @property
     def kind_of_value(self) -> dict[str, str]:
@@ -109,6 +136,12 @@ class Events(Source):
 
     observed: Literal["to_as_of", "first_to_last"] = "to_as_of"
     same_day: Literal["merge", "keep"] = "merge"
+    since: Day | None = None
+    ignore: dict[Name, SomeTexts] = {}
+
+    @property
+    def further_headers(self) -> dict[str, str]:
+        return super().further_headers | {f"ignore {header}": header for header in self.ignore}
 
 
 class Units(Source):
@@ -122,12 +155,21 @@ class Lifetimes(Source):
         "kind": "kind",
         "unit": "id",
         "upper": "time",
+        "last_good": "time",
         "entry": "time",
         "count": "number",
         "mode": "text",
     }
     REQUIRED: ClassVar = ("time", "kind")
     KINDS: ClassVar = ("failure", "censored", "left", "interval", "ignore")
+
+    @property
+    def headers(self) -> dict[str, str]:
+        """With an upper bound, the bounds can stand in for a column of kinds."""
+        headers = super().headers
+        if "upper" in self.columns and not (self.kinds or "kind" in self.columns):
+            del headers["kind"]
+        return headers
 
 
 class Readings(Source):

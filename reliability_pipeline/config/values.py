@@ -4,6 +4,8 @@ import codecs
 import math
 import re
 from collections.abc import Iterable
+from contextlib import suppress
+from datetime import date
 from difflib import get_close_matches
 from typing import Annotated, Any, Literal
 from zoneinfo import available_timezones
@@ -31,7 +33,7 @@ class UnknownKey(ValueError):
         close = get_close_matches(key.lower(), known, n=1)
         hint = f"Did you mean {close[0]!r}?" if close else f"Use one of: {', '.join(known)}."
         super().__init__(f"{key!r} is not a known {what}. {hint}")
-        self.key = key
+        self.key, self.what = key, what
 
 
 def _listed(value: Any) -> Any:
@@ -88,6 +90,13 @@ def _levels(value: Any) -> Any:
     if not all(type(level) in (int, float) for level in each):
         raise ValueError("give a number, or one for each measure or mode, such as { crack = 5, seal = 9 }")
     return value
+
+
+def _day(value: Any) -> date:
+    with suppress(ValueError):
+        if isinstance(value, date | str):
+            return date.fromisoformat(str(value))
+    raise ValueError("give a date such as 2022-01-01")
 
 
 def _encoding(name: str) -> str:
@@ -152,6 +161,8 @@ Costs = Annotated[Positive | dict[str, Positive], BeforeValidator(_levels)]
 Shares = Annotated[list[Annotated[Positive, Field(lt=1)]], _LISTED, _NOT_EMPTY, _DISTINCT]
 Uses = Annotated[list[Annotated[dict[str, float | str], _NOT_EMPTY]], _LISTED]
 Renewals = Annotated[list[Literal["failure", "replacement"]], _LISTED, _NOT_EMPTY, _DISTINCT]
+Day = Annotated[date, BeforeValidator(_day)]
+SomeTexts = Annotated[Texts, _NOT_EMPTY]
 Encoding = Annotated[str, AfterValidator(_encoding)]
 TimeZone = Annotated[str, AfterValidator(_time_zone)]
 Patience = Annotated[Literal[False] | float | None, BeforeValidator(_patience)]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from ..config import Fleet, Source
 from ..warehouse.store import Connection, as_of_date, create_table, scalar
 from .expectations import has_rows
-from .load import raw_headers
+from .load import as_in_raw, raw_headers
 from .notes import PLACE, Notes
 from .rules import CHECKS
 
@@ -58,8 +58,10 @@ def _note_unreadable(db: Connection, name: str, source: Source, column: str, not
         place, cell = db.execute(
             f"SELECT {PLACE}, {column}_text FROM staged.{name} WHERE source_row = ?", [row]
         ).fetchall()[0]
+        mapped, _ = raw_headers(db, name, source)
+        headers = as_in_raw(db, name, source.cost_headers) if column == "cost" else [mapped[column]]
         message = (
-            f"Rows whose {raw_headers(db, name, source)[0][column]!r} is not a number, and that count with it blank: "
+            f"Rows whose {' or '.join(map(repr, headers))} is not a number, and that count with it blank: "
             f"{count:,} ({place}: {cell[:40]!r}). Correct or empty it, and check that no row is shifted."
         )
         notes.add(name, f"unreadable {column}", message, warning=column != "cost" or count > _FEW_COSTS * written)

@@ -13,6 +13,10 @@ def to_days(day: date) -> float:
     return float((day - _EPOCH).days)
 
 
+def to_date(days: float) -> date:
+    return _EPOCH + timedelta(days=days)
+
+
 def _record_dates(dated: dict[str, bool], table_prefix: str, where: str) -> str:
     """A query for the dates on which something was recorded."""
     columns = [("events", "reported")] + [(name, '"time"') for name in _RECORDS if dated.get(name)]
@@ -52,7 +56,7 @@ def latest_date(db: Connection, dated: dict[str, bool], fleet: Fleet) -> date:
         today = to_days(date.today())
         days.append(scalar(db, "SELECT max(ends) FROM staged.returns WHERE value > 0 OR ends <= ?", [today]))
     known = [day for day in days if day is not None]
-    return _EPOCH + timedelta(days=max(known)) if known else date.today()
+    return to_date(max(known)) if known else date.today()
 
 
 def leave_out_later_rows(

@@ -4,6 +4,7 @@ from datetime import date
 
 from ..config import Fleet
 from ..warehouse.store import Connection, as_of_date, scalar
+from .as_of import to_date
 from .notes import Notes
 from .traps import warn_of_traps
 
@@ -20,13 +21,24 @@ _EVENT_REMARKS = (
         "Units with no known start: {}. Their age counts from their first row, which is not counted as a failure.",
     ),
     (
+        "ages from since",
+        "SELECT count(*) FROM staged.spans SEMI JOIN staged.windows USING (unit) WHERE from_since",
+        "Units with no known start, taken to be in service when records begin: {}. Their age counts from then.",
+    ),
+    (
+        "ended before since",
+        'SELECT count(*) FROM staged.spans WHERE least("end", last_end) < since',
+        "Units that ended before records begin, and add nothing to the fits: {}.",
+    ),
+    (
         "first day",
         "SELECT count(*) FROM clean.counting_process WHERE events > 0 AND getvariable('events_dated') AND stop % 1 > 0",
         "Failures on a first day of service, placed half a day in: {}.",
     ),
     (
         "no time at risk",
-        "SELECT count(*) FROM staged.spans ANTI JOIN clean.counting_process USING (unit)",
+        "SELECT count(*) FROM staged.spans ANTI JOIN clean.counting_process USING (unit) "
+        'WHERE NOT coalesce(least("end", last_end) < since, false)',
         "Units with no time at risk, which add nothing to the fits: {}. Give their start and end in [units].",
     ),
     (
@@ -92,8 +104,8 @@ def _note_units(db: Connection, fleet: Fleet, dated: dict[str, bool], notes: Not
 
 def _note_late_log(db: Connection, dated: bool, notes: Notes) -> None:
     """Much time at risk before the log's first row suggests that records began later than the units did."""
-    text, before, total = db.execute(
-        """SELECT any_value(text), sum(greatest(least(stop, first) - start, 0)), sum(stop - start)
+    text, first, before, total = db.execute(
+        """SELECT any_value(text), any_value(first), sum(greatest(least(stop, first) - start, 0)), sum(stop - start)
         FROM staged.windows, (
             SELECT min("time") AS first, arg_min(time_text, "time") AS text FROM staged.events
             WHERE status = 'used' AND kind NOT IN ('start', 'end'))"""
@@ -101,9 +113,10 @@ def _note_late_log(db: Connection, dated: bool, notes: Notes) -> None:
     failures = scalar(db, "SELECT sum(events) FROM clean.counting_process") or 0
     # Wear-out can spare the young, but nothing spares every unit up to one date.
     if failures >= 12 and before > (0.05 if dated else 0.3) * total and failures * before > 12 * (total - before):
+        remedy = f"set since = {to_date(first)} in [events]" if dated else "map entry in [units]"
         message = (
             f"{before / total:.0%} of the time at risk comes before the log's first row, at {text}, and counts as free "
-            "of failures. If records only begin then, the trend and forecast are false: map entry in [units]."
+            f"of failures. If records only begin then, the trend and forecast are false: {remedy}."
         )
         notes.add("events", "late log", message, warning=True)
 

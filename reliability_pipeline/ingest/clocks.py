@@ -66,6 +66,11 @@ def _check_calendar(fleet: Fleet, dated: dict[str, bool | None]) -> None:
             f"{fleet.file}: a meter puts numeric ages on the calendar. Give dates in [conditions] and ages in the "
             "other sources, or remove meter from its columns."
         )
+    if fleet.events and fleet.events.since and dated["events"] is False:
+        raise InputError(
+            f"{fleet.file}: since is a date, and [events] has numeric ages. Remove it, and map entry in [units] to "
+            "the age at which each unit's records begin."
+        )
     claims = fleet.events.columns.keys() if fleet.events else set()
     needs_dates = fleet.shipments or claims & {"produced", "sold"} or not days_in(fleet.time_unit)
     if fleet.under_warranty and dated.get("events") is False and needs_dates:

@@ -23,7 +23,7 @@ WITH modes AS (
 ), new_units AS (
     -- A part's age is known from its unit's start only if the records begin then.
     SELECT unit, origin FROM staged.spans JOIN staged.windows AS w USING (unit) LEFT JOIN listed AS l USING (unit)
-    WHERE w.start = origin AND w.start_is_known
+    WHERE w.start = origin AND w.start_is_known AND NOT from_since
         AND NOT (getvariable('events_dated') AND l.start IS NULL AND l.entry IS NOT NULL)
 ), births AS (
     SELECT unit, mode, moment, max(fitted) AS fitted FROM (

@@ -1,5 +1,8 @@
 """What a row must satisfy beside the other rows of its unit."""
 
+from datetime import date
+
+from .as_of import to_days
 from .expectations import Rule, never
 
 REPEATED_UNIT = never(
@@ -55,6 +58,14 @@ SECOND_LIFE = never(
     "unit '{}' already has a life from its start; give each life its own unit id, or give ages",
     "unit_text",
 )
+
+
+def before_records(since: date) -> Rule:
+    """An earlier start or end stays, since it tells the unit's age or that it is gone."""
+    reason = f"{{}} is before records begin on {since}; remove the row, or correct since in [events]"
+    return never(
+        "inside_observation", f"\"time\" < {to_days(since)} AND kind NOT IN ('start', 'end')", reason, "time_text"
+    )
 
 
 def within_unit(name: str) -> Rule:

@@ -105,7 +105,8 @@ def require_headers(headers: list[str], place: str, source: str, wanted: dict[st
         if header_key(theirs) not in present:
             close = get_close_matches(header_key(theirs), present, n=1)
             hint = f"Did you mean {headers[present.index(close[0])]!r}? " if close else ""
-            setting = "measures" if ours.startswith("measures") else f"{ours} under columns"
+            key = ours.split()[0]
+            setting = {"measures": key, "ignore": "the header under ignore"}.get(key, f"{key} under columns")
             listed = ", ".join(header[:40] for header in headers[:30])
             raise InputError(
                 f"{place}: there is no column {theirs!r}. {hint}Set {setting} in [{source}] to one of: {listed}."

@@ -2,7 +2,7 @@
 
 import glob
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -39,15 +39,26 @@ def load_sources(db: Connection, fleet: Fleet) -> dict[str, int]:
     return rows
 
 
+def raw_columns(db: Connection, name: str) -> list[str]:
+    return column_names(db, f"raw.{name}")[len(ORIGIN_COLUMNS) :]
+
+
+def as_in_raw(db: Connection, name: str, headers: Iterable[str]) -> list[str]:
+    """The raw column behind each of these headers from the settings."""
+    present = {header_key(header): header for header in raw_columns(db, name)}
+    return [present[header_key(unreserved(header))] for header in headers]
+
+
 def raw_headers(db: Connection, name: str, source: Source) -> tuple[dict[str, str], list[str]]:
-    """The raw column behind each of our names, and the raw columns that are not mapped."""
-    present = {header_key(header): header for header in column_names(db, f"raw.{name}")[len(ORIGIN_COLUMNS) :]}
+    """The raw column behind each of our names, and the raw columns that no setting reads."""
+    present = {header_key(header): header for header in raw_columns(db, name)}
     mapped = {ours: present[header_key(unreserved(theirs))] for ours, theirs in source.headers.items()}
     # Left as a covariate, this column would have every row count as a failure, or hold for every unit.
     ours = "kind" if source.KINDS else "unit"
     if ours in present and ours in source.COLUMNS and present[ours] not in mapped.values():
         mapped.setdefault(ours, present[ours])
-    return mapped, [header for header in present.values() if header not in mapped.values()]
+    read = {*mapped.values(), *as_in_raw(db, name, source.further_headers.values())}
+    return mapped, [header for header in present.values() if header not in read]
 
 
 def source_files(fleet: Fleet, source: Source) -> list[Path]:

@@ -72,6 +72,7 @@ WITH last_window AS (
         CASE WHEN getvariable('events_dated') THEN origin WHEN getvariable('units_dated') THEN l.start END AS started,
         CASE
             WHEN getvariable('events_dated') AND has_end THEN w.stop
+            WHEN w.stop IS NULL AND last_end < since THEN least(last_end, l."end")
             WHEN getvariable('units_dated') AND l."end" <= getvariable('as_of') THEN l."end"
         END AS ended,
         NOT getvariable('events_dated') OR w.stop IS NULL

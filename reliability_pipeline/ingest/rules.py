@@ -56,6 +56,9 @@ def row_rules(fleet: Fleet, name: str, headers: dict[str, str], dated: bool, lat
         rules += _RETURN_RULES
     if name == "lifetimes":
         rules += _life_rules(dated)
+    if "last_good" in headers:
+        reason = "it was last found good at {}, after it failed; correct one of them"
+        rules.append(never("ranges", "kind IN ('failure', 'left') AND last_good > \"time\"", reason, "last_good_text"))
     return rules
 
 
@@ -126,7 +129,7 @@ def _life_rules(dated: bool) -> list[Rule]:
         never(
             "required_values",
             "kind = 'interval' AND \"upper\" IS NULL",
-            "an interval has no upper end; fill it in and map upper",
+            "an interval has no upper end; fill it in and map upper, or list it as a failure and map last_good",
         ),
         never(
             "ranges",

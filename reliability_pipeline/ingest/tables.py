@@ -122,7 +122,7 @@ def _sheets(book: Workbook, source: Source | None, key: str) -> Iterator[tuple[s
             raise InputError(
                 f"{book.name} has no sheet {named!r}. Set sheet in [{key}] to one of: {_listed(book.sheets)}."
             )
-    amounts = [wanted[column] for column in _AMOUNTS if column in wanted]
+    amounts = [theirs for ours, theirs in wanted.items() if ours.split()[0] in _AMOUNTS]
     read = {sheet: book.table(sheet, wanted.values(), amounts, source.decimal if source else None) for sheet in sheets}
     tables = {sheet: table for sheet, table in read.items() if table}
     if source and (fitting := [sheet for sheet, table in tables.items() if _has(table, wanted)]):

@@ -2,7 +2,7 @@
 
 from ..config import Fleet
 from ..warehouse.store import Connection, quoted, scalar
-from .load import raw_headers
+from .load import raw_columns, raw_headers
 from .notes import PLACE, Notes
 from .spelling import id_key
 
@@ -32,10 +32,10 @@ def warn_of_traps(db: Connection, fleet: Fleet, notes: Notes) -> None:
 
 def _duplicates(db: Connection, fleet: Fleet, name: str, notes: Notes) -> None:
     """Ties happen. They look like copies where they share an amount too, or are many."""
-    mapped, unmapped = raw_headers(db, name, fleet.sources[name])
+    mapped, _ = raw_headers(db, name, fleet.sources[name])
     if name == "lifetimes" and "unit" not in mapped:
         return
-    cells = ", ".join(quoted(header) for header in dict.fromkeys([*mapped.values(), *unmapped]))
+    cells = ", ".join(map(quoted, raw_columns(db, name)))
     counted = f"SELECT source_row FROM staged.{name} WHERE status IN ('used', 'merged') AND NOT superseded"
     repeats, rows, row = db.execute(
         f"""SELECT sum(copies - 1), sum(copies), min(last) FILTER (copies > 1) FROM (

@@ -3,12 +3,13 @@
 import pandas as pd
 
 from ..config import Fleet, Source
-from ..config.sources import SOURCE_TYPES
-from ..warehouse.store import Connection, append, create_table, quoted
+from ..config.sources import SOURCE_TYPES, Events, kind_key
+from ..warehouse.store import Connection, append, create_table, quoted, scalar
+from .bounds import kinds_from_bounds
 from .clocks import find_clocks
 from .formats import Sample, date_order, decimal_mark, mark_of_counts
 from .layout import header_key
-from .load import raw_headers
+from .load import as_in_raw, raw_headers
 from .notes import Notes
 from .periods import stage_periods
 from .scripts import run_script
@@ -23,6 +24,7 @@ _WORTH_MAPPING = (
     "entry",
     "end",
     "upper",
+    "last_good",
     "reported",
     "back_in_service",
     "unit",
@@ -75,6 +77,7 @@ def _type_source(db: Connection, name: str, source: Source, dated: bool, notes: 
     mapped, unmapped = raw_headers(db, name, source)
     for header in unmapped:
         ours = header_key(header).replace(" ", "_")
+        ours = "last_good" if ours.startswith("last_inspected") else ours  # as Weibull++ heads it
         if ours in _WORTH_MAPPING and ours in source.COLUMNS and ours not in mapped:
             message = f"Column {header!r} is not read as {ours}. If it should be, add it to columns in [{name}]."
             notes.add(name, f"unmapped {ours}", message, warning=ours not in ("cost", "unit", "mode"))
@@ -82,6 +85,8 @@ def _type_source(db: Connection, name: str, source: Source, dated: bool, notes: 
     date_types = ("date", "time", "period") if dated else ("date",)
     dates = [header for column, header in mapped.items() if source.COLUMNS[column] in date_types]
     numbers = [h for column, h in mapped.items() if source.COLUMNS[column] in ("number", "time") and h not in dates]
+    costs = list(dict.fromkeys(as_in_raw(db, name, source.cost_headers)))
+    numbers += costs[1:]
     counts = [mapped["count"]] if "count" in mapped else []
     periods: tuple[str, ...] = ()
     if name == "shipments":  # a chart's other columns are counts, headed by dates
@@ -98,15 +103,48 @@ def _type_source(db: Connection, name: str, source: Source, dated: bool, notes: 
     )
 
     day_of = day_rule(db, name, source, dates, notes)
-    columns = ", ".join(_expression(c, kind, mapped.get(c), dated, day_of) for c, kind in source.COLUMNS.items())
-    kind = f"staged.as_id(lower(coalesce(r.{quoted(mapped['kind'])}, '')))" if "kind" in mapped else "NULL"
+    columns = {c: _expression(c, kind, mapped.get(c), dated, day_of) for c, kind in source.COLUMNS.items()}
+    if len(costs) > 1:
+        columns["cost"] = _added_costs(costs)
+    kind = _as_kind(mapped["kind"]) if "kind" in mapped else "NULL"
     db.execute(
         f"""CREATE OR REPLACE TABLE staged.typed_{name} AS
-        SELECT r.source_row, r.source_file, r.source_line, r.source_fault, {columns}
+        SELECT r.source_row, r.source_file, r.source_line, r.source_fault, {", ".join(columns.values())}
         FROM raw.{name} AS r
         JOIN staged.formats AS f ON f.source = '{name}' AND f.file = r.source_file
         LEFT JOIN staged.kinds AS k ON k.value = {kind}"""
     )
+    if isinstance(source, Events):
+        _mark_ignored(db, source.ignore, notes)
+    if name == "lifetimes" and "kind" not in mapped:
+        kinds_from_bounds(db, mapped, unmapped, notes)
+
+
+def _as_kind(header: str) -> str:
+    """SQL for a cell in the form of `kind_key`."""
+    return f"staged.as_id(lower(coalesce(r.{quoted(header)}, '')))"
+
+
+def _mark_ignored(db: Connection, ignore: dict[str, list[str]], notes: Notes) -> None:
+    for header, values in zip(as_in_raw(db, "events", ignore), ignore.values(), strict=True):
+        count = scalar(
+            db,
+            f"""UPDATE staged.typed_events SET kind = 'ignore' WHERE source_row IN (
+                SELECT source_row FROM raw.events AS r
+                WHERE source_fault IS NULL AND list_contains(?, {_as_kind(header)}))""",
+            [list(map(kind_key, values))],
+        )
+        message = f"Rows that are left out because {header!r} is {' or '.join(map(repr, values))}: {count:,}."
+        notes.add("events", f"ignore {header}", message)
+
+
+def _added_costs(headers: list[str]) -> str:
+    """SQL for the sum and its text. If a part cannot be read there is no sum, and the text is that part's."""
+    texts = [f"staged.present(r.{quoted(header)})" for header in headers]
+    values = [f"staged.as_number({text}, f.mark)" for text in texts]
+    unread = ", ".join(f"if({value} IS NULL, {text}, NULL)" for value, text in zip(values, texts, strict=True))
+    total = f"if(coalesce({unread}) IS NULL, list_sum([{', '.join(values)}]), NULL)"
+    return f"{total} AS cost, coalesce({unread}, {', '.join(texts)}) AS cost_text"
 
 
 def _expression(column: str, kind: str, header: str | None, dated: bool, day_of: DayOf = as_written) -> str:

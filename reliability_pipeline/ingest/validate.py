@@ -10,6 +10,7 @@ from ..warehouse.store import Connection, create_table, dated_sources, quoted, s
 from . import history_rules
 from .accounting import Outcome, account, judge
 from .as_of import last_plausible_day, latest_date, leave_out_later_rows, to_days
+from .bounds import bound_by_last_good
 from .cover import apply_cover
 from .expectations import enforce
 from .load import raw_headers
@@ -51,6 +52,8 @@ def validate_sources(db: Connection, fleet: Fleet, as_of: date | None) -> list[O
             enforce(db, name, [history_rules.within_unit(name)])
         if name == "lifetimes" and dated[name]:
             enforce(db, name, [history_rules.SECOND_LIFE])
+        if "last_good" in source.columns:
+            bound_by_last_good(db, dated[name])
         if name in ("units", "conditions"):
             _merge_copies(db, fleet, name)
             enforce(db, name, [history_rules.REPEATED_UNIT if name == "units" else history_rules.SECOND_CONDITION])
@@ -114,12 +117,16 @@ def _merge_copies(db: Connection, fleet: Fleet, name: str) -> None:
 def _place_events(db: Connection, fleet: Fleet, dated: bool, as_of: date, notes: Notes) -> None:
     events = fleet.events
     _merge_versions(db, dated, as_of, notes)
+    since = events.since if events else None
+    if since:
+        enforce(db, "events", [history_rules.before_records(since)])
     cover = apply_cover(db, fleet, dated, to_days(as_of), notes)
     run_script(
         db,
         "windows",
         has_events=events is not None,
         cover=cover,
+        since=to_days(since) if since else None,
         dated=dated,
         as_of=to_days(as_of) if dated else None,
         to_as_of=dated and events is not None and events.observed == "to_as_of",

@@ -1,5 +1,6 @@
 -- When each unit was observed, and where each event falls. Times are still dates (as days) or ages.
--- Variables: has_events, dated, as_of (NULL for ages), to_as_of, cover (the age at which records end).
+-- Variables: has_events, dated, as_of (NULL for ages), to_as_of, cover (the age at which records end),
+-- since (the day on which they begin).
 
 CREATE OR REPLACE TEMP VIEW accepted AS FROM staged.events WHERE status = 'used';
 
@@ -27,7 +28,8 @@ SELECT unit, "time" AS start, following AS stop FROM alternating WHERE kind = 's
 UNION ALL
 SELECT unit, NULL, "time" FROM alternating WHERE kind = 'end' AND previous IS NULL;
 
--- origin is the time at which the unit's age is 0.
+-- origin is the time at which the unit's age is 0. from_since marks a unit that was already there, at an unknown age,
+-- when records began.
 CREATE OR REPLACE TABLE staged.spans AS
 WITH logged AS (
     SELECT unit, min("time") AS first_row, max("time") AS last_row FROM (
@@ -36,7 +38,9 @@ WITH logged AS (
         WHERE status = 'used' AND meter IS NOT NULL AND getvariable('has_events')
     ) GROUP BY unit
 ), first_window AS (
-    SELECT unit, if(count(*) = count(start), min(start), NULL) AS first_start FROM marked GROUP BY unit
+    SELECT unit, if(count(*) = count(start), min(start), NULL) AS first_start,
+        if(count(*) = count(stop), max(stop), NULL) AS last_end
+    FROM marked GROUP BY unit
 ), listed AS (
     SELECT unit, start, entry, if("end" > getvariable('as_of'), NULL, "end") AS "end"
     FROM (
@@ -46,10 +50,15 @@ WITH logged AS (
         FROM staged.units WHERE status = 'used' AND getvariable('has_events')
     )
 )
-SELECT unit, last_row, "end",
-    NOT getvariable('dated') OR coalesce(start, entry, first_start) IS NOT NULL AS start_is_known,
-    if(getvariable('dated'), coalesce(start, entry, first_start, first_row), 0) AS origin,
-    coalesce(entry, start, origin) AS opens,
+SELECT unit, last_row, "end", last_end, getvariable('since')::DOUBLE AS since,
+    since IS NOT NULL AND start IS NULL AND coalesce(entry < since, first_start IS NULL) AS from_since,
+    NOT getvariable('dated') OR coalesce(start, entry, first_start, since) IS NOT NULL AS start_is_known,
+    CASE
+        WHEN NOT getvariable('dated') THEN 0
+        WHEN from_since THEN least(since, first_row, "end")
+        ELSE coalesce(start, entry, first_start, first_row)
+    END AS origin,
+    greatest(coalesce(entry, start, origin), since) AS opens,
     coalesce("end", if(getvariable('to_as_of'), getvariable('as_of'), NULL), last_row) AS closes
 FROM listed FULL JOIN logged USING (unit) LEFT JOIN first_window USING (unit);
 

@@ -34,7 +34,8 @@ def test_the_demo_is_mapped_as_in_its_own_settings(tmp_path):
     assert ours.events.kind_of_value == theirs.events.kind_of_value | {"brakedown": "failure"}
     assert not Path(ours.events.path).is_absolute()
     assert (written.parent / ours.events.path).samefile(DATA / "demo" / "work_orders.csv")
-    assert ours.degradation.threshold is ours.time_unit is ours.schedule is None
+    assert ours.degradation.threshold is ours.schedule is None
+    assert ours.time_unit == theirs.time_unit
     text = written.read_text()
     assert "# threshold = ..." in text
     assert '"Breakdown",  # 895 rows\n' in text
@@ -47,6 +48,7 @@ def test_the_demo_is_mapped_as_in_its_own_settings(tmp_path):
         ("unit", ["ASSETNUM", "Equipment No.", "Maschinennummer", "Código de equipo"], ["ASSETTYPE", "engine_date"]),
         ("id", ["WONUM", "N° OT", "Auftragsnummer"], ["Order Type", "Order Date"]),
         ("date", ["Störungsbeginn", "Fecha de avería", "FailureDate"], ["TARGET_START"]),
+        ("end", ["Decommission Date", "Date Withdrawn", "Out of Service Date", "Scrap date"], ["Scrap Value"]),
         ("cost", ["Total act.costs", "Coût total", "Kosten (€)"], ["Cost Center", "Cost code", "Planned cost"]),
     ],
 )
@@ -97,9 +99,38 @@ def test_starts_long_before_the_log_are_not_counted_as_time_without_failure(tmp_
     fleet, text, guesses = propose(
         tmp_path, {"x.csv": pd.DataFrame({"Asset": ASSETS, "Date": DAYS}), "y.csv": register}
     )
-    assert fleet.units.columns == {"unit": "Asset"}
-    assert '# start = "Installed"' in text
+    assert fleet.units.columns == {"unit": "Asset", "start": "Installed"}
+    assert f"since = {DAYS[0].date()}  # GUESS" in text
     assert "before the log begins" in guesses
+
+
+def test_cancelled_orders_are_left_out_and_the_parts_of_a_cost_added(tmp_path):
+    log = pd.DataFrame({"Asset": ASSETS, "Date": DAYS, "Type": "Breakdown", "Status": ["CLOSE", "CLOSE", "CAN"] * 20})
+    log = log.assign(**{"Labor Cost": 5.5, "Material Cost": range(N), "Estimated Labor Cost": 9})
+    fleet, _, guesses = propose(tmp_path, {"x.csv": log})
+    assert (fleet.events.ignore, fleet.events.columns["cost"]) == ({"Status": ["CAN"]}, ["Labor Cost", "Material Cost"])
+    assert "in 20 rows" in guesses
+    (tmp_path / "fleet.toml").unlink()
+    assert propose(tmp_path, {"x.csv": log.assign(Cost=log["Material Cost"] + 5.5)})[0].events.columns["cost"] == "Cost"
+
+
+def test_a_last_inspection_bounds_a_failure_and_the_header_gives_the_time_unit(tmp_path):
+    lives = "Number in State,Last Inspected (Hr),State F or S,State End Time (Hr)\n6,0,F,50\n2,50,F,90\n9,90,S,90\n"
+    fleet, text, _ = propose(tmp_path, {"x.csv": lives})
+    assert [fleet.lifetimes.columns[c] for c in ("last_good", "time")] == ["Last Inspected (Hr)", "State End Time (Hr)"]
+    assert '\ntime_unit = "hours"  # GUESS' in text
+
+
+def test_a_start_and_an_end_with_no_status_are_lives(tmp_path):
+    fleet, _, _ = propose(tmp_path, {"x.csv": "Start,End,Frequency\n*,50,6\n50,90,2\n90,*,9\n"})
+    assert fleet.lifetimes.columns == {"time": "Start", "upper": "End", "count": "Frequency"}
+
+
+def test_a_constant_limit_ahead_of_the_readings_is_the_threshold(tmp_path):
+    wear = pd.DataFrame({"Asset": ASSETS, "Date": DAYS, "Thickness (mm)": np.linspace(12, 9, N)})
+    fleet, _, guesses = propose(tmp_path, {"x.csv": wear.assign(**{"Maximum": 13, "T-min (mm)": 7})})
+    assert fleet.degradation.threshold == 7
+    assert "T-min" in guesses
 
 
 def test_claims_are_tied_to_shipments(tmp_path):

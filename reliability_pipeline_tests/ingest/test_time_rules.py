@@ -5,6 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from reliability_pipeline.errors import InputError
+
 from ..helpers import ingest, rows, write_fleet
 
 FIRST = date(2024, 1, 1)
@@ -228,6 +230,30 @@ def test_an_end_on_the_last_day_is_a_retirement_unless_running_units_have_it_too
 def test_a_log_that_begins_long_after_its_units_is_a_warning(tmp_path):
     db = reshape(tmp_path, [("A", t, "failure") for t in range(500, 600, 5)], units=[("A", 0, None, None)])
     assert rows(db, "SELECT topic FROM clean.notes WHERE warning") == [("late log",)]
+    assert f"set since = {day(500)} in [events]" in rows(db, "SELECT message FROM clean.notes WHERE warning")[0][0]
+
+
+def test_records_begin_at_since_or_a_later_entry_or_start(tmp_path):
+    units = [("A", 0, None, None), ("B", 0, 14, None), ("C", 12, None, None), ("D", 0, None, 4), ("E", None, 2, None)]
+    log = [("A", 9, "failure"), ("A", 10, "failure"), ("E", 20, "failure")]
+    db = reshape(tmp_path, log, units=units, extra=f"since = {day(10)}")
+    assert process(db) == [("A", 10, 10.5, 1), ("A", 10.5, 20, 0), ("B", 14, 20, 0), ("C", 0, 8, 0), ("E", 0, 10, 1)]
+    assert rows(db, "SELECT unit FROM clean.units WHERE NOT in_service") == [("D",)]
+    [(line, reason)] = rows(db, "SELECT line, reason FROM clean.rejected")
+    assert (line, reason.split(";")[0]) == (2, f"{day(9)} is before records begin on {day(10)}")
+
+
+def test_with_no_units_ages_count_from_since_and_no_part_is_new_then(tmp_path):
+    log = [("A", 13, "failure"), ("A", 20, "failure"), ("B", 2, "start"), ("C", 1, "start"), ("C", 5, "end")]
+    db = reshape(tmp_path, [(*row, "belt") for row in log], extra=f'since = "{day(10)}"', mode=None)
+    assert process(db) == [("A", 0, 3, 1), ("A", 3, 10, 1), ("B", 8, 18, 0)]
+    assert rows(db, "SELECT unit FROM clean.units WHERE NOT in_service") == [("C",)]
+    assert rows(db, 'SELECT unit, start, "time" FROM clean.component_lives') == [("A", 3, 7)]
+
+
+def test_since_needs_dates(tmp_path):
+    with pytest.raises(InputError, match="since is a date"):
+        reshape(tmp_path, [("A", 3, "failure")], dated=False, extra="since = 2024-01-01")
 
 
 def test_lives_keep_to_their_units_entry_and_end(tmp_path):

@@ -2,14 +2,14 @@
 
 from ...errors import InputError
 from ...phrases import percent
-from .draft import Draft, Proposal, choose
+from .draft import Draft, Proposal, Setting, choose
 from .keys import find_unit
 from .observation import fit_observation
-from .quoting import printable
+from .quoting import printable, quote
 from .roles import as_readings, draft_table
 from .spelling import settle_spelling
 from .tables import Table, steps
-from .words import PART
+from .words import PART, time_unit
 
 _ROLES = ("units", "shipments", "events", "lifetimes", "readings", "conditions")
 
@@ -34,7 +34,20 @@ def assemble(tables: list[Table]) -> Proposal:
         fit(proposal)
     for draft in proposal.sources.values():
         settle_spelling(draft)
+    _name_time_unit(proposal)
     return proposal
+
+
+def _name_time_unit(proposal: Proposal) -> None:
+    """From the headers of ages, if those that name a unit agree."""
+    named = {
+        unit: (draft, time.header)
+        for draft in proposal.sources.values()
+        if (time := draft.get("time")) and time.type == "number" and (unit := time_unit(time.header))
+    }
+    if len(named) == 1:
+        [(unit, (draft, header))] = named.items()
+        draft.fleet_settings.append(Setting("time_unit", unit, f"from the header {quote(header)}", guessed=True))
 
 
 def _drop(proposal: Proposal, role: str, reason: str) -> None:

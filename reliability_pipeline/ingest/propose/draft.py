@@ -13,6 +13,11 @@ class Choice:
     column: Column
     doubt: str | None = None
     rivals: tuple[Column, ...] = ()
+    added: tuple[Column, ...] = ()  # further parts of a cost
+
+    @property
+    def parts(self) -> list[Column]:
+        return [self.column, *self.added]
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,8 @@ class Draft:
     hints: list[tuple[str, str]] = field(default_factory=list)  # a line to comment out, and what it is for
     fleet_settings: list[Setting] = field(default_factory=list)
     measures: list[Column] = field(default_factory=list)  # of readings, or a chart's columns of returns
+    ignored: list[Column] = field(default_factory=list)  # those that call a row off
+    threshold: Setting | None = None
     is_chart: bool = False
 
     def get(self, name: str) -> Column | None:
@@ -51,7 +58,7 @@ class Draft:
 
     def free(self, *types: str) -> list[Column]:
         """The unmapped columns of these types."""
-        taken = [choice.column for choice in self.columns.values()] + self.measures
+        taken = [part for choice in self.columns.values() for part in choice.parts] + self.measures + self.ignored
         return [column for column in self.table.of_type(*types) if column not in taken]
 
     def put(self, name: str, choice: Choice | None) -> None:

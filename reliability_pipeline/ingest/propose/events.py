@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from ...phrases import counted, listing
-from .draft import Choice, Draft, KindValue, choose
+from .draft import Choice, Draft, KindValue, Setting, choose
 from .kinds import MOST_KINDS, cancelled, flag_kinds, is_flag, known_share, lookup_labels, tally, word_kinds
 from .quoting import quote
 from .tables import Column, Table, drift, steps
@@ -29,13 +29,12 @@ def draft_events(table: Table, unit: Choice, time: Choice, others: list[Table]) 
         draft.columns["time"] = replace(time, doubt=doubt)
     if not event_signs(table) and "kind" not in draft.columns:
         draft.doubts.append("taken as a log of failures because it has a unit and a time")
-    for column in draft.free("text"):
-        if values := cancelled(column):
-            rows = counted(sum(tally(column)[value] for value in values), "row")
-            draft.doubts.append(
-                f"{quote(column.header)} is {listing([quote(value) for value in values])} in {rows}, which still "
-                "count; leave them out of the export if no work was done"
-            )
+    if called_off := {column: values for column in draft.free("text") if (values := cancelled(column))}:
+        draft.ignored = list(called_off)
+        rows = [tally(column)[value] for column, values in called_off.items() for value in values]
+        ignore = {column.header: values for column, values in called_off.items()}
+        comment = f"taken as work that was not done, in {listing([counted(count, 'row') for count in rows])}"
+        draft.settings.append(Setting("ignore", ignore, comment, guessed=True))
     return draft
 
 
@@ -49,8 +48,7 @@ def map_details(draft: Draft) -> None:
             doubt = f"it repeats in {counted(repeats, 'row')}, and only an order's last row counts, cost included"
             order = replace(order, doubt=doubt)
         draft.put("id", order)
-    amounts = [column for column in draft.free("number") if column.is_amount]
-    draft.put("cost", choose(amounts, "cost", lambda c: 0.5 * bool(c.named("cost")) * _is_largest(c, amounts)))
+    draft.put("cost", _choose_cost([column for column in draft.free("number") if column.is_amount]))
     counts = [c for c in draft.free("number") if c.is_whole and c.named("count") >= PART and c.filled > 0.5]
     draft.put("count", choose(counts, "count"))
     draft.put("damage", choose([c for c in draft.free("number") if c.named("damage") == PLAIN], "damage"))
@@ -64,6 +62,19 @@ def map_details(draft: Draft) -> None:
         draft.offers["back_in_service"] = (back.column, "only if the unit stood idle until then")
     if (steps(time, unit, time) == 0).mean() > 0.02:
         draft.hints.append(('same_day = "keep"', "counts a unit's failures on one day apart, not as one visit"))
+
+
+def _choose_cost(amounts: list[Column]) -> Choice | None:
+    """A total if there is one, or else all the parts, such as labour and material."""
+    cost = choose(amounts, "cost", lambda c: 0.5 * bool(c.named("cost")) * _is_largest(c, amounts))
+    parts = [column for column in amounts if column.named("cost") == PART and column.named("cost_part")]
+    if not cost or cost.column not in parts or len(parts) < 2:
+        return cost
+    others = sum(part.values.fillna(0) for part in parts if part is not cost.column)
+    if len(parts) > 2 and ((cost.column.values - others).abs() < 0.02).mean() > 0.9:
+        return cost
+    rivals = tuple(rival for rival in cost.rivals if rival not in parts)
+    return Choice(parts[0], "taken as parts of the cost, and added up", rivals, tuple(parts[1:]))
 
 
 def map_mode(draft: Draft) -> None:

@@ -104,6 +104,9 @@ def find_age(columns: list[Column], unit: Column | None) -> Choice | None:
         and not (column.is_whole and column.values.dropna().between(1900, 2100).all())  # years of the calendar
     ]
 
+    if any(column.named("age") and not column.named("last_good") for column in ages):
+        ages = [column for column in ages if not column.named("last_good")]
+
     def content(column: Column) -> float:
         if unit and not unit.is_unique:  # a unit's ages rise, and those of inspections are shared among units
             rising = max(drift(column, unit), 0)

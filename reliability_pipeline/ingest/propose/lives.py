@@ -9,7 +9,7 @@ from .keys import find_age
 from .kinds import flag_kinds, is_flag, known_share, word_kinds
 from .quoting import quote
 from .tables import Column, Table, drift
-from .words import PART, PLAIN
+from .words import PART, PLAIN, VAGUE
 
 _FAILURES = {"failure", "left", "interval"}
 
@@ -39,6 +39,8 @@ def draft_lives(table: Table, unit: Choice | None, age: Choice | None, linked: b
         state = None
     if unit and unit.column.is_unique and (dated := _dated_lives(table, unit, state, age, linked)):
         return dated
+    if not linked and not (state and state.column.named("state", "censored")) and (bounded := _bounded(table, unit)):
+        return [bounded]
     if not (state and age):
         return []
     kinds = _life_kinds(state.column)
@@ -57,6 +59,27 @@ def draft_lives(table: Table, unit: Choice | None, age: Choice | None, linked: b
     _map_count(draft)
     map_mode(draft)
     return [draft]
+
+
+def _bounded(table: Table, unit: Choice | None) -> Draft | None:
+    """Lives between a start and an end, with no status: a survivor has no end."""
+    numbers = table.of_type("number")
+    lower, upper = choose(numbers, "lower"), choose(numbers, "upper")
+    if not (lower and upper) or lower.column is upper.column or event_signs(table):
+        return None
+    low, high = lower.column.values, upper.column.values
+    if (low > high).mean() > 0.05 or (unit and unit.column.named("unit") >= PART and not unit.column.is_unique):
+        return None
+    draft = Draft("lifetimes", table, {"time": lower, "upper": upper})
+    if unit and unit.column.named("unit") >= VAGUE and unit.column.is_unique:
+        draft.put("unit", unit)
+    draft.put("count", choose([column for column in draft.free("number") if column.is_whole], "count"))
+    if high.notna().all() and "count" not in draft.columns:
+        return None
+    start, end = quote(lower.column.header), quote(upper.column.header)
+    draft.doubts.append(f"each row is taken to have failed between {start} and {end}, or with no {end} to be running")
+    map_mode(draft)
+    return draft
 
 
 def _life_kinds(state: Column) -> list[KindValue]:
@@ -84,8 +107,10 @@ def _map_bounds(draft: Draft) -> None:
         elif lower := choose(below, "age", lambda column: 0.1 * column.values.corr(time.values, method="spearman")):
             draft.columns["upper"] = Choice(time, "chosen by its values, as the header does not say")
             draft.put("time", lower)
-    entries = [c for c in draft.free("number") if (c.values > time.values).mean() < 0.05 and not is_flag(c)]
-    draft.put("entry", choose(entries, "entry"))
+    earlier = [column for column in draft.free("number") if (column.values > time.values).mean() < 0.05]
+    if "upper" not in draft.columns and (last := choose(earlier, "last_good")):
+        draft.put("last_good", replace(last, doubt="a failure is taken to lie between this and its time"))
+    draft.put("entry", choose([c for c in draft.free("number") if c in earlier and not is_flag(c)], "entry"))
 
 
 def _map_count(draft: Draft) -> None:

@@ -1,12 +1,12 @@
 """Say from when and until when units are taken to be watched, where no column does."""
 
-import pandas as pd
-
 from ...phrases import counted, percent
+from ..as_of import to_date
 from .draft import Draft, Proposal, Setting
 from .quoting import quote
 
 _SILENT_DAYS = 180
+_STRAY_DAYS = 30  # a rare row this long before the others is not where the log begins
 
 
 def fit_observation(proposal: Proposal) -> None:
@@ -14,7 +14,7 @@ def fit_observation(proposal: Proposal) -> None:
     if not events or proposal.is_warranty:
         return
     if units and units.table is not events.table:
-        _doubt_early_starts(units, events)
+        _propose_since(units, events)
     if (units and "end" in units.columns) or any(value.kind == "end" for value in events.kinds):
         return
     if not events.dated:
@@ -33,18 +33,17 @@ def fit_observation(proposal: Proposal) -> None:
         events.settings.append(Setting("observed", "to_as_of", comment, guessed=True))
 
 
-def _doubt_early_starts(units: Draft, events: Draft) -> None:
+def _propose_since(units: Draft, events: Draft) -> None:
     """Years in service before the log begins would count as years without a failure."""
     if not (start := units.get("start")) or "entry" in units.columns:
         return
-    begins, ends = events.columns["time"].column.values.quantile([0.001, 1], interpolation="lower")
+    days = events.columns["time"].column.values
+    begins, ends = days.quantile([0.001, 1], interpolation="lower")
     unseen = (begins - start.values).clip(lower=0).sum() / max((ends - start.values).clip(lower=0).sum(), 1)
     if unseen < 0.1 or unseen * events.table.rows < 10:
         return
-    del units.columns["start"]
-    units.offers["start"] = (start, "only with entry, or if the log is complete from each start")
-    units.doubts.append(
-        f"{percent(unseen)} of the time since {quote(start.header)} comes before the log begins, on "
-        f"{pd.Timestamp(begins, unit='D'):%Y-%m-%d}, so ages count from each unit's first row instead; for true "
-        "ages, map start, and as entry a new column with the date from which each unit is on record"
+    comment = (
+        f"{percent(unseen)} of the time since {quote(start.header)} comes before the log begins; "
+        "give the first day that the export covers"
     )
+    events.settings.append(Setting("since", to_date(days[days >= begins - _STRAY_DAYS].min()), comment, guessed=True))

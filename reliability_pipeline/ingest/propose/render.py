@@ -8,7 +8,6 @@ from ...config.sources import SOURCE_TYPES
 from ...phrases import counted, listing
 from .draft import Choice, Draft, KindValue, Proposal, Setting
 from .quoting import quote
-from .words import time_unit
 
 _ONE_ROW = {
     "units": "an asset",
@@ -33,6 +32,8 @@ def as_toml(proposal: Proposal, name: str, remarks: list[str]) -> str:
         lines += ["", *_source(draft)]
     for remark in _left_out(proposal, remarks):
         lines += ["", *_comment(remark)]
+    if threshold := _threshold(proposal):
+        lines += ["", "[degradation]", _setting(threshold)]
     for section, hints in _section_hints(proposal).items():
         lines += ["", f"# [{section}]", *(f"# {key} = ...  # {meaning}" for key, meaning in hints.items())]
     return "\n".join(lines) + "\n"
@@ -43,10 +44,10 @@ def summary(proposal: Proposal, remarks: list[str]) -> list[str]:
     lines = []
     for draft in proposal.sources.values():
         lines.append(f"[{draft.role}] {draft.table.label}: {_size(draft)}")
-        if sure := [f"{name} = {quote(c.column.header)}" for name, c in draft.columns.items() if not c.doubt]:
+        if sure := [f"{name} = {_headers(c)}" for name, c in draft.columns.items() if not c.doubt]:
             lines.append(f"  {', '.join(sure)}")
         guesses = draft.table.doubts + draft.doubts
-        guesses += [f"{n} = {quote(c.column.header)}: {_reason(c)}" for n, c in draft.columns.items() if c.doubt]
+        guesses += [f"{n} = {_headers(c)}: {_reason(c)}" for n, c in draft.columns.items() if c.doubt]
         if draft.measures and not draft.is_chart:
             guesses.append(f"measures = {_value([column.header for column in draft.measures])}: {_MEASURES_DOUBT}")
         for (kind, doubt), same in groupby(_in_order(draft), lambda value: (value.kind, value.doubt)):
@@ -55,11 +56,11 @@ def summary(proposal: Proposal, remarks: list[str]) -> list[str]:
                 guesses.append(f"{listed}: {doubt}")
             else:
                 lines.append(f"  {listed}")
-        settings = draft.settings + draft.fleet_settings
+        settings = filter(None, [*draft.settings, *draft.fleet_settings, draft.threshold])
         guesses += [f"{s.key} = {_value(s.value)}: {s.comment}" for s in settings if s.guessed]
         lines += [f"  GUESS {guess}" for guess in guesses]
     lines += _left_out(proposal, remarks)
-    if "readings" in proposal.sources:
+    if "readings" in proposal.sources and not _threshold(proposal):
         lines.append("For remaining life, fill in threshold under [degradation].")
     if proposal.is_warranty:
         lines.append("Cover has no limit until you fill in [warranty].")
@@ -82,7 +83,7 @@ def _source(draft: Draft) -> list[str]:
     lines += ["", f"[{draft.role}.columns]"]
     for name, choice in draft.columns.items():
         comment = f"GUESS: {_reason(choice)}" if choice.doubt else _reason(choice)
-        lines.append(f"{name} = {quote(choice.column.header)}" + (f"  # {comment}" if comment else ""))
+        lines.append(f"{name} = {_headers(choice)}" + (f"  # {comment}" if comment else ""))
     lines += [f"# {name} = {quote(column.header)}  # {when}" for name, (column, when) in draft.offers.items()]
     if rest := [quote(column.header) for column in draft.free("text", "number", "date", "period")]:
         lines += _comment(f"Not mapped{'' if draft.role == 'shipments' else ', so covariates'}: {listing(rest, 30)}.")
@@ -101,6 +102,14 @@ def _in_order(draft: Draft) -> list[KindValue]:
 def _kind_value(value: KindValue) -> str:
     facts = counted(value.rows, "row") + (f", {quote(value.label)}" if value.label else "")
     return f"    {quote(value.value)},  # {facts}" + (f"; GUESS: {value.doubt}" if value.doubt else "")
+
+
+def _headers(choice: Choice) -> str:
+    return _value([part.header for part in choice.parts] if choice.added else choice.column.header)
+
+
+def _threshold(proposal: Proposal) -> Setting | None:
+    return proposal.sources["readings"].threshold if "readings" in proposal.sources else None
 
 
 def _reason(choice: Choice) -> str:
@@ -125,8 +134,7 @@ def _fleet_hints(proposal: Proposal) -> list[str]:
     hints, drafts = [], proposal.sources.values()
     ages = [time for draft in drafts if (time := draft.get("time")) and time.type == "number"]
     if ages and "time_unit" not in [setting.key for setting in _fleet_settings(proposal)]:
-        unit = time_unit(ages[0].header)
-        hints.append(f"# time_unit = {quote(unit) if unit else '...'}  # what {quote(ages[0].header)} is counted in")
+        hints.append(f"# time_unit = ...  # what {quote(ages[0].header)} is counted in")
     owners = [draft for draft in drafts if draft.role in ("units", "lifetimes")]
     if groups := [column for draft in owners[:1] for column in draft.free("text") if 1 < column.distinct <= 12]:
         hints.append(f"# by = [{quote(groups[0].header)}]  # repeats the analyses for each value")
@@ -135,7 +143,7 @@ def _fleet_hints(proposal: Proposal) -> list[str]:
 
 def _section_hints(proposal: Proposal) -> dict[str, dict[str, str]]:
     hints = {}
-    if "readings" in proposal.sources:
+    if "readings" in proposal.sources and not _threshold(proposal):
         hints["degradation"] = {"threshold": "the reading at which a unit is worn out; needed for remaining life"}
     if proposal.is_warranty:
         hints["warranty"] = {"months": "the cover, from the sale"}
@@ -154,6 +162,8 @@ def _setting(setting: Setting) -> str:
 
 
 def _value(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{quote(key)} = {_value(each)}' for key, each in value.items())} }}"
     if isinstance(value, list):
         return f"[{', '.join(map(_value, value))}]"
     return quote(value) if isinstance(value, str) else str(value)

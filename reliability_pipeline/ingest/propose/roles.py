@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from ...phrases import counted
-from .draft import Choice, Draft, choose
+from .draft import Choice, Draft, Setting, choose
 from .events import draft_events, event_signs
 from .keys import find_age, find_date
 from .kinds import known_share
@@ -145,7 +145,20 @@ def as_readings(draft: Draft, values: list[Column]) -> Draft:
     draft.put("measure", choose(labels, "measure", lambda column: 0.1 * (twice and column.type == "text")))
     if max(column.named("value") for column in values) < PLAIN:
         draft.doubts.append("taken as readings of wear; if the values are stress or use, this is [conditions]")
+    if "measure" not in draft.columns:
+        draft.threshold = _threshold(draft, draft.columns["value"].column, unit, time)
     return draft
+
+
+def _threshold(draft: Draft, value: Column, unit: Column, time: Column) -> Setting | None:
+    """From a column that is named as a limit, has one value, and lies where the readings are heading."""
+    heading = steps(value, unit, time).median()
+    first = value.values[time.values.sort_values().index].groupby(unit.cells).first().median()
+    limits = [c for c in draft.free("number") if c.values.nunique() == 1 and (c.values.max() - first) * heading > 0]
+    if not (limit := choose(limits, "limit")):
+        return None
+    comment = f"the value of {quote(limit.column.header)}, taken as the reading at which a unit is worn out"
+    return Setting("threshold", float(limit.column.values.max()), comment, guessed=True)
 
 
 def _varies(column: Column, unit: Column) -> bool:

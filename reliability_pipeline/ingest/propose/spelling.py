@@ -3,17 +3,15 @@
 import pandas as pd
 
 from ...config.sources import SOURCE_TYPES
-from ..formats import SPREADSHEET_DAYS
 from .draft import Draft, Setting
 from .quoting import quote
 from .tables import Column
-from .words import time_unit
 
 
 def settle_spelling(draft: Draft) -> None:
     """Both settings are written even where these files settle them, since the next export may not."""
     types = SOURCE_TYPES[draft.role].COLUMNS
-    parsed = [c.column for name, c in draft.columns.items() if types[name] not in ("id", "text", "kind")]
+    parsed = [p for name, c in draft.columns.items() if types[name] not in ("id", "text", "kind") for p in c.parts]
     parsed += draft.measures
     for key, kinds, guess in (
         ("date_order", ("date", "period"), _likely_order),
@@ -39,12 +37,6 @@ def settle_spelling(draft: Draft) -> None:
         else:
             comment = f"shown by {quote(readings.index[readings.count(axis=1).argmin()])}"
         draft.settings.append(Setting(key, best, comment, guessed=len(fitting) > 1 or len(misfits) > 0))
-
-    time = draft.get("time")
-    like_days = time and time.type == "number" and time.values.dropna().between(*SPREADSHEET_DAYS).all()
-    if time and like_days and (unit := time_unit(time.header)):
-        comment = "without it, these ages would be taken for a spreadsheet's dates"
-        draft.fleet_settings.append(Setting("time_unit", unit, comment, guessed=True))
 
 
 def _readings(columns: list[Column]) -> pd.DataFrame:

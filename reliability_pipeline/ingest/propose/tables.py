@@ -104,6 +104,7 @@ def read_columns(db: Connection, rows: pd.DataFrame, delimiter: str | None) -> l
     rows = rows.astype("str")
     distinct = {header: pd.Index(text.dropna().unique()) for header, text in rows.items()}
     present = _read(db, distinct.values(), {"id": "staged.as_id(staged.present(cell))"})["id"].dropna()
+    present = present[present != "*"]  # Minitab's blank
     distinct = {header: cells[cells.isin(present.index)] for header, cells in distinct.items()}
     cells = {header: text.map(present).astype("str") for header, text in rows.items()}
     filled = {header: text[cells[header].notna()] for header, text in rows.items()}

@@ -40,23 +40,27 @@ _HEADERS = {
         | opened open actualstart actstart basicstart bscstart gstrp start created reported report reportdate qmdat
         erdat eckstart beginn debut inicio service claim day tag jour dia
         | target sched scheduled due changed modified updated next""",
-    "age": f"""age time life lifetime ttf lower runtime operatinghours runhours obsdays alter zeit lebensdauer laufzeit
-        temps dureedevie edad tiempo vida {" ".join(_TIME_UNITS.values())} {_METER} | t duration dauer duree from dis
+    "age": f"""age time stateendtime life lifetime ttf lower runtime operatinghours runhours obsdays alter zeit
+        lebensdauer laufzeit temps dureedevie edad tiempo vida {" ".join(_TIME_UNITS.values())} {_METER}
+        | t duration dauer duree from dis
         | {_MONEY} labor labour down downtime delay truncation entry upper work repair man ausfallzeit""",
     "kind": """kind event eventtype worktype ordertype wotype jobtype pmtype maintenancetype mainttype servicetype
         repairtype workordertype notificationtype auart qmart auftragsart meldungsart wartungsart typeintervention
         typeordre typemaintenance typeot tipoorden claseorden tipomantenimiento tipoot tipotrabajo type action
         | art typ tipo category class activity nature reason
         | asset equipment vehicle engine fuel gear model unit failure fault part cost""",
-    "state": """status state event failed failure fail delta outcome kind zustand ausgefallen ausfall etat statut
-        estado falla fallo | result dead died broken indicator flag censored censor cens | mode cause""",
+    "state": """status state statefors event failed failure fail delta outcome kind zustand ausgefallen ausfall
+        etat statut estado falla fallo | result dead died broken indicator flag censored censor cens | mode cause""",
     "censored": "censored censor censoring cens suspended suspension survived running zensiert censure censurado | |",
     "count": """count counts failures frequency freq anzahl effectif frecuencia numberinstate
         | n qty quantity number units weight nombre cantidad menge quantite | part parts serial order""",
     "cost": """totalcost totalcosts totalactualcost totalactcosts acttotalcost gesamtkosten couttotal costetotal
         costototal cost costs kosten istkosten cout coste costo paid
         | amount total betrag montant importe spend charge
-        | center centre centro kostenstelle estimated est planned plnd plan hours hrs""",
+        | center centre centro kostenstelle estimated est estlab estmat esttool estserv planned plnd plan hours hrs""",
+    "cost_part": """labor labour material materials part parts spares tool tools service services contractor external
+        internal travel freight other actlab actmat acttool actserv lohn fremd oeuvre pieces obra materiales repuestos
+        | | rate unit per budget""",
     "mode": """mode failuremode failurecode faultcode problemcode damagecode schadensbild schadenscode fehlercode
         ausfallart modedefaillance modofalla modofallo
         | component part failedpart cause problem subsystem bauteil ursache baugruppe composant organe piece causa
@@ -78,13 +82,21 @@ _HEADERS = {
         inbetriebnahme miseenservice puestaenmarcha puestaenservicio instalacion {_SOLD}
         | acquired acquisition purchase purchased delivered delivery anschaffung einbau achat alta compra | out""",
     "entry": "entry truncationage entryage truncation observedfrom recordsbegin eintritt entree entrada | start |",
-    "end": """end retired retirement disposed disposal decommissioned scrapped outofservice followup removed stilllegung
-        ausserbetriebnahme reforme finservice baja | ende fin removal lastseen exit stop | warranty garantie""",
+    "end": f"""end retire retired retirement dispose disposed disposal decommission decommissioned decommissioning decom
+        scrap scrapped scrapping withdrawn withdrawal outofservice outservice deactivated deactivation writtenoff
+        writeoff followup removed removedfromservice stilllegung stillgelegt verschrottet verschrottung
+        ausserbetriebnahme reforme finservice horsservice rebut baja retirado
+        | ende fin removal lastseen exit stop | warranty garantie value rate {_MONEY}""",
+    "last_good": """lastinspected lastinspection lastgood lastknowngood lastok lastchecked previousinspection
+        letzteprufung derniereinspection ultimainspeccion | | since""",
+    "lower": "lower start left untere inferieure inferior | from begin von desde |",
     "upper": "upper upperage obere superieure superior | to right end until bis hasta |",
     "value": """wear thickness depth crack degradation drift increase loss corrosion verschleiss wanddicke dicke
         profiltiefe usure epaisseur desgaste espesor value reading measurement messwert wert valeur valor
         | mm percent vibration resistance capacity length diameter clearance mesure medida lectura
         | odometer meter hours""",
+    "limit": """limit threshold tmin minimum maximum allowable allowed required retirement condemning grenzwert limite
+        seuil umbral | min max |""",
     "measure": """measure parameter characteristic metric measuringpoint merkmal messpunkt parametre parametro
         | position point |""",
     "stress": """temperature temp celsius humidity load season weather rain rainfall speed pressure voltage payload
