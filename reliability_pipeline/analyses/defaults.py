@@ -14,6 +14,7 @@ MAX_LEVELS = 12
 _MAX_MISSING = 0.05
 _LEAKING_CORRELATION = 0.9
 _IDENTIFIER = re.compile(r"(?i:(^|[\W_])(id|no|nr|serial|vin|key|index|row|code)($|[\W_]))|[a-z]I[Dd]$|^column \d+$")
+_STATUS = re.compile(r"(?i)status|state|active|in.?service|retired")
 _NOTHING = ("0", "0.0", "-", "na", "n/a", "no", "none", "ok", "unknown")  # what a survivor has in a column of failures
 _AFTERMATH = re.compile(
     r"(?i)(^|[\W_])(cause|fail(ed|ures?)|fault|repair(ed|s)?|symptom|downtime|outcome|scrapped)($|[\W_])"
@@ -48,6 +49,13 @@ def in_whole_steps(window: float, step: float) -> float:
 
 def is_identifier(name: str) -> bool:
     return bool(_IDENTIFIER.search(name))
+
+
+def is_status(name: str, values: pd.Series, running: pd.Series) -> bool:
+    """Whether the column says only which units are still in service, which their failures may have decided."""
+    if not _STATUS.search(name) or running.nunique() < 2 or values.nunique() > MAX_LEVELS:
+        return False
+    return bool(running.groupby(values.to_numpy()).nunique().max() == 1)
 
 
 def plausible_columns(

@@ -126,9 +126,9 @@ def why_unusable(data: CleanData, column: str, known: list[str]) -> str:
     if column in set(data.covariates.loc[~data.covariates["usable"], "name"]):
         return f"{column!r} changes from one event of a unit to the next. Use a column that describes the unit."
     for source, settings in data.fleet.sources.items():
-        for ours, theirs in settings.columns.items():
+        for ours, theirs in [*settings.columns.items(), *settings.further_headers.items()]:
             if column in (ours, theirs):
-                return f"{column!r} is mapped as {ours} in [{source}]. Only unmapped columns are covariates."
+                return f"{column!r} is mapped as {ours.split()[0]} in [{source}]. Only unmapped columns are covariates."
     if len(source := data.covariates.loc[data.covariates["name"] == column, "source"]):
         return f"{column!r} is a column of [{source.iloc[0]}], which this analysis does not read. Put it in [units]."
     return unknown_column(column, known)

@@ -11,7 +11,7 @@ from . import cox_checks
 from .apart import for_each
 from .clean_data import CleanData
 from .cox_checks import CoxRows
-from .defaults import FAILURES_PER_TERM, UNITS_PER_TERM, plausible_columns
+from .defaults import FAILURES_PER_TERM, UNITS_PER_TERM, is_status, plausible_columns
 from .formulas import automatic_formula, complete_rows
 from .life_models import life_formula
 from .life_scopes import LifeScope, lifetimes
@@ -61,7 +61,11 @@ def event_columns(data: CleanData, rows: pd.DataFrame) -> tuple[list[str], list[
     by_unit = rows.groupby("unit")
     units, failures = by_unit[candidates].first(), by_unit["events"].sum()
     most = min(failures.sum() // FAILURES_PER_TERM, len(units) // UNITS_PER_TERM)
-    return plausible_columns(units, candidates, by_unit["stop"].max(), failures, most)
+    running = data.units.set_index("unit")["in_service"].reindex(units.index)
+    statuses = [name for name in candidates if is_status(name, units[name], running)]
+    others = [name for name in candidates if name not in statuses]
+    chosen, mirrors = plausible_columns(units, others, by_unit["stop"].max(), failures, most)
+    return chosen, mirrors + statuses
 
 
 def _needed(scope: str, formula: str, data: CleanData, results: Results) -> str | None:

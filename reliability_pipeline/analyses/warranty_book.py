@@ -86,9 +86,9 @@ def _without_open_costs(claims: pd.DataFrame, results: Results) -> pd.DataFrame:
     return claims.assign(cost=claims["cost"].mask(unpaid))
 
 
-def _entries(data: CleanData) -> pd.Series:
-    """The age at which each unit's record begins."""
-    return data.counting_process.groupby("unit")["start"].min().reindex(data.units["unit"]).fillna(0)
+def _entries(data: CleanData, unwatched: pd.Series | float = 0.0) -> pd.Series:
+    """The age at which each unit's record begins, or `unwatched` if it has no time at risk."""
+    return data.counting_process.groupby("unit")["start"].min().reindex(data.units["unit"]).fillna(unwatched)
 
 
 def _units(data: CleanData) -> pd.DataFrame:
@@ -96,12 +96,14 @@ def _units(data: CleanData) -> pd.DataFrame:
     begun, produced = days(units["start_date"]), days(units["produced"])
     end = (days(units["end_date"]) - begun).where(~units["in_service"])
     start = begun.where(units["start_known"])
+    # A unit whose cover ended before the records began was never watched, and so was not free of claims.
+    age = (pd.Timestamp(data.as_of) - units["start_date"]).dt.days.clip(lower=0).fillna(0)
     return units.assign(
         count=1.0,
         cohort=cohorts_of(produced.fillna(start)),
         produced=produced,
         start=start,
-        entry=_entries(data),
+        entry=_entries(data, 0.0 if data.fleet.claimants_only else age),
         end=end.fillna(np.inf),
         pool=-1,
     )

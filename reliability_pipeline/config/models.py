@@ -92,8 +92,10 @@ class Fleet(Settings):
             raise ValueError("a warranty needs the units that never claimed, too: add [units] or [shipments]")
         if self.claimants_only and not claimed & {"produced", "sold"}:
             raise ValueError("each claim must be tied to a shipment: map produced or sold in [events]")
-        if self.under_warranty and self.events and self.events.since:
-            raise ValueError("since in [events] is not for claims under warranty; map entry in [units] instead")
+        if self.shipments and self.events and self.events.since:
+            raise ValueError(
+                "since in [events] cannot go with [shipments]; leave out earlier shipments and their claims"
+            )
         if self.warranty.usage and "usage" not in claimed:
             raise ValueError("a limit on usage needs that of each claim: map usage in [events]")
         return self

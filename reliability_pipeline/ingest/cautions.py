@@ -127,8 +127,8 @@ def _note_late_claims(db: Connection, fleet: Fleet, notes: Notes) -> None:
         """WITH opening AS (
             SELECT min("date") AS first, first - (
                 SELECT min(day) FROM (
-                    SELECT staged.as_date(coalesce(entry, start)) AS day FROM staged.units
-                    WHERE status = 'used' AND $listed
+                    SELECT staged.as_date(greatest(coalesce(entry, start), getvariable('since')::DOUBLE)) AS day
+                    FROM staged.units WHERE status = 'used' AND $listed
                     UNION ALL SELECT first_date + $lag FROM clean.shipments WHERE NOT $listed)
             ) AS wait FROM clean.events WHERE kind = 'failure')
         SELECT first, wait,
@@ -137,7 +137,9 @@ def _note_late_claims(db: Connection, fleet: Fleet, notes: Notes) -> None:
         {"listed": not fleet.claimants_only, "lag": round(fleet.warranty.sales_lag)},
     ).fetchall()[0]
     if early >= 12 and wait > 60:
-        remedy = "leave out earlier shipments and their claims" if fleet.claimants_only else "map entry in [units]"
+        remedy = (
+            "leave out earlier shipments and their claims" if fleet.shipments else f"set since = {first} in [events]"
+        )
         message = (
             f"Claims begin abruptly on {first}, {wait:,} days after the first units, and that time counts as free of "
             f"claims. If the export only begins then, the forecasts and reserve are false: {remedy}."
@@ -157,13 +159,14 @@ def _note_silent_units(db: Connection, fleet: Fleet, notes: Notes) -> None:
             notes.add("events", "retired", message)
         return
 
-    # With this many failures expected at the unit's own past rate, silence is all but impossible.
+    # With this many failures due at the unit's own past rate, silence is all but impossible in a fleet of this size.
     silent = scalar(
         db,
         """SELECT count(*) FROM (
             SELECT count(*) FILTER (failures > 0) AS seen, max("time") AS last_seen, any_value(age) AS age
             FROM clean.events JOIN clean.units USING (unit) WHERE in_service GROUP BY unit
-        ) WHERE age - last_seen > ? AND seen * ln(age / greatest(last_seen, 1)) > 12""",
+        ), (SELECT greatest(12, 5 + ln(count(*) + 1)) AS many FROM clean.units)
+        WHERE age - last_seen > ? AND seen * ln(age / greatest(last_seen, 1)) > many""",
         [longest],
     )
     if silent:

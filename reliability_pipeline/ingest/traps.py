@@ -11,7 +11,7 @@ _CATCH_ALL = (
     r"|workshop|stock|fleet|all|no[ _-]?(asset|unit|id|tag)|not[ _-]?(assigned|known|listed)|x{3,}|\?+)"
     r"([ _-]+(assets?|units?|equipment|vehicles?|work))?"
 )
-_ROUND_ID = r"0+|-1|[A-Z]?9{3,}"  # these may be real, so they need many rows too
+_ROUND_ID = r"0+|-1|[A-Z]?9{3,}"  # these may be real, so they need many rows, and no neighbour such as 998
 
 
 def warn_of_traps(db: Connection, fleet: Fleet, notes: Notes) -> None:
@@ -60,6 +60,7 @@ def _catch_all_ids(db: Connection, notes: Notes) -> None:
         SELECT unit, n::BIGINT FROM counts, (
             SELECT count(*) AS units, median(n) AS usual, quantile_disc(n, 0.9) AS high, sum(n) AS total FROM counts)
         WHERE units > 1 AND (regexp_full_match(unit, ?) OR regexp_full_match(unit, ?) AND n >= 5 AND n > 3 * usual
+                AND regexp_replace(unit, '9$', '8') NOT IN (SELECT unit FROM clean.units WHERE unit LIKE '%98')
             OR units >= 10 AND n >= 30 AND n > 10 * high AND n > 0.01 * total)
         ORDER BY n DESC, unit""",
         [_CATCH_ALL, _ROUND_ID],

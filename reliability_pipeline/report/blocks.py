@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -78,6 +79,8 @@ def between(lower: float, upper: float, write: Callable[[float], str] = number) 
         return "–"
     if math.isinf(upper):
         return f"{write(lower)} or more"
+    if lower != upper and write is number:  # a narrow interval takes more digits
+        write = partial(number, digits=next((d for d in range(3, 7) if number(lower, d) != number(upper, d)), 3))
     return write(lower) if write(lower) == write(upper) else f"{write(lower)} to {write(upper)}"
 
 

@@ -53,6 +53,10 @@ def ratio(value: float) -> str:
     return number(value, 3 + int(np.clip(-np.log10(abs(np.nan_to_num(value) - 1) + 1e-12) - 1, 0, 6)))
 
 
+def _limits(lower: float, upper: float) -> str:
+    return between(lower, upper, number if ratio(lower) == ratio(upper) else ratio)
+
+
 def columns(terms: pd.DataFrame) -> list[str]:
     return list(dict.fromkeys(re.sub(_LEVEL, "", term) for term in terms["term"]))
 
@@ -61,7 +65,7 @@ def in_words(run: RunView, fit: pd.Series, terms: pd.DataFrame, outcome: str) ->
     """What the clearest few terms do to `outcome`."""
     phrases = []
     for _, term in terms.head(3).iterrows():
-        size = f"{ratio(term['value'])} ({between(term['lower'], term['upper'], ratio)})"
+        size = f"{ratio(term['value'])} ({_limits(term['lower'], term['upper'])})"
         column, _, level = term["term"].partition("[")
         if level.endswith("]") and "[" not in level and (baseline := _baseline(run, fit, column)):
             phrases.append(f"{column} {level[:-1]} has {size} times the {outcome} of {column} {baseline}")
@@ -87,7 +91,7 @@ def _baseline(run: RunView, fit: pd.Series, column: str) -> str | None:
 def _transformed(function: str, column: str, term: pd.Series, outcome: str) -> str:
     coefficient, lower, upper = np.log(term[["value", "lower", "upper"]].to_numpy(dtype=float))
     if function in ("log", "power"):
-        limits = between(2**lower, 2**upper, ratio)
+        limits = _limits(2**lower, 2**upper)
         return f"doubling {column} multiplies the {outcome} by {ratio(2**coefficient)} ({limits})"
     if function == "humidity":
         return f"the {outcome} {'rises' if coefficient > 0 else 'falls'} as {column} rises"

@@ -21,7 +21,10 @@ LOG = '[events]\npath = "log.csv"\n'
         (LOG + 'cost = "Cost"', "belongs among the columns of [events]"),
         (LOG + 'columns = { time = ["a", "b"] }', "line 3: events: time under columns takes a header in quotes."),
         (LOG + "since = 2022", "line 3: events.since: give a date such as 2022-01-01."),
-        (LOG + 'since = 2022-01-01\n[units]\npath = "u.csv"\n[warranty]\nmonths = 9', "map entry in [units]"),
+        (
+            LOG + 'since = 2022-01-01\n[units]\npath = "u.csv"\n[shipments]\npath = "s.csv"',
+            "leave out earlier shipments",
+        ),
     ],
 )
 def test_a_wrong_key_is_told_its_place_or_form(tmp_path, settings, message):

@@ -1,6 +1,7 @@
 import socket
 import subprocess
 import sys
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
@@ -22,6 +23,10 @@ def the_error(result):
     assert result.exit_code == 2
     [message] = [line for line in result.stderr.splitlines() if not line.endswith("...")]
     return message
+
+
+def test_the_version_is_shown():
+    assert invoke("--version").stdout == f"reliability-pipeline {version('reliability-pipeline')}\n"
 
 
 def test_the_demo_is_written_once(tmp_path):

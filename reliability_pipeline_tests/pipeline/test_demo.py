@@ -1,5 +1,7 @@
 """The simulated demo fleet goes through every step, and its known effects come out."""
 
+import math
+import re
 import runpy
 
 import numpy as np
@@ -120,3 +122,13 @@ def test_page_one_holds_every_answer_and_the_tables_lie_beside_it(demo):
     assert b"DejaVuSans" in demo.report.read_bytes()
     for name in RESULTS:
         assert len(pd.read_csv(demo.report.parent / "tables" / f"{name}.csv")) == len(demo.table(f"results.{name}"))
+
+
+def test_weibull_is_also_given_by_its_shape_and_scale(demo):
+    fit = demo.table("results.estimates", "analysis = 'life' AND scope = 'fleet' AND model = 'aft_weibull'")
+    terms = fit.set_index("term")["estimate"]
+    [(shape, scale)] = re.findall(
+        r"That is β (\S+) \(.*?\) and η (\S+) \(.*?\) at the base level", " ".join(demo.pages())
+    )
+    assert float(shape) == pytest.approx(1 / terms["sigma"], rel=0.01)
+    assert float(scale.replace(",", "")) == pytest.approx(math.exp(terms["intercept"]), rel=0.01)

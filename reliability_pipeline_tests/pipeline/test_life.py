@@ -202,6 +202,7 @@ def test_the_lives_of_parts_come_from_work_orders_alone(tmp_path):
         log.append(
             pd.DataFrame({"unit": np.repeat(range(40), 20), "time": ages.ravel(), "kind": kind.ravel(), "mode": mode})
         )
+    log.append(pd.DataFrame({"unit": range(40), "time": rng.uniform(1, 50, 40), "kind": "failure"}))  # of no mode
     log = pd.concat(
         [pd.concat(log).query("time < 1400"), pd.DataFrame({"unit": range(40), "time": 1400, "kind": "end"})]
     )
@@ -209,6 +210,7 @@ def test_the_lives_of_parts_come_from_work_orders_alone(tmp_path):
         tmp_path, 'busiest_units = 0\nevents = { path = "log.csv", columns = { mode = "mode" } }', log=log
     )
     b10 = components.analyse(clean_data(fleet)).table("summary").query("figure == 'b10_life'").set_index("scope")
+    assert set(b10.index) == {"mode=Pump", "mode=Belt"}
     assert covers(b10.loc["mode=Pump"], 500 * B10**0.4)
     assert covers(b10.loc["mode=Belt"], 250 * B10**0.25)
     assert Run(fleet, tmp_path / "out").answers["How long do parts last?"].startswith("Belt goes first")

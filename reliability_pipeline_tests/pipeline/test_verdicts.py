@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from reliability_pipeline.analyses.risk_factors import event_columns
 from reliability_pipeline.analyses.time_step import time_step
+from reliability_pipeline.report.blocks import between
 from reliability_pipeline.stats.recurrent.simulate import simulate_histories
 
-from ..helpers import Run, write_fleet
+from ..helpers import Run, clean_data, write_fleet
 
 LOG = """
     busiest_units = 0
@@ -32,6 +34,12 @@ def test_ages_rounded_up_to_months_make_no_trend_and_hide_none(tmp_path, shape, 
     found = answers(tmp_path, LOG, log=log, units=pd.DataFrame({"unit": range(2000), "start": 0, "end": 12}))
     assert found[TREND].startswith(verdict)
     assert found[REPEATS].startswith("No clear sign")
+
+
+def test_a_trend_that_only_just_passes_is_not_a_flat_yes(tmp_path):
+    ages = np.cumsum(np.r_[np.full(14, 12.0), np.full(14, 9.0)] + 4 * np.tile([1, -1, 0.5, -0.5], 7))
+    settings = 'events.path = "log.csv"'
+    assert answers(tmp_path, settings, log=pd.DataFrame({"unit": "a", "time": ages}))[TREND].startswith("Probably yes")
 
 
 def test_weekly_dates_make_no_carryover(tmp_path):
@@ -85,3 +93,18 @@ def test_one_step_towards_a_lower_limit_shows_which_units_are_past_it(tmp_path):
     assert answers(tmp_path, settings, pads=pads)["When will wear reach the limit?"].startswith(
         "1 unit is already past it: C."
     )
+
+
+def test_a_status_that_only_says_who_is_retired_is_no_cause(tmp_path):
+    log = failures(40, 700, 100).assign(
+        time=lambda rows: pd.Timestamp("2023-01-01") + pd.to_timedelta(rows["time"] // 1 + 1, "D")
+    )
+    retired = np.arange(40) < 10
+    units = pd.DataFrame({"unit": range(40), "start": "2023-01-01", "end": np.where(retired, "2024-10-01", None)})
+    units = units.assign(Status=np.where(retired, "scrapped", "running"), make=np.where(retired, "old", "new"))
+    data = clean_data(write_fleet(tmp_path, LOG, log=log, units=units))
+    assert event_columns(data, data.counting_process) == (["make"], ["Status"])
+
+
+def test_narrow_limits_get_more_digits():
+    assert [between(1.1612, 1.1634), between(2, 2), between(1.5, 2.25)] == ["1.161 to 1.163", "2", "1.5 to 2.25"]

@@ -178,6 +178,25 @@ def test_the_claims_set_the_as_of_date_and_an_export_that_begins_late_is_warned_
         assert ("late log" in warnings_of(db)) == warned
 
 
+@pytest.mark.parametrize("told_by", ["entry", "since"])
+def test_units_whose_cover_ended_before_the_records_are_not_free_of_claims(tmp_path, told_by):
+    fleet = SoldFleet(np.random.default_rng(5), 8_000, days=2_000, cohort_variance=0, delay=1e-9)
+    units, claims = fleet.known(2_000)
+    settings = UNITS.replace('produced = "produced"', 'entry = "entry"') + COVER.replace(", usage = 40000", "")
+    if told_by == "since":
+        settings = settings.replace(', entry = "entry"', "").replace(
+            '"claims.csv"', f'"claims.csv", since = {dates(1_500).date()}'
+        )
+    units = (
+        units.dropna(subset="start")
+        .assign(entry=dates(1_500))
+        .drop(columns=["produced", *["entry"] * (told_by == "since")])
+    )
+    results = analysed(tmp_path, settings, None, units=units, claims=claims[claims["time"] > dates(1_500)])
+    by_the_end = results.table("per_thousand").query("scope == 'fleet'")["claims"].iloc[-1]
+    assert by_the_end == pytest.approx(400, rel=0.08)
+
+
 @pytest.mark.parametrize("kind", ["chart", "units"])
 def test_a_run_as_of_a_date_equals_one_on_files_cut_then(tmp_path, sold, kind):
     if kind == "chart":

@@ -84,7 +84,8 @@ def _doubt(run: RunView, test: pd.Series) -> str:
 def _changes(lower: float, upper: float) -> str:
     if upper >= 3:
         return f"×{number(lower, 2)} " + ("upward" if upper > 1000 else f"to ×{number(upper, 2)}")
-    return " to ".join(f"{'+' if ratio >= 1 else '−'}{number(100 * abs(ratio - 1), 2)}%" for ratio in (lower, upper))
+    digits = 2 if upper - lower > 0.02 else 3
+    return " to ".join(f"{'+' if r >= 1 else '−'}{number(100 * abs(r - 1), digits)}%" for r in (lower, upper))
 
 
 def _moves(ratio: float) -> str:
