@@ -1,7 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
 FLEETS := $(wildcard data/*/fleet.toml)
-FAULTS := reliability_pipeline_tests/pipeline/test_mishaps.py reliability_pipeline_tests/pipeline/test_tasks.py
 
 .PHONY: run test test-faults test-ui test-wheel lint ui setup study
 
@@ -9,11 +8,11 @@ run: setup
 	@for fleet in $(FLEETS); do $(BIN)/reliability-pipeline run $$fleet || exit $$?; echo; done
 
 test: setup
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --numprocesses 2 --dist loadfile $(FAULTS:%=--ignore=%)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --numprocesses 2 --dist loadfile -m "not faults"
 
-# Killed runs and workers, a full disk and a cluster, each with processes of its own.
+# Failed and killed runs, a full disk and a Dask cluster.
 test-faults: setup
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --numprocesses 2 --dist loadfile $(FAULTS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --numprocesses 2 --dist loadfile -m faults
 
 test-ui: setup
 	SE_OFFLINE=true SE_AVOID_STATS=true $(BIN)/pytest -q reliability_pipeline_tests/browser.py

@@ -1,3 +1,4 @@
+from contextlib import closing
 from pathlib import Path
 from textwrap import dedent
 
@@ -14,8 +15,11 @@ from reliability_pipeline.ingest.load import load_sources
 from reliability_pipeline.ingest.reshape import build_clean_tables
 from reliability_pipeline.ingest.typed import type_sources
 from reliability_pipeline.ingest.validate import validate_sources
+from reliability_pipeline.orchestration.definitions import ALL_STEPS
 from reliability_pipeline.orchestration.fleets import Partition
+from reliability_pipeline.orchestration.resources import Workspace
 from reliability_pipeline.orchestration.runner import run_fleet
+from reliability_pipeline.warehouse.folder import FleetFolder
 from reliability_pipeline.warehouse.store import connect, create_tables
 
 ROOT = Path(__file__).parents[1]
@@ -92,15 +96,29 @@ def rows(db, query):
     return db.execute(query).fetchall()
 
 
+def _steps_alone(fleet, out, as_of):
+    """What each step has done, without Dagster's bookkeeping, which is a third of a small run."""
+    workspace, done = Workspace(fleet, FleetFolder(out), as_of, lambda _: None), {}
+    with workspace.folder.locked(on_wait=lambda: None), closing(workspace):
+        for step in ALL_STEPS:
+            with workspace.step(step.name, step.needs, step.activity):
+                done[step.name] = step.run(workspace)
+            if stop := next((outcome for outcome in done[step.name].checks if outcome.stop), None):
+                raise InputError(stop.example)
+    return done
+
+
 class Run:
-    """A whole run through Dagster, and what it published."""
+    """A whole run, and what it published."""
 
     def __init__(self, fleet_file, out, as_of=None):
         self.out = out
-        self.result = run_fleet(Partition(load_fleet(fleet_file), out), as_of, lambda _: None)
-        metadata = self.result.asset_materializations_for_node("report")[0].metadata
+        metadata = self._publish(load_fleet(fleet_file), as_of)
         self.report = Path(metadata["report"].value)
         self.answers = dict(metadata["findings"].value)
+
+    def _publish(self, fleet, as_of):
+        return _steps_alone(fleet, self.out, as_of)["report"].metadata
 
     def table(self, name, where="true"):
         with duckdb.connect(self.out / "warehouse.duckdb", read_only=True) as db:
@@ -108,3 +126,11 @@ class Run:
 
     def pages(self):
         return [" ".join(page.extract_text().split()) for page in PdfReader(self.report).pages]
+
+
+class DagsterRun(Run):
+    """Through the assets, as the command runs them."""
+
+    def _publish(self, fleet, as_of):
+        self.result = run_fleet(Partition(fleet, self.out), as_of, lambda _: None)
+        return self.result.asset_materializations_for_node("report")[0].metadata

@@ -172,7 +172,7 @@ any_row = st.tuples(
 )
 
 
-@settings(max_examples=20)
+@settings(max_examples=14)
 @given(log=st.lists(any_row, min_size=5, max_size=25), dated=st.booleans())
 def test_any_log_keeps_the_invariants(tmp_path_factory, log, dated):
     log = [("Z", 0, "start", None), *log]

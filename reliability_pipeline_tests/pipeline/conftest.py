@@ -4,12 +4,22 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
-from ..helpers import DATA, Run
+from reliability_pipeline.report import figures
+
+from ..helpers import DATA, DagsterRun
 
 
 @pytest.fixture(scope="session")
 def demo(tmp_path_factory):
-    return Run(DATA / "demo", tmp_path_factory.mktemp("demo"))
+    return DagsterRun(DATA / "demo", tmp_path_factory.mktemp("demo"))
+
+
+@pytest.fixture
+def no_plots(monkeypatch):
+    """For tests that are not of the figures, which take a third of a small run."""
+    monkeypatch.setattr(
+        figures, "draw", lambda *_, **__: '<svg xmlns="http://www.w3.org/2000/svg" width="9" height="1"/>'
+    )
 
 
 @pytest.fixture

@@ -13,6 +13,8 @@ from reliability_pipeline.orchestration.definitions import ALL_STEPS
 
 from ..helpers import write_fleet
 
+pytestmark = pytest.mark.faults
+
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="takes fork and limits on file size")
 FIRST, NEXT = "2024-03-01", "2024-04-01"
 KILLED, DISK_FULL = -9, 2

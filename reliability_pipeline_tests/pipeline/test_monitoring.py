@@ -21,7 +21,7 @@ from reliability_pipeline.warehouse.schema import SCHEMAS
 from reliability_pipeline.warehouse.store import read
 
 from ..conftest import REFERENCE
-from ..helpers import Run, write_fleet
+from ..helpers import DagsterRun, write_fleet
 from ..sold_fleets import SoldFleet, dates
 
 LOG = 'events = { path = "log.csv", columns = { cost = "cost" } }\nforecast = { horizons = 60, months = 1 }\n'
@@ -68,6 +68,7 @@ def with_burst(log):
     return pd.concat([log, pd.DataFrame({"unit": "7", "day": range(575, 600, 3)})]).drop_duplicates()
 
 
+@pytest.mark.usefixtures("no_plots")
 def test_a_unit_above_its_forecast_is_new_then_continuing_then_cleared_and_is_sent_once(tmp_path, webhook):
     units, log = steady_fleet()
     file = write_fleet(tmp_path, UNITS + LOG + 'alerts = { webhook = "$HOOK" }', **files(units, with_burst(log)))
@@ -100,7 +101,7 @@ def test_a_group_above_its_forecast_and_past_publications_reach_the_report(tmp_p
     settings = 'by = "site"\nbusiest_units = 0\n' + UNITS + LOG
     file = write_fleet(tmp_path, settings, **files(units, pd.concat([log, extra]).drop_duplicates()))
     run(file, 480, forecast)
-    report = Run(file, tmp_path / "out", dates(600).date())
+    report = DagsterRun(file, tmp_path / "out", dates(600).date())
     flagged = set(report.table("results.alerts", "kind = 'above_forecast'")["scope"])
     assert {scope for scope in flagged if scope.startswith("site")} == {"site=1"}
     assert all(
@@ -182,6 +183,7 @@ def test_dated_lives_are_scored_and_watched(tmp_path):
     assert open_alerts(tables, "above_forecast") == {"fleet": "new"}
 
 
+@pytest.mark.usefixtures("no_plots")
 def test_a_feed_stalls_after_its_patience_and_only_if_it_is_meant_to_grow(tmp_path):
     units, log = steady_fleet(days=300)
 
@@ -219,7 +221,7 @@ def test_a_failed_run_is_reported_and_the_address_is_never_stored(tmp_path, webh
     settings = f'{LOG}alerts.webhook = "{os.environ["HOOK"]}"'
     file = write_fleet(tmp_path, settings, log="unit,time,cost\n")
     with pytest.raises(InputError) as caught:
-        Run(file, tmp_path / "out")
+        DagsterRun(file, tmp_path / "out")
     assert [(message["event"], message["error"]) for message in webhook.took] == [("failure", str(caught.value))]
     run(write_fleet(tmp_path, settings, log="unit,time,cost\na,5,1\n"))
     with duckdb.connect(tmp_path / "out" / "warehouse.duckdb") as db:

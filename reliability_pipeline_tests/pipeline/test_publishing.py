@@ -13,6 +13,8 @@ from reliability_pipeline.warehouse.folder import FleetFolder
 
 from ..helpers import DATA, Run, write_fleet
 
+pytestmark = pytest.mark.usefixtures("no_plots")
+
 SETTINGS = """
     [events]
     path = "log.csv"
@@ -76,6 +78,7 @@ def test_a_backtest_is_the_forecast_that_a_run_then_would_have_made(fleet, tmp_p
     assert list(trial[["predicted", "lower", "upper"]]) == pytest.approx(list(forecast[["value", "lower", "upper"]]))
 
 
+@pytest.mark.faults
 def test_a_failed_run_leaves_the_last_good_results(fleet, log, tmp_path, monkeypatch):
     out = tmp_path / "out"
     Run(fleet, out, EARLY)
@@ -96,6 +99,7 @@ def test_a_failed_run_leaves_the_last_good_results(fleet, log, tmp_path, monkeyp
     assert len(Run(fleet, out, LATE).table("history.runs")) == 2
 
 
+@pytest.mark.faults
 def test_an_open_sql_client_does_not_block_a_run(fleet, tmp_path):
     out = tmp_path / "out"
     Run(fleet, out, EARLY)
@@ -123,6 +127,7 @@ def test_a_second_run_waits_for_the_first(tmp_path):
     assert entered.wait(10)
 
 
+@pytest.mark.faults
 def test_a_newer_or_foreign_warehouse_is_not_overwritten(tmp_path):
     Run(DATA / "grampus", tmp_path)
     with duckdb.connect(tmp_path / "warehouse.duckdb") as db:

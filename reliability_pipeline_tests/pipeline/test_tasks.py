@@ -21,7 +21,9 @@ from reliability_pipeline.stats import fit_incident
 from reliability_pipeline.stats.core.tasks import run_tasks, running_on
 from reliability_pipeline.warehouse.schema import RESULTS
 
-from ..helpers import ROOT, Run, clean_data, write_fleet
+from ..helpers import ROOT, DagsterRun, clean_data, write_fleet
+
+pytestmark = pytest.mark.faults
 
 SETTINGS = """by = "site"
 busiest_units = 0
@@ -170,7 +172,7 @@ def test_a_cluster_gives_the_same_results_also_when_a_worker_is_killed(in_turn, 
 
 
 def test_a_whole_run_uses_the_scheduler_in_its_settings(in_turn, dask, tmp_path):
-    run = Run(fleet_in(tmp_path, f'compute.scheduler = "{dask[0]}"'), tmp_path / "out")
+    run = DagsterRun(fleet_in(tmp_path, f'compute.scheduler = "{dask[0]}"'), tmp_path / "out")
     expected = trend.analyse(in_turn[0]).table("tests")["p_value"]
     assert run.table("results.tests", "analysis = 'trend'")["p_value"].tolist() == pytest.approx(
         expected.tolist(), nan_ok=True

@@ -11,6 +11,8 @@ from reliability_pipeline.stats.recurrent.simulate import simulate_histories
 
 from ..helpers import Run, clean_data, write_fleet
 
+pytestmark = pytest.mark.usefixtures("no_plots")
+
 LOG = """
     busiest_units = 0
     events = { path = "log.csv" }
