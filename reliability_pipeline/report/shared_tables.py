@@ -43,7 +43,8 @@ def in_service(total: pd.Series) -> str:
 
 
 def range_of(run: RunView, row: pd.Series, write: Callable[[float], str] = exact) -> str:
-    return f"{run.level} range: {between(row['lower'], row['upper'], write)}"
+    exactly = "exactly " * bool(row["lower"] == row["upper"])
+    return f"{run.level} range: {exactly}{between(row['lower'], row['upper'], write)}"
 
 
 def _is_a_part(run: RunView, scope: str) -> bool:

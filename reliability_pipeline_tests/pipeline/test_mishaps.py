@@ -13,9 +13,7 @@ from reliability_pipeline.orchestration.definitions import ALL_STEPS
 
 from ..helpers import write_fleet
 
-pytestmark = pytest.mark.faults
-
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="takes fork and limits on file size")
+pytestmark = [pytest.mark.faults, pytest.mark.skipif(sys.platform != "linux", reason="takes fork and limits on size")]
 FIRST, NEXT = "2024-03-01", "2024-04-01"
 KILLED, DISK_FULL = -9, 2
 
