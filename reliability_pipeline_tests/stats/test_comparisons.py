@@ -17,7 +17,7 @@ from reliability_pipeline.stats import (
     heterogeneity_tests,
     unit_rates,
 )
-from reliability_pipeline.stats.recurrent.accrual import brownian_p
+from reliability_pipeline.stats.core.suprema import wiener_tail
 from reliability_pipeline.stats.recurrent.simulate import simulate_histories
 
 from ..helpers import history_rows, split_rows, thesis_rows
@@ -86,7 +86,7 @@ def test_a_fixed_cost_changes_no_test(repeats):
 
 def test_the_limit_is_that_of_brownian_motion():
     # Bagdonavicius and Nikulin (2002), chapter 12.
-    assert_allclose([brownian_p(distance) for distance in (1.960, 2.241, 2.807)], [0.10, 0.05, 0.01], atol=1e-4)
+    assert_allclose([wiener_tail(distance) for distance in (1.960, 2.241, 2.807)], [0.10, 0.05, 0.01], atol=1e-4)
 
 
 def test_a_budget_worked_on_paper():

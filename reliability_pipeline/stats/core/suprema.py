@@ -6,7 +6,7 @@ from scipy import special
 
 def wiener_tail(height: float) -> float:
     """The chance that a Wiener process is this far from 0 at some time in [0, 1], by reflection."""
-    k = np.arange(100)
+    k, height = np.arange(100), abs(height)
     return 1.0 if height < 0.1 else float(min(4 * (-1.0) ** k @ special.ndtr(-(2 * k + 1) * height), 1))
 
 

@@ -1,7 +1,7 @@
 """Failures or their cost as they accrue with age: what the tests of cumulative processes (Volf) share."""
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import ndimage
 
 from ..core.errors import FitError
 from ..core.risk_sets import RiskSets
@@ -59,9 +59,3 @@ class Accrual:
 def farthest(paths: np.ndarray) -> np.ndarray:
     """The value farthest from 0 along the last axis."""
     return np.take_along_axis(paths, np.abs(paths).argmax(axis=-1)[..., None], axis=-1)[..., 0]
-
-
-def brownian_p(distance: float) -> float:
-    """The chance that standard Brownian motion gets this far from 0, on either side, by time 1."""
-    odd = np.arange(1, 200, 2)
-    return 1.0 if abs(distance) < 0.1 else float(min(4 * special.ndtr(-odd * abs(distance)) @ (-1.0) ** (odd // 2), 1))

@@ -8,7 +8,8 @@ import pandas as pd
 from ..core.errors import FitError
 from ..core.resampling import Draw, gaussian, monte_carlo
 from ..core.risk_sets import running_total, summing_matrix
-from .accrual import Accrual, brownian_p, farthest
+from ..core.suprema import wiener_tail
+from .accrual import Accrual, farthest
 from .histories import Histories, checked
 
 Budget = float | Sequence[Sequence[float]]
@@ -61,7 +62,7 @@ def compare_budget(
     margin = np.quantile(np.abs(paths(999)[:, -1]), confidence) * spread
 
     plain = _volf(accrual, budget)
-    rows = {"volf_robust": (distance, found.p_value, method), "volf": (plain, brownian_p(plain), "asymptotic")}
+    rows = {"volf_robust": (distance, found.p_value, method), "volf": (plain, wiener_tail(plain), "asymptotic")}
     table = pd.DataFrame(rows.values(), pd.Index(rows, name="test"), ["statistic", "p_value", "p_method"])
     least = 0 if (accrual.amount >= 0).all() else -np.inf
     lower, upper = max(observed - margin, least) / expected, (observed + margin) / expected

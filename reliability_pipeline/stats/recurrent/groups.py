@@ -11,7 +11,8 @@ from ..core.errors import FitError
 from ..core.intervals import critical_value, log_limits
 from ..core.resampling import REPLICATES, gaussian, monte_carlo, normal, until_settled
 from ..core.risk_sets import running_total, summing_matrix
-from .accrual import Accrual, brownian_p, farthest
+from ..core.suprema import wiener_tail
+from .accrual import Accrual, farthest
 from .histories import Histories, checked
 
 _FEW_EXPECTED = 5
@@ -71,7 +72,7 @@ def compare(accrual: Accrual, member: np.ndarray, confidence: float, seed: int) 
     rows = {
         "volf_robust": (float(farthest(path)), path_p, methods[1]),
         "lawless_nadeau": (path[-1], total_p, methods[0]),
-        "volf": (distance, brownian_p(distance), "asymptotic"),
+        "volf": (distance, wiener_tail(distance), "asymptotic"),
     }
     table = pd.DataFrame(rows.values(), pd.Index(rows, name="test"), ["statistic", "p_value", "p_method"])
     # A side that is due only a few failures has too little spread to judge by, and Poisson's tail is then a floor.
