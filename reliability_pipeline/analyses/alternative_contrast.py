@@ -16,6 +16,7 @@ from .results import Results
 RESAMPLES = 60
 _MIN_RESAMPLES = 20
 _MAX_LOG_RATIO = 7.0
+_MODEL_DOUBT = 1.4  # in simulation, the age at which risks cross errs this much more than one model's resamples show
 
 
 def add_contrast(subject: Subject, fit: Fit, default: Fit, deadline: Deadline, results: Results) -> None:
@@ -62,7 +63,8 @@ def add_contrast(subject: Subject, fit: Fit, default: Fit, deadline: Deadline, r
     if first["upper"] < 1 < last["lower"] or last["upper"] < 1 < first["lower"]:
         crossings = _crossing(pair.middles, np.vstack([logs, other_logs]))
         tail = (1 - subject.fleet.confidence) / 2
-        lower, upper = _widened(np.quantile(crossings, [tail, 1 - tail]), subject, fit).clip(min=ages[0])
+        spread = (np.quantile(crossings, [tail, 1 - tail]) / crossings[0]) ** _MODEL_DOUBT
+        lower, upper = _widened(crossings[0] * spread, subject, fit).clip(min=ages[0])
         results.add("summary", figure="crossing_age", scope="fleet", value=crossings[0], lower=lower, upper=upper)
         gap = (own[1] - own[0])[None, 1:] * np.sign(logs[0])
         if gap[0, -1] < 0 and ages[0] == 0:
