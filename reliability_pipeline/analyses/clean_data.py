@@ -11,7 +11,7 @@ import pandas as pd
 from ..config import Fleet
 from ..stats import Histories
 from ..stats.core.formula import additive, columns_of
-from ..warehouse.store import Connection, as_of_date, dated_sources, read_lean, scalar
+from ..warehouse.store import Connection, as_of_date, dated_sources, read, scalar
 from .conditions import plausible_conditions, supports
 from .defaults import carryover_windows, is_coarse
 from .modes import by_mode
@@ -53,7 +53,7 @@ class CleanData:
     @classmethod
     def read(cls, db: Connection, fleet: Fleet) -> "CleanData":
         names = ("covariates", "units", "counting_process", "lifetimes", "component_lives", "readings")
-        tables = {name: read_lean(db, f"clean.{name}") for name in (*names, "meters", "shipments", "returns")}
+        tables = {name: read(db, f"clean.{name}") for name in (*names, "meters", "shipments", "returns")}
         dated, time_units = (
             dated_sources(db),
             dict(db.execute("SELECT source, time_unit FROM clean.sources").fetchall()),
@@ -72,8 +72,8 @@ class CleanData:
             dated=dated,
             time_units=time_units,
             retired_after=scalar(db, "SELECT max(retired_after) FROM clean.sources"),
-            events=read_lean(db, "clean.events", _EVENT_COLUMNS),
-            condition_rows=read_lean(db, "clean.conditions"),
+            events=read(db, "clean.events", _EVENT_COLUMNS),
+            condition_rows=read(db, "clean.conditions"),
             **tables,
         )
 

@@ -23,7 +23,7 @@ from ..report.write import REPORT_FILE, write_report
 from ..warehouse.history import is_latest, load_history, previous_run, published_rows, published_totals, record_run
 from ..warehouse.publish import export_warehouse, publish
 from ..warehouse.schema import RESULTS
-from ..warehouse.store import as_of_date, read, read_lean, replace_results, scalar
+from ..warehouse.store import as_of_date, read, replace_results, scalar
 from .metadata import fleet_figures, key_figures
 from .resources import Workspace
 from .steps import Done
@@ -102,7 +102,7 @@ def check_feeds(workspace: Workspace) -> Done:
 def alert(workspace: Workspace) -> Done:
     db, data = workspace.db, workspace.clean
     names = [f"results.{name}" for name in ("tests", "summary", "wear", "feeds")]
-    tables = {name.split(".")[1]: read_lean(db, name) for name in (*names, "clean.sources", "clean.notes")}
+    tables = {name.split(".")[1]: read(db, name) for name in (*names, "clean.sources", "clean.notes")}
     tables["predictions"] = db.execute("FROM results.predictions WHERE analysis IN ('wear', 'damage')").df()
     falls = quality_falls(data, tables["sources"], previous_run(db, "sources"))
     evidence = Evidence(earlier=previous_run(db, "alerts"), falls=falls, **tables)

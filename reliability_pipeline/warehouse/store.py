@@ -83,12 +83,8 @@ def append(db: Connection, table: str, rows: pd.DataFrame) -> None:
             db.execute(f"INSERT INTO {table} BY NAME FROM {view}")
 
 
-def read(db: Connection, table: str) -> pd.DataFrame:
-    return db.execute(f"FROM {table}").df()
-
-
-def read_lean(db: Connection, table: str, columns: Sequence[str] = ()) -> pd.DataFrame:
-    """As `read`, for a table that may be long: a column at a time, with no Python strings, and empty ones for free."""
+def read(db: Connection, table: str, columns: Sequence[str] = ()) -> pd.DataFrame:
+    """A long table is read a column at a time, with no Python strings, and its empty columns take no memory."""
     if (rows := scalar(db, f"SELECT count(*) FROM {table}")) < LONG_TABLE:
         return db.execute(f"SELECT {', '.join(map(quoted, columns)) or '*'} FROM {table}").df()
     found = {}

@@ -18,7 +18,7 @@ def test_long_tables_are_read_like_short_ones(monkeypatch):
     db.execute("CREATE TABLE blanks AS SELECT NULL::BIGINT AS a, NULL::BOOLEAN AS b, NULL::DATE AS c FROM range(3)")
     monkeypatch.setattr(store, "LONG_TABLE", 1)
     for table in ("blanks", *(f"clean.{name}" for name in CLEAN)):
-        pd.testing.assert_frame_equal(store.read_lean(db, table), store.read(db, table))
+        pd.testing.assert_frame_equal(store.read(db, table), db.execute(f"FROM {table}").df())
 
 
 def test_a_condensed_outlook_keeps_each_count_and_the_total():

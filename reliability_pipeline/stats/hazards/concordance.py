@@ -39,15 +39,11 @@ def _before(key: np.ndarray, rank: np.ndarray, weight: np.ndarray, limit: np.nda
 
     The items are split by one bit of their rank at a time, and each query follows its range (a wavelet matrix).
     """
-    order, asked = (
-        np.argsort(key, kind="stable"),
-        np.argsort(own, kind="stable"),
-    )  # like queries then look in like places
+    order = np.argsort(key, kind="stable")
+    asked = np.argsort(own, kind="stable")  # like queries then look in like places
     rank, weight, own = rank[order], weight[order], own[asked]
-    low, high = (
-        np.zeros(len(limit), dtype=np.int32),
-        np.searchsorted(key[order], np.arange(limit.max() + 1))[limit[asked]],
-    )
+    low = np.zeros(len(limit), dtype=np.int32)
+    high = np.searchsorted(key[order], np.arange(limit.max() + 1))[limit[asked]]
     total, below = running_total(weight)[high], np.zeros(len(limit))
     for bit in reversed(range(int(max(rank.max(), own.max())).bit_length())):
         is_zero, right = (rank >> bit) & 1 == 0, np.flatnonzero((own >> bit) & 1)

@@ -13,7 +13,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..core.design import independent
+from ..core.coefficients import identified
 from ..core.errors import FitError
 from ..core.newton import RUNAWAY_STEP, Derivatives, maximize_over, weighted_gram
 from ..core.risk_sets import summing_matrix
@@ -106,8 +106,7 @@ class RateLikelihood:
         if effects == "fixed":
             # What does not vary within units is part of their effects.
             spread = self.derivatives(theta, "fixed")[2]
-            free &= np.diag(spread) > 1e-9 * self.failures.sum()
-            free[free] = independent(spread[np.ix_(free, free)])
+            free[free] = identified(spread[np.ix_(free, free)], 1e-9 * self.failures.sum())
             return self._maximize(free, theta, "fixed")
         varies = np.arange(self.size) == LOG_UNIT_VARIANCE
         if effects == "gamma" and near is not None and near.effects == "gamma":
